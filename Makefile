@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: bench test lint format
+
+bench: .venv/base-installed
+	$(BIN)/fog-offload bench $(ARGS)
+
+# The second pass runs the kernels as plain Python, which checks every array index.
+test: .venv/dev-installed
+	$(BIN)/pytest -q
+	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -m "not full_size"
+
+# mypy finds a package by its folder's name, so it gets links under the import names.
+lint: .venv/dev-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/typing
+	ln -sfn ../../agents build/typing/fog_offload_agents
+	ln -sfn ../../benchmarks build/typing/fog_offload_benchmarks
+	MYPYPATH=build/typing $(BIN)/mypy -p fog_offload_env -p fog_offload_agents -p fog_offload_benchmarks
+
+format: .venv/dev-installed
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/base-installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install -c constraints.txt -e .
+	touch $@
+
+.venv/dev-installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install -c constraints.txt -e ".[dev]"
+	touch $@ .venv/base-installed

@@ -1,0 +1,166 @@
+"""The Gymnasium env."""
+
+import operator
+from os import PathLike
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+from numpy.lib.recfunctions import repack_fields
+
+from fog_offload_env.errors import ActionError, InputError, unknown_name
+from fog_offload_env.feedback import Problem, Report
+from fog_offload_env.generator import draw_world
+from fog_offload_env.observation import BLOCK_WIDTH, MEMORY, Observation, observe
+from fog_offload_env.rendering import Renderer
+from fog_offload_env.scenarios import resolve_settings
+from fog_offload_env.state import LOG_COLUMNS, Simulation, report_capacity, start_simulation
+from fog_offload_env.transition import transition
+from fog_offload_env.world import Floats, Records, World
+
+Info = dict[str, Any]
+
+
+class FogOffloadEnv(gymnasium.Env[Observation, Any]):
+    """A device makes one task each slot and sends it to one of K nodes.
+
+    Nodes have queues, their speeds change without notice, and a task's result is known only when
+    it ends (Zhu et al., "Learn and Pick Right Nodes to Offload", arXiv:1804.08416).
+
+    ## Action Space
+    `Discrete(K)`: the node for this slot's task. Node `K - 1` is the device itself.
+
+    ## Observation Space
+    A float32 `Box` in [0, 1]: the task's size, then one `observation.NodeBlock` for each node.
+    `info` has the exact `task_size`, `queue`, `transmission` and `action_mask`, and the reports,
+    which `fog_offload_env.reports(info)` unpacks.
+
+    ## Rewards
+    A task earns `max_latency - latency`, or `-failure_penalty` if it misses its deadline. A step
+    pays for the tasks that it reports, or with `reward_timing="immediate"` for the task just sent.
+
+    ## Episode End
+    Step `num_tasks` settles every task under way and truncates. The episode never terminates.
+
+    ## Arguments
+    `scenario` is a name or a TOML file. Any field of `settings.Settings` overrides it.
+    """
+
+    metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 10}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: str | PathLike[str] = "paper",
+        render_mode: str | None = None,
+        **overrides: Any,
+    ) -> None:
+        modes = self.metadata["render_modes"]
+        if render_mode not in (None, *modes):
+            raise InputError(unknown_name("render_mode", render_mode, modes))
+        self.render_mode = render_mode
+        self.settings = settings = resolve_settings(scenario, **overrides)
+        self.problem = Problem(
+            settings.num_nodes, settings.num_tasks, settings.max_latency, settings.breakpoints
+        )
+        self._observation_size = 1 + settings.num_nodes * BLOCK_WIDTH
+        self.action_space = spaces.Discrete(settings.num_nodes)
+        self.observation_space = spaces.Box(0.0, 1.0, (self._observation_size,), np.float32)
+        self._reports_shape = report_capacity(settings), len(Report._fields)
+        self._mask = np.ones(settings.num_nodes, np.int8)
+        self._immediate = settings.reward_timing == "immediate"
+        self._renderer = Renderer()
+        self._episode: tuple[World, Simulation] | None = None
+        self._tasks_left = 0
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, Info]:
+        super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
+        world = draw_world(self.settings, self.np_random)
+        sim = start_simulation(self.settings, world)
+        self._episode = world, sim
+        self._arrays = tuple(sim)
+        self._memory = np.zeros(self.problem.num_nodes, MEMORY)
+        self._tasks_left = self.problem.num_tasks
+        observation = np.empty(self._observation_size, np.float32)
+        observe(sim, self._memory, observation)
+        if self.render_mode == "human":
+            self.render()
+        return observation, self._info(sim, float(sim.sizes[0]), np.zeros(self._reports_shape), 0)
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
+        if self._episode is None or not self._tasks_left:
+            cause = "No episode has begun" if self._episode is None else "The episode is over"
+            raise ResetNeeded(f"{cause}. Call env.reset() before env.step().")
+        if type(action) is not int or not 0 <= action < self.problem.num_nodes:
+            action = self._node_of(action)
+        observation = np.empty(self._observation_size, np.float32)
+        rows = np.zeros(self._reports_shape)
+        delayed, immediate, count, size = transition(
+            self._arrays, self._memory, action, observation, rows
+        )
+        self._tasks_left -= 1
+        if self.render_mode == "human":
+            self.render()
+        reward = float(immediate if self._immediate else delayed)
+        info = self._info(self._episode[1], float(size), rows, int(count))
+        return observation, reward, False, not self._tasks_left, info
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gymnasium.logger.warn('Nothing to render: pass render_mode="rgb_array" to gym.make.')
+            return None
+        return self._renderer.render(self.simulation, self.render_mode, self.metadata["render_fps"])
+
+    def close(self) -> None:
+        self._renderer.close()
+
+    @property
+    def world(self) -> World:
+        """This episode's world as arrays: hidden from ordinary agents."""
+        return self._begun()[0]
+
+    @property
+    def simulation(self) -> Simulation:
+        """This episode's live state: hidden from ordinary agents."""
+        return self._begun()[1]
+
+    def export_world(self) -> dict[str, list[Any]]:
+        """Return this episode's world as JSON data, which `world=` takes back."""
+        return self.world.export()
+
+    def task_log(self) -> Records:
+        """Return a row for each task sent so far, with its eventual outcome, as a structured
+        array. `pandas.DataFrame` takes it."""
+        sim = self.simulation
+        log: Records = repack_fields(sim.tasks[: sim.episode[0]["now"]][LOG_COLUMNS])
+        return log
+
+    def _begun(self) -> tuple[World, Simulation]:
+        if self._episode is None:
+            raise ResetNeeded("No episode has begun. Call env.reset() first.")
+        return self._episode
+
+    def _node_of(self, action: Any) -> int:
+        try:
+            node = -1 if isinstance(action, bool) else operator.index(action)
+        except TypeError:
+            node = -1
+        if not 0 <= node < self.problem.num_nodes:
+            raise ActionError(
+                f"The action {action!r} is not a node. "
+                f"Give an integer from 0 to {self.problem.num_nodes - 1}."
+            )
+        return node
+
+    def _info(self, sim: Simulation, task_size: float, rows: Floats, count: int) -> Info:
+        return {
+            "task_size": task_size,
+            "queue": sim.queue.copy(),
+            "transmission": sim.transmission.copy(),
+            "action_mask": self._mask.copy(),
+            "reports": rows,
+            "num_reports": count,
+        }

@@ -1,0 +1,23 @@
+"""Errors for bad input, and help in wording them."""
+
+import difflib
+from collections.abc import Iterable
+
+from gymnasium.error import InvalidAction
+
+
+class InputError(ValueError):
+    """Something that the user gave is wrong. The message names the cause and the fix."""
+
+
+class ActionError(InputError, InvalidAction):
+    """An action that is not a node's index."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
+    """Word the message for a misspelt name, with its nearest match."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    choices = f"Choose from: {', '.join(names)}." if names else "There are none to give."
+    return f"Unknown {kind} {name!r}.{hint} {choices}"

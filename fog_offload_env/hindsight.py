@@ -1,0 +1,45 @@
+"""What only the simulator knows: expected latencies at the true speeds, and regret."""
+
+import numpy as np
+
+from fog_offload_env.dynamics import latency_at, send
+from fog_offload_env.jit import kernel
+from fog_offload_env.state import Simulation
+
+
+@kernel
+def oracle_node(sim: Simulation) -> int:
+    """Return the node with the least expected latency for this slot's task."""
+    episode = sim.episode[0]
+    size = sim.sizes[episode["now"]]
+    best, least = 0, np.inf
+    for index in range(len(sim.nodes)):
+        work = (sim.queue[index] + size) * episode["time_scale"] * episode["mean_complexity"]
+        expected = size * sim.transmission[index] + work / sim.nodes[index]["cpu"]
+        if expected < least:
+            best, least = index, expected
+    return best
+
+
+@kernel
+def fastest_node(sim: Simulation, limit: float) -> tuple[int, float]:
+    """Return the node with the least true latency for this slot's task, and that latency.
+    If none is below `limit`, return node 0 and `limit`."""
+    best, least = 0, limit
+    for index in range(len(sim.nodes)):
+        latency = latency_at(sim, index, least)
+        if latency < least:
+            best, least = index, latency
+    return best, least
+
+
+@kernel
+def send_and_score(sim: Simulation, index: int) -> None:
+    """Send this slot's task, and log its regret and pseudo-regret."""
+    deadline = sim.episode[0]["max_latency"]
+    _, least = fastest_node(sim, deadline)
+    at_oracle = min(latency_at(sim, oracle_node(sim), deadline), deadline)
+    send(sim, index)
+    task = sim.tasks[sim.episode[0]["now"]]
+    task["regret"] = task["latency"] - least
+    task["pseudo_regret"] = task["latency"] - at_oracle

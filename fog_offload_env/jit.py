@@ -1,0 +1,37 @@
+"""Numba compilation with a disk cache that cannot go stale."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class Compiler:
+    """A decorator that compiles a kernel: a function over arrays that allocates nothing.
+
+    Numba notices an edit only in a function's own file, and keeps running old copies of callees
+    from other files. So the cache entry's name carries a digest of every source it may call.
+    """
+
+    def __init__(self, *sources: Path) -> None:
+        self._sources = sources
+        self._digest = hashlib.sha256(b"".join(s.read_bytes() for s in sources)).hexdigest()[:12]
+
+    def including(self, *sources: Path) -> "Compiler":
+        return Compiler(*self._sources, *sources)
+
+    def __call__(self, function: Function) -> Function:
+        function.__qualname__ += f"_{self._digest}"
+        # Without the runtime, a call does not count references to each array that it passes on.
+        options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+        try:
+            return cast(Function, numba.njit(cache=True, **options)(function))
+        except RuntimeError:  # no folder that can hold a cache
+            return cast(Function, numba.njit(**options)(function))
+
+
+kernel = Compiler(*sorted(Path(__file__).parent.glob("*.py")))

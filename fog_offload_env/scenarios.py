@@ -1,0 +1,92 @@
+"""Named scenarios, scenario files, and how keywords override them."""
+
+import tomllib
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fog_offload_env.errors import InputError, unknown_name
+from fog_offload_env.files import read_file
+from fog_offload_env.settings import Settings
+from fog_offload_env.validation import validated
+from fog_offload_env.world import load_world
+
+
+class Scenario(NamedTuple):
+    description: str
+    values: dict[str, Any]
+
+
+SCENARIOS = {
+    "paper": Scenario("The paper's experiment: 10 nodes, 10,000 tasks, 150 breakpoints.", {}),
+    "paper-calm": Scenario("The paper's calmer case: 10 breakpoints.", {"breakpoints": 10}),
+    "light": Scenario("A fifth of the load: time_scale 0.1.", {"time_scale": 0.1}),
+    "stationary": Scenario("Speeds never change: no breakpoints.", {"breakpoints": 0}),
+}
+
+
+def resolve_settings(scenario: str | PathLike[str] = "paper", /, **overrides: Any) -> Settings:
+    """Return the settings of a scenario (a name or a TOML file) with `overrides` on top."""
+    layers = [*_layers_of(scenario), overrides]
+    return _merge(layers)
+
+
+def _layers_of(scenario: object) -> list[dict[str, Any]]:
+    if isinstance(scenario, str) and scenario in SCENARIOS:
+        return [SCENARIOS[scenario].values]
+    if isinstance(scenario, str | PathLike):
+        path = Path(scenario)
+        if path.suffix or path.is_file():
+            return _layers_in_file(path)
+    raise InputError(unknown_name("scenario", scenario, SCENARIOS) + " Or give a TOML file.")
+
+
+def _layers_in_file(path: Path) -> list[dict[str, Any]]:
+    values = read_file(path, tomllib.loads, "TOML")
+    try:
+        base = values.pop("scenario", "paper")
+        if not isinstance(base, str) or base not in SCENARIOS:
+            raise InputError(unknown_name("scenario", base, SCENARIOS))
+        if isinstance(values.get("world"), str):
+            values["world"] = path.parent / values["world"]
+        if "world" in values:
+            values["world"] = load_world(values["world"])
+        layers = [SCENARIOS[base].values, values]
+        _merge(layers)  # checked alone, so that its errors name the file
+    except InputError as error:
+        raise InputError(f"In {path}: {error}") from None
+    return layers
+
+
+def _merge(layers: list[dict[str, Any]]) -> Settings:
+    """Apply each layer in turn. What none of them gives follows from the rest."""
+    settings = Settings()
+    rate = settings.breakpoints / settings.num_tasks
+    values: dict[str, Any] = {}
+    for layer in layers:
+        given = {
+            name: value
+            for name, value in layer.items()
+            if value is not None or name not in ("breakpoints", "failure_penalty", "world")
+        }
+        values |= given
+        if "world" in values:
+            values["world"] = load_world(values["world"])
+            for name, count in values["world"].counts().items():
+                if given.get(name, count) != count:
+                    raise InputError(
+                        f"{name}={given[name]!r} disagrees with the world, which has {count}. "
+                        f"Leave {name} out."
+                    )
+                given[name] = values[name] = count
+        settings = validated(
+            Settings, values | {"breakpoints": given.get("breakpoints", 0)}, "setting"
+        )
+        if "breakpoints" in given:
+            rate = settings.breakpoints / settings.num_tasks
+    derived: dict[str, float] = {
+        "breakpoints": min(round(rate * settings.num_tasks), settings.num_tasks - 1)
+    }
+    if "failure_penalty" not in values:
+        derived["failure_penalty"] = settings.max_latency
+    return settings.model_copy(update=derived)

@@ -1,0 +1,45 @@
+"""One whole env step as a single compiled call."""
+
+from typing import Any
+
+from numba import literal_unroll
+
+from fog_offload_env.dynamics import advance, report_at
+from fog_offload_env.feedback import Report
+from fog_offload_env.hindsight import send_and_score
+from fog_offload_env.jit import kernel
+from fog_offload_env.observation import Observation, next_task_size, observe, remember
+from fog_offload_env.state import Simulation
+from fog_offload_env.world import Floats, Records
+
+
+@kernel
+def _write_report(report: Report, row: Floats) -> None:
+    column = 0
+    for value in literal_unroll(report):
+        row[column] = value
+        column += 1  # noqa: SIM113 (Numba cannot enumerate a tuple of mixed types)
+
+
+@kernel
+def transition(
+    arrays: tuple[Any, ...], memory: Records, node: int, observation: Observation, rows: Floats
+) -> tuple[float, float, int, float]:
+    """Send the task to `node`, then fill the observation and the rows of reports.
+
+    `arrays` is the simulation as a plain tuple, which Numba takes in faster than a named one.
+    Returns the delayed reward, the immediate one, the count of reports and the next task's size.
+    """
+    sim = Simulation(*arrays)
+    episode = sim.episode[0]
+    send_and_score(sim, node)
+    immediate = sim.tasks[episode["now"]]["reward"]
+    advance(sim)
+    delayed = 0.0
+    for place in range(episode["num_ended"]):
+        report = report_at(sim, place)
+        delayed += report.reward
+        remember(memory, report)
+        _write_report(report, rows[place])
+    observe(sim, memory, observation)
+    return delayed, immediate, episode["num_ended"], next_task_size(sim)

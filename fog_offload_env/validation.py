@@ -1,0 +1,47 @@
+"""Limits and number types for settings and worlds, and plain wording for their errors."""
+
+import reprlib
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, Field, ValidationError
+
+from fog_offload_env.errors import InputError, unknown_name
+
+MAX_NODES = 10_000
+MAX_TASKS = 10_000_000
+MAX_DEADLINE = 100_000
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def _refuse_bool(value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        raise ValueError("should be a number, not true or false")
+    return value
+
+
+Whole = Annotated[int, BeforeValidator(_refuse_bool)]
+Real = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_refuse_bool)]
+# These bounds keep every product and quotient in the dynamics finite and above zero.
+NonNegative = Annotated[Real, Field(ge=0, le=1e15)]
+Positive = Annotated[Real, Field(gt=0), Field(ge=1e-15, le=1e15)]
+
+
+def validated(model: type[Model], values: dict[str, Any], kind: str) -> Model:
+    """Build `model`, or raise an `InputError` about the first value that is wrong."""
+    for name in values:
+        if name not in model.model_fields:
+            raise InputError(unknown_name(kind, name, model.model_fields))
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        fault = error.errors()[0]
+    cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if not fault["loc"]:
+        raise InputError(cause)
+    name, *indices = fault["loc"]
+    place = f"{name}" + "".join(f"[{index}]" for index in indices)
+    if fault["type"] == "missing":
+        raise InputError(f"The {kind} {place} is missing: add it.")
+    raise InputError(f"Bad {kind} {place}={reprlib.repr(fault['input'])}: {cause}.")
