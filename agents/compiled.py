@@ -1,0 +1,97 @@
+"""The base of the built-in agents, whose rules are kernels.
+
+A rule is written once, as `choose(state, offer)` and `update(state, report)`. The class calls them
+from `act` and `learn`; the harness calls the same two from its compiled loop.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple, Self
+
+import gymnasium
+import numpy as np
+
+from fog_offload_env import InputError, Problem, Report, jit
+from fog_offload_env.env import FogOffloadEnv
+from fog_offload_env.state import Simulation
+from fog_offload_env.world import Floats
+
+kernel = jit.kernel.including(*sorted(Path(__file__).parent.glob("*.py")))
+
+
+class Offer(NamedTuple):
+    """A task to place, with what the task node knows in that slot."""
+
+    slot: int
+    size: float
+    queue: Floats
+    transmission: Floats
+
+
+@kernel
+def _ignore_report(state: Any, report: Report) -> None:
+    pass
+
+
+class CompiledAgent:
+    privileged: ClassVar[bool] = False
+    choose: ClassVar[Callable[[Any, Offer], int]]
+    update: ClassVar[Callable[[Any, Report], None]] = staticmethod(_ignore_report)
+
+    _slot = 0
+    _state: Any = None
+
+    def initial_state(self, problem: Problem, seed: int | None) -> Any:
+        """Return the numbers and arrays that the kernels keep."""
+        return ()
+
+    @property
+    def state(self) -> Any:
+        if self._state is None:
+            raise InputError("Call agent.reset(env.unwrapped.problem, seed) first.")
+        return self._state
+
+    def reset(self, problem: Problem, seed: int | None = None) -> None:
+        self._state = self.initial_state(problem, seed)
+        self._slot = 0
+
+    def act(self, observation: Any, info: dict[str, Any]) -> int:
+        node = type(self).choose(self.state, self._offer(info))
+        self._slot += 1
+        return int(node)
+
+    def learn(self, report: Report) -> None:
+        type(self).update(self.state, report)
+
+    def _offer(self, info: dict[str, Any]) -> Offer:
+        return Offer(
+            self._slot,
+            float(info["task_size"]),
+            np.asarray(info["queue"], np.float64),
+            np.asarray(info["transmission"], np.float64),
+        )
+
+
+class PrivilegedAgent(CompiledAgent):
+    """An agent whose state is the env's hidden state."""
+
+    privileged = True
+    _env: FogOffloadEnv | None = None
+
+    def attach(self, env: gymnasium.Env[Any, Any]) -> Self:
+        if not isinstance(env.unwrapped, FogOffloadEnv):
+            raise InputError(f"Cannot attach to {env}. Give a single FogOffload env.")
+        self._env = env.unwrapped
+        return self
+
+    @property
+    def state(self) -> Simulation:
+        if self._env is None:
+            raise InputError("This agent reads the hidden state: call agent.attach(env) first.")
+        return self._env.simulation
+
+    def act(self, observation: Any, info: dict[str, Any]) -> int:
+        # Kernels do not check bounds, and past the end there is no task to look up.
+        if self.state.episode[0]["now"] >= len(self.state.sizes):
+            raise InputError("The attached env's episode is over. Call env.reset() first.")
+        return super().act(observation, info)

@@ -1,0 +1,60 @@
+"""Importing a user's own agent, and wording what goes wrong inside it."""
+
+import hashlib
+import importlib
+import sys
+import traceback
+from importlib.util import decode_source
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from fog_offload_env.errors import InputError, unknown_name
+
+
+def import_factory(source: str, name: str) -> Any:
+    """Return `name` from a Python file or an importable module."""
+    is_file = source.lower().endswith(".py")
+    path = Path(source).expanduser().resolve()
+    if is_file and not path.is_file():
+        raise InputError(f"There is no agent file {source}. Check the path.")
+    # As when Python runs a script or a module, the code beside it can be imported.
+    folder = str(path.parent if is_file else Path.cwd())
+    if folder not in sys.path:
+        sys.path.append(folder)
+    try:
+        module = _import_file(path) if is_file else importlib.import_module(source)
+    except Exception as error:
+        raise InputError(f"Cannot import {source}: {user_frames(error)}") from error
+    if not hasattr(module, name):
+        public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
+        raise InputError(f"In {source}: {unknown_name('class', name, public)}")
+    return getattr(module, name)
+
+
+def _import_file(path: Path) -> ModuleType:
+    code = path.read_bytes()
+    # Named by content, so that a file edited between two runs in one process is read afresh.
+    name = "user_agent_" + hashlib.sha256(bytes(path) + code).hexdigest()[:16]
+    if name not in sys.modules:
+        utf16 = code.startswith((b"\xff\xfe", b"\xfe\xff"))
+        text = code.decode("utf-16") if utf16 else decode_source(code)
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            exec(compile(text, path, "exec"), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def user_frames(error: BaseException) -> str:
+    """Describe an error with the lines of the user's own code, and none of ours."""
+    ours = ("fog_offload_", "importlib")
+    lines = [
+        f"\n  at {frame.f_code.co_filename}, line {line}, in {frame.f_code.co_name}"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if not frame.f_globals.get("__name__", "").startswith(ours)
+    ]
+    return f"{type(error).__name__}: {error}{''.join(lines)}"

@@ -1,0 +1,49 @@
+"""What an agent is, and the Gymnasium loop that runs one."""
+
+from typing import Any, Protocol
+
+import gymnasium
+
+from fog_offload_env import Problem, Report, reports
+
+
+class Agent(Protocol):
+    """Any object with these three methods.
+
+    One that sets `privileged = True` also has `attach(env)`, through which it gets the env and
+    its hidden state. It is marked as privileged wherever it is shown.
+    """
+
+    def reset(self, problem: Problem, seed: int | None, /) -> None:
+        """Start an episode."""
+
+    def act(self, observation: Any, info: dict[str, Any], /) -> int:
+        """Return the node for this slot's task."""
+
+    def learn(self, report: Report, /) -> None:
+        """Take one report. Called once for each, before the next `act`."""
+
+
+def is_privileged(agent: object) -> bool:
+    return bool(getattr(agent, "privileged", False))
+
+
+def begin_episode(env: gymnasium.Env[Any, Any], agent: Any, seed: int | None) -> tuple[Any, Any]:
+    """Reset the env and the agent, and return the first observation and info."""
+    first = env.reset(seed=seed)
+    if is_privileged(agent):
+        agent.attach(env.unwrapped)
+    agent.reset(env.get_wrapper_attr("problem"), seed)
+    return first
+
+
+def play(env: gymnasium.Env[Any, Any], agent: Agent, seed: int | None = None) -> float:
+    """Run one episode and return its total reward."""
+    observation, info = begin_episode(env, agent, seed)
+    total, terminated, truncated = 0.0, False, False
+    while not (terminated or truncated):
+        observation, reward, terminated, truncated, info = env.step(agent.act(observation, info))
+        total += float(reward)
+        for report in reports(info):
+            agent.learn(report)
+    return total

@@ -1,0 +1,77 @@
+"""Making an agent from a SPEC: `tod`, `tod(gamma=0.98)`, `file.py:Mine` or `module:Mine`."""
+
+import ast
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium
+
+from fog_offload_agents.loading import import_factory, user_frames
+from fog_offload_agents.protocol import Agent, is_privileged
+from fog_offload_agents.registry import AGENTS
+from fog_offload_env.errors import InputError, unknown_name
+
+# The source is matched lazily, so a path may hold brackets and an argument may hold a colon.
+SPEC = re.compile(r"(?:(?P<source>.+?):)??(?P<name>[\w-]+)\s*(?P<call>\(.*\))?", re.DOTALL)
+FORMS = 'Write a name, "tod(gamma=0.98)", path/to/file.py:MyAgent or package.module:MyAgent.'
+
+
+def make_agent(spec: str | Callable[[], Any], env: gymnasium.Env[Any, Any] | None = None) -> Agent:
+    """Build an agent from a SPEC or a factory. A privileged one is attached to `env`, if given."""
+    factory, args, kwargs = _parse(spec) if isinstance(spec, str) else (spec, [], {})
+    if not callable(factory):
+        raise InputError(f"Cannot make an agent from {factory!r}. Give its class or a function.")
+    try:
+        _check_keywords(factory, kwargs)
+        agent = factory(*args, **kwargs)
+    except InputError as error:
+        raise InputError(f"Cannot make the agent {spec}: {error}") from None
+    except Exception as error:
+        raise InputError(f"Cannot make the agent {spec}: {user_frames(error)}") from error
+
+    needed = {"reset": "problem, seed", "act": "observation, info", "learn": "report"}
+    if is_privileged(agent):
+        needed["attach"] = "env"
+    for method, parameters in needed.items():
+        if not callable(getattr(agent, method, None)):
+            raise InputError(f"The agent {spec} lacks a method: add {method}(self, {parameters}).")
+    if env is not None and is_privileged(agent):
+        agent.attach(env.unwrapped)
+    return agent  # type: ignore[no-any-return]
+
+
+def _parse(spec: str) -> tuple[Any, list[Any], dict[str, Any]]:
+    match = SPEC.fullmatch(spec.strip())
+    if match is None:
+        raise InputError(f"Cannot read the agent {spec!r}. {FORMS}")
+    args, kwargs = _literal_arguments(match["call"] or "()", spec)
+    if match["source"]:
+        return import_factory(match["source"], match["name"]), args, kwargs
+    if match["name"] not in AGENTS:
+        raise InputError(f"{unknown_name('agent', match['name'], AGENTS)} Or give file.py:MyAgent.")
+    return AGENTS[match["name"]], args, kwargs
+
+
+def _literal_arguments(text: str, spec: str) -> tuple[list[Any], dict[str, Any]]:
+    try:
+        call = ast.parse(f"agent{text}", mode="eval").body
+        if isinstance(call, ast.Call) and isinstance(call.func, ast.Name):
+            kwargs = {k.arg: ast.literal_eval(k.value) for k in call.keywords if k.arg}
+            if len(kwargs) == len(call.keywords):
+                return [ast.literal_eval(argument) for argument in call.args], kwargs
+    except (SyntaxError, ValueError, TypeError):
+        pass
+    raise InputError(
+        f"Cannot read the arguments of {spec!r}. Give each once, as a literal with text in "
+        "quotes, as in \"tod(gamma=0.98, timeouts='ignore')\"."
+    )
+
+
+def _check_keywords(factory: Callable[..., Any], kwargs: dict[str, Any]) -> None:
+    parameters = inspect.signature(factory).parameters if kwargs else {}
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        for name in kwargs:
+            if name not in parameters:
+                raise InputError(unknown_name("argument", name, parameters))
