@@ -35,8 +35,8 @@ def _ignore_report(state: Any, report: Report) -> None:
 
 class CompiledAgent:
     privileged: ClassVar[bool] = False
-    choose: ClassVar[Callable[[Any, Offer], int]]
-    update: ClassVar[Callable[[Any, Report], None]] = staticmethod(_ignore_report)
+    choose: ClassVar[Callable[..., int]]
+    update: ClassVar[Callable[..., None]] = staticmethod(_ignore_report)
 
     _slot = 0
     _state: Any = None
@@ -56,12 +56,12 @@ class CompiledAgent:
         self._slot = 0
 
     def act(self, observation: Any, info: dict[str, Any]) -> int:
-        node = type(self).choose(self.state, self._offer(info))
+        node = self.choose(self.state, self._offer(info))
         self._slot += 1
         return int(node)
 
     def learn(self, report: Report) -> None:
-        type(self).update(self.state, report)
+        self.update(self.state, report)
 
     def _offer(self, info: dict[str, Any]) -> Offer:
         return Offer(

@@ -66,7 +66,7 @@ def _squash(value: float, midpoint: float) -> float:
 def next_task_size(sim: Simulation) -> float:
     """Return the size of the task to send, or 0 after the last."""
     now = sim.episode[0]["now"]
-    return sim.sizes[now] if now < len(sim.sizes) else 0.0  # type: ignore[no-any-return]
+    return sim.sizes[now] if now < len(sim.sizes) else 0.0
 
 
 @kernel

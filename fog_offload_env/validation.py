@@ -40,8 +40,8 @@ def validated(model: type[Model], values: dict[str, Any], kind: str) -> Model:
     cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
     if not fault["loc"]:
         raise InputError(cause)
-    name, *indices = fault["loc"]
-    place = f"{name}" + "".join(f"[{index}]" for index in indices)
+    field, *indices = fault["loc"]
+    place = f"{field}" + "".join(f"[{index}]" for index in indices)
     if fault["type"] == "missing":
         raise InputError(f"The {kind} {place} is missing: add it.")
     raise InputError(f"Bad {kind} {place}={reprlib.repr(fault['input'])}: {cause}.")

@@ -1,0 +1,31 @@
+"""What there is to run."""
+
+import inspect
+
+import pandas as pd
+
+from fog_offload_agents import AGENTS
+from fog_offload_env.scenarios import SCENARIOS
+
+
+def list_agents() -> pd.DataFrame:
+    """Return the built-in agents, with their arguments and defaults."""
+    return pd.DataFrame(
+        {
+            "agent": name,
+            "privileged": agent.privileged,
+            "arguments": ", ".join(
+                f"{p.name}={p.default!r}" for p in inspect.signature(agent).parameters.values()
+            ),
+            "description": (agent.__doc__ or "").partition("\n")[0],
+        }
+        for name, agent in AGENTS.items()
+    )
+
+
+def list_scenarios() -> pd.DataFrame:
+    """Return the named scenarios."""
+    return pd.DataFrame(
+        {"scenario": name, "description": scenario.description}
+        for name, scenario in SCENARIOS.items()
+    )

@@ -1,0 +1,122 @@
+"""The report's figures."""
+
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.typing import LineStyleType
+
+from fog_offload_agents import AGENTS
+from fog_offload_benchmarks.plan import Entrant
+from fog_offload_benchmarks.user_text import agent_label
+from fog_offload_env.world import Floats, Records, World
+
+# Okabe and Ito's colour-blind-safe palette, with grey and wine in place of its yellow.
+COLOURS = ["#d55e00", "#000000", "#888888", "#e69f00", "#0072b2", "#cc79a7", "#882255", "#009e73"]
+OWN_COLOURS = ["#56b4e9", "#332288", "#999933", "#44aa99", "#aa4499"]
+OWN_DASHES: list[LineStyleType] = ["-", "-.", ":"]
+TIMELINE_SLOTS = 2000
+NUMBERED_NODES = 20
+
+
+class Style(NamedTuple):
+    label: str
+    colour: str
+    dashes: LineStyleType
+
+
+def agent_styles(entrants: list[Entrant]) -> dict[str, Style]:
+    """Give each built-in agent its fixed colour, and the others the next free one."""
+    styles, fixed, others = {}, dict(zip(AGENTS, COLOURS, strict=False)), count()
+    for name, _, privileged in entrants:
+        colour, dashes = fixed.get(name), OWN_DASHES[0]
+        if colour is None:
+            turn, place = divmod(next(others), len(OWN_COLOURS))
+            colour, dashes = OWN_COLOURS[place], OWN_DASHES[turn % len(OWN_DASHES)]
+        styles[name] = Style(agent_label(name, privileged), colour, "--" if privileged else dashes)
+    return styles
+
+
+def curves_figure(
+    curves: pd.DataFrame, styles: dict[str, Style], x_label: str, panels: dict[str, str]
+) -> Figure:
+    """Draw a panel for each curve in `panels`, which also gives its axis label."""
+    figure = Figure((11, 4.2), layout="constrained")
+    for place, (curve, y_label) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(1, len(panels), place, xlabel=x_label, ylabel=y_label)
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+        for agent, points in curves[curves["curve"] == curve].groupby("agent", sort=False):
+            style = styles[str(agent)]
+            x, mean, margin = (points[column].to_numpy() for column in ("x", "mean", "ci"))
+            if curve in ("share", "utilisation"):
+                _draw_nodes(axes, style, x, mean, margin)
+            else:
+                marker = "o" if len(x) == 1 else ""
+                axes.plot(x, mean, color=style.colour, linestyle=style.dashes, marker=marker)
+                axes.fill_between(x, mean - margin, mean + margin, fc=style.colour, alpha=0.13)
+    figure.legend(
+        [Line2D([], [], color=style.colour, linestyle=style.dashes) for style in styles.values()],
+        [_shortened(style.label) for style in styles.values()],
+        loc="outside right upper",
+        frameon=False,
+    )
+    return figure
+
+
+def _draw_nodes(axes: Axes, style: Style, ranks: Floats, mean: Floats, margin: Floats) -> None:
+    stride = -(-len(ranks) // NUMBERED_NODES)
+    local = ranks[-1] + stride - 0.5
+    for x, part in (ranks[:-1], slice(-1)), ([local], slice(-1, None)):
+        axes.errorbar(
+            x, mean[part], margin[part], color=style.colour, ls=style.dashes, marker=".", lw=1.2
+        )
+    shown = ranks[:-1][:: stride if stride == 1 else 2 * stride]
+    axes.set_xticks([*shown, local], [*(f"{rank:.0f}" for rank in shown), "local"])
+
+
+def timeline_figure(world: World, choices: Records, title: str) -> Figure:
+    """Draw the true speeds over the first slots, with a mark for each task at its node."""
+    shown = choices[:TIMELINE_SLOTS]
+    speeds = np.repeat(world.cpu[:, None], len(shown), axis=1)
+    for slot, node, cpu in world.changes[world.changes["slot"] < len(shown)].tolist():
+        speeds[node, slot:] = cpu
+    figure = Figure((11, 3.4), layout="constrained")
+    axes = figure.add_subplot(xlabel="slot", ylabel=f"node ({len(speeds) - 1} is local)")
+    image = axes.imshow(
+        speeds,
+        cmap="Blues",
+        alpha=0.65,
+        norm=LogNorm(speeds.min() / 1.2, speeds.max() * 1.2),
+        aspect="auto",
+        interpolation="nearest",
+    )
+    for success, colour, offset, label in (
+        (True, "k", -0.18, "done"),
+        (False, "#d55e00", 0.18, "failed"),
+    ):
+        slots = np.flatnonzero(shown["success"] == success)
+        nodes = shown["node"][slots] + offset
+        axes.plot(slots, nodes, "|", color=colour, ms=5, mew=0.6, label=label)
+    axes.yaxis.set_major_locator(MaxNLocator(NUMBERED_NODES, integer=True))
+    axes.set_title(_shortened(title), loc="left")
+    legend = axes.legend(
+        loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False, markerscale=2
+    )
+    for line in legend.get_lines():
+        line.set_markeredgewidth(2)
+    bar = figure.colorbar(
+        image, label="true speed (CPU)", pad=0.01, ticks=LogLocator(subs=(1, 2, 5)), format="{x:g}"
+    )
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    return figure
+
+
+def _shortened(label: str) -> str:
+    return label if len(label) <= 40 else f"…{label[-39:]}"

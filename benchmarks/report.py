@@ -1,0 +1,90 @@
+"""The self-contained HTML report."""
+
+import base64
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+import pandas as pd
+from matplotlib.figure import Figure
+
+from fog_offload_benchmarks.plots import agent_styles, curves_figure, timeline_figure
+from fog_offload_benchmarks.results import Results
+from fog_offload_benchmarks.tables import footnotes, scenario_tables
+from fog_offload_benchmarks.user_text import printable
+from fog_offload_env.env import FogOffloadEnv
+
+TEMPLATE = Path(__file__).with_name("report.html.jinja")
+
+# Each figure's axis label, and its curves with theirs.
+FIGURES = {
+    "latency": ("latency (slots)", {"latency_cdf": "share of tasks done within it"}),
+    "success": ("tasks sent", {"success_ratio": "success ratio so far"}),
+    "regret": (
+        "tasks sent",
+        {"regret": "regret per task (slots)", "pseudo_regret": "pseudo-regret per task (slots)"},
+    ),
+    "nodes": (
+        "helpers by base CPU, fastest first",
+        {"share": "share of tasks", "utilisation": "utilisation (share of time busy)"},
+    ),
+}
+
+
+def render_report(
+    results: Results, summary: pd.DataFrame, curves: pd.DataFrame, versions: dict[str, str]
+) -> str:
+    # Users' names are plain text, and may use letters that the plots' font lacks.
+    with matplotlib.rc_context({"text.parse_math": False}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        sections = [
+            _section(
+                results,
+                scenario,
+                summary[summary["scenario"] == scenario],
+                curves[curves["scenario"] == scenario],
+            )
+            for scenario in results.plan.scenarios
+        ]
+    template = jinja2.Template(
+        TEMPLATE.read_text(encoding="utf-8"), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    return str(template.render(sections=sections, seeds=results.plan.seeds, versions=versions))
+
+
+def _section(
+    results: Results, scenario: str, summary: pd.DataFrame, curves: pd.DataFrame
+) -> dict[str, Any]:
+    plan = results.plan
+    settings, styles = plan.scenarios[scenario], agent_styles(plan.entrants)
+    env = FogOffloadEnv(**dict(settings))
+    env.reset(seed=plan.seeds[0])
+
+    def timeline(agent: str) -> str:
+        choices = results.first_choices[scenario, agent]
+        return _embedded(timeline_figure(env.world, choices, styles[agent].label))
+
+    reference = summary["reference"].iloc[0]
+    return {
+        "name": printable(scenario),
+        "tables": scenario_tables(summary),
+        "footnotes": footnotes(summary),
+        "figures": {
+            name: _embedded(curves_figure(curves, styles, *labels))
+            for name, labels in FIGURES.items()
+        },
+        "timeline": timeline(reference),
+        "other_timelines": {
+            styles[agent].label: timeline(agent) for agent in styles if agent != reference
+        },
+        "settings": dict(settings) | {"world": "explicit" if settings.world else "drawn"},
+    }
+
+
+def _embedded(figure: Figure) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=130)
+    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()

@@ -1,0 +1,58 @@
+"""One scenario's summary as tables of text, for the terminal and the report."""
+
+import math
+from typing import NamedTuple
+
+import pandas as pd
+
+from fog_offload_benchmarks.user_text import agent_label, printable
+
+# Each metric's heading and decimal places.
+COLUMNS = {
+    "mean_reward": ("reward", 2),
+    "mean_latency": ("latency (slots)", 2),
+    "mean_latency_ms": ("latency (ms)", 1),
+    "p95_latency": ("p95 (slots)", 2),
+    "success_ratio": ("success ratio", 3),
+    "regret": ("regret (slots)", 2),
+}
+PAIRED = ["mean_reward", "mean_latency", "success_ratio", "regret"]
+
+
+class TextTable(NamedTuple):
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+
+
+def scenario_tables(summary: pd.DataFrame) -> list[TextTable]:
+    """Return the ranking, and the paired differences if there is more than one agent."""
+    first = summary.iloc[0]
+    seeds = f"mean ± 95% interval over {first['seeds']} seeds" if first["seeds"] > 1 else "1 seed"
+    tables = [_table(f"{printable(first['scenario'])}: {seeds}", summary, list(COLUMNS), "")]
+    others = summary[summary["agent"] != first["reference"]]
+    if len(others):
+        title = f"Paired difference from {printable(first['reference'])}, on the same worlds"
+        tables.append(_table(title, others, PAIRED, "_diff"))
+    return tables
+
+
+def footnotes(summary: pd.DataFrame) -> list[str]:
+    notes = ["A failed task counts with the deadline as its latency."]
+    if summary["privileged"].any():
+        notes.append("* privileged: sees the hidden state, which no real device could.")
+    if not summary["reference"].str.match(r"tod($|\()").all():
+        notes.append("Add the agent tod to get paired differences from TOD.")
+    return notes
+
+
+def _table(title: str, summary: pd.DataFrame, metrics: list[str], suffix: str) -> TextTable:
+    rows = []
+    for row in summary.to_dict("records"):
+        cells = [agent_label(row["agent"], row["privileged"])]
+        for metric in metrics:
+            digits, margin = COLUMNS[metric][1], row[f"{metric}{suffix}_ci"]
+            mean = f"{row[metric + suffix]:{'+' if suffix else ''}.{digits}f}"
+            cells.append(mean if math.isnan(margin) else f"{mean} ± {margin:.{digits}f}")
+        rows.append(cells)
+    return TextTable(title, ["agent", *(COLUMNS[metric][0] for metric in metrics)], rows)

@@ -1,0 +1,69 @@
+"""What the harness prints: tables on standard output, progress on standard error."""
+
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from numba.core import event
+from rich import box
+from rich.console import Console
+from rich.progress import track
+from rich.table import Table
+
+from fog_offload_benchmarks.tables import TextTable
+
+Item = TypeVar("Item")
+
+SECONDS_BETWEEN_LINES = 5
+
+
+def print_table(text: TextTable, numbers: bool = True) -> None:
+    console = Console(markup=False, emoji=False, highlight=False)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for place, heading in enumerate(text.headings):
+        table.add_column(heading, justify="right" if numbers and place else "left", overflow="fold")
+    for row in text.rows:
+        table.add_row(*row)
+    if not console.is_terminal:
+        console.width = 1000  # a pipe or a file has no edge to wrap at
+    console.print(f"\n{text.title}", style="bold")
+    console.print(table)
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def with_progress(items: Iterable[Item], total: int, unit: str) -> Iterator[Item]:
+    """Show a bar in a terminal, and a line now and then in a log."""
+    console = Console(stderr=True)
+    if console.is_terminal:
+        yield from track(items, f"Running {total} {unit}", total, console=console, transient=True)
+        return
+    last = time.monotonic()
+    for done, item in enumerate(items, 1):
+        yield item
+        if time.monotonic() - last > SECONDS_BETWEEN_LINES:
+            last = time.monotonic()
+            say(f"{done} of {total} {unit} done")
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.said:
+            self.said = True
+            say("Compiling the simulator and agents. This takes a few seconds, and only once.")
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextmanager
+def compile_notice() -> Iterator[None]:
+    """Say so if Numba compiles, which it does not when it finds its cache."""
+    with event.install_listener("numba:compile", _CompileNotice()):
+        yield
