@@ -47,8 +47,8 @@ def episode_curves(tasks: Records, settings: Settings, world: World) -> dict[str
         return means
 
     def by_node(weights: Floats | None) -> Floats:
-        totals: Floats = np.bincount(tasks["node"], weights, settings.num_nodes).astype(float)
-        return totals[ranked] / len(tasks)
+        totals = np.bincount(tasks["node"], weights, settings.num_nodes)
+        return np.asarray(totals[ranked] / len(tasks))
 
     return {
         "latency_cdf": np.searchsorted(finished, axes["latency_cdf"], "right") / len(tasks),

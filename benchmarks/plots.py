@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.typing import LineStyleType
 
 from fog_offload_agents import AGENTS
@@ -52,6 +52,9 @@ def curves_figure(
         axes = figure.add_subplot(1, len(panels), place, xlabel=x_label, ylabel=y_label)
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
+        if curve == "share":  # an agent that uses one node would flatten all the others
+            axes.set_yscale("function", functions=(_signed_root, lambda y: y * np.abs(y)))
+            axes.yaxis.set_major_locator(FixedLocator([0, 0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 1]))
         for agent, points in curves[curves["curve"] == curve].groupby("agent", sort=False):
             style = styles[str(agent)]
             x, mean, margin = (points[column].to_numpy() for column in ("x", "mean", "ci"))
@@ -68,6 +71,10 @@ def curves_figure(
         frameon=False,
     )
     return figure
+
+
+def _signed_root(values: Floats) -> Floats:
+    return np.copysign(np.sqrt(np.abs(values)), values)
 
 
 def _draw_nodes(axes: Axes, style: Style, ranks: Floats, mean: Floats, margin: Floats) -> None:
@@ -87,12 +94,12 @@ def timeline_figure(world: World, choices: Records, title: str) -> Figure:
     speeds = np.repeat(world.cpu[:, None], len(shown), axis=1)
     for slot, node, cpu in world.changes[world.changes["slot"] < len(shown)].tolist():
         speeds[node, slot:] = cpu
-    figure = Figure((11, 3.4), layout="constrained")
+    figure = Figure((11, 4), layout="constrained")
     axes = figure.add_subplot(xlabel="slot", ylabel=f"node ({len(speeds) - 1} is local)")
     image = axes.imshow(
         speeds,
         cmap="Blues",
-        alpha=0.65,
+        alpha=0.55,
         norm=LogNorm(speeds.min() / 1.2, speeds.max() * 1.2),
         aspect="auto",
         interpolation="nearest",
@@ -103,7 +110,7 @@ def timeline_figure(world: World, choices: Records, title: str) -> Figure:
     ):
         slots = np.flatnonzero(shown["success"] == success)
         nodes = shown["node"][slots] + offset
-        axes.plot(slots, nodes, "|", color=colour, ms=5, mew=0.6, label=label)
+        axes.plot(slots, nodes, "|", color=colour, ms=5, mew=0.8, label=label)
     axes.yaxis.set_major_locator(MaxNLocator(NUMBERED_NODES, integer=True))
     axes.set_title(_shortened(title), loc="left")
     legend = axes.legend(

@@ -29,7 +29,10 @@ FIGURES = {
     ),
     "nodes": (
         "helpers by base CPU, fastest first",
-        {"share": "share of tasks", "utilisation": "utilisation (share of time busy)"},
+        {
+            "share": "share of tasks (square-root scale)",
+            "utilisation": "utilisation (share of time busy)",
+        },
     ),
 }
 

@@ -16,6 +16,7 @@ from fog_offload_env.generator import draw_world
 from fog_offload_env.observation import BLOCK_WIDTH, MEMORY, Observation, observe
 from fog_offload_env.rendering import Renderer
 from fog_offload_env.scenarios import resolve_settings
+from fog_offload_env.settings import Settings
 from fog_offload_env.state import LOG_COLUMNS, Simulation, report_capacity, start_simulation
 from fog_offload_env.transition import transition
 from fog_offload_env.world import Floats, Records, World
@@ -59,6 +60,10 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
         modes = self.metadata["render_modes"]
         if render_mode not in (None, *modes):
             raise InputError(unknown_name("render_mode", render_mode, modes))
+        keywords = [*Settings.model_fields, "scenario", "render_mode"]
+        for name in overrides:
+            if name not in keywords:
+                raise InputError(unknown_name("keyword", name, keywords))
         self.render_mode = render_mode
         self.settings = settings = resolve_settings(scenario, **overrides)
         self.problem = Problem(

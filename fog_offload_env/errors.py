@@ -17,7 +17,8 @@ class ActionError(InputError, InvalidAction):
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
     """Word the message for a misspelt name, with its nearest match."""
     names = list(known)
-    nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    by_lower_case = {known_name.lower(): known_name for known_name in names}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
+    hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
     choices = f"Choose from: {', '.join(names)}." if names else "There are none to give."
     return f"Unknown {kind} {name!r}.{hint} {choices}"

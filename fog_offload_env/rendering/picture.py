@@ -6,7 +6,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from fog_offload_env.rendering.snapshot import RECENT_TASKS, Outcome, Snapshot
 
-WIDTH, ROW, BAR, MARK = 960, 32, 130, 10
+WIDTH, ROW, BAR, MARK = 960, 32, 116, 10
 NAME_X, CPU_X, QUEUE_X, FAILED_X, RECENT_X = 24, 110, 300, 484, 545
 INK, TRACK, HIGHLIGHT = "#222222", "#e8e8e8", "#fff1b8"
 CPU_COLOUR, QUEUE_COLOUR = "#009e73", "#e69f00"
@@ -25,7 +25,7 @@ def draw_picture(snapshot: Snapshot) -> NDArray[np.uint8]:
         draw.rectangle((x, y - 8, x + BAR, y + 8), TRACK)
         if value > 0:
             draw.rectangle((x, y - 8, x + BAR * value / top, y + 8), colour)
-        write(x + BAR + 6, y, f"{value:.3g}")
+        write(x + BAR + 6, y, f"{value:.2f}" if value < 1000 else f"{value:.0e}")
 
     def mark(x: float, y: float, outcome: Outcome) -> None:
         height = 12 if outcome == "failed" else 5
