@@ -1,0 +1,78 @@
+import pickle
+from collections import Counter
+
+import numpy as np
+import pytest
+from episodes import EXAMPLE_WORLD, make
+from scipy import stats
+
+from fog_offload_agents import AGENTS, is_privileged, make_agent, play
+from fog_offload_benchmarks.episode import run_agent
+from fog_offload_env import InputError, Problem, reports
+
+SPECS = [*AGENTS, "tod(gamma=0.9, xi=0.01)", "tod(timeouts='ignore')"]
+
+
+def choices(spec, seed=0, **settings):
+    env = make(**settings)
+    play(env, make_agent(spec), seed)
+    return env.unwrapped.task_log()["node"].tolist()
+
+
+@pytest.mark.parametrize("spec", SPECS)
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"num_tasks": 600, "breakpoints": 30},
+        {"num_tasks": 200, "num_nodes": 3, "max_latency": 4.5, "reward_timing": "immediate"},
+        {"num_tasks": 3},
+    ],
+)
+def test_both_loops_give_the_same_log(spec, settings):
+    agent, env = make_agent(spec), make(**settings).unwrapped
+    play(env, agent, 3)
+    expected = env.task_log()
+    run_agent(env, agent, 3)
+    assert np.array_equal(env.task_log(), expected)
+
+
+@pytest.mark.parametrize("name", AGENTS)
+def test_an_agent_pickled_with_its_env_carries_on(name):
+    env = make(num_tasks=60)
+    agent = make_agent(name, env)
+    observation, info = env.reset(seed=1)
+    agent.reset(env.unwrapped.problem, 1)
+    for slot in range(60):
+        if slot == 30:
+            env, agent = pickle.loads(pickle.dumps((env, agent)))
+        observation, *_, info = env.step(agent.act(observation, info))
+        for report in reports(info):
+            agent.learn(report)
+    assert env.unwrapped.task_log()["node"].tolist() == choices(name, 1, num_tasks=60)
+
+
+@pytest.mark.parametrize("name", AGENTS)
+def test_acting_too_early_says_what_to_call(name):
+    with pytest.raises(InputError, match="attach" if AGENTS[name].privileged else "reset"):
+        make_agent(name).act(*make().reset())
+
+
+def test_only_greedy_and_oracle_are_privileged():
+    assert {name for name in AGENTS if is_privileged(make_agent(name))} == {"greedy", "oracle"}
+
+
+def test_fixed_rules():
+    assert choices("round-robin", world=EXAMPLE_WORLD) == [0, 1, 0, 1, 0]
+    assert choices("local", world=EXAMPLE_WORLD) == [1] * 5
+
+
+@pytest.mark.parametrize(
+    ("name", "nodes"), [("random", {0, 1, 2, 3, 4}), ("shortest-queue", {1, 2, 4})]
+)
+def test_random_choices_are_uniform(name, nodes):
+    agent = make_agent(name)
+    agent.reset(Problem(5, 3000, 20, 0), 0)
+    info = {"task_size": 1, "queue": [3, 2, 2, 5, 2], "transmission": [0] * 5}
+    counts = Counter(agent.act(None, info) for _ in range(3000))
+    assert set(counts) == nodes
+    assert stats.chisquare(list(counts.values())).pvalue > 0.001

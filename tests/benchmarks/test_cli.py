@@ -1,0 +1,96 @@
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from fog_offload_agents import AGENTS
+from fog_offload_benchmarks import speed
+from fog_offload_benchmarks.cli import main
+from fog_offload_env.scenarios import SCENARIOS
+
+OWN_AGENT = """
+class Mine:
+    def __init__(self, node=0, note=""): self.node = node
+    def reset(self, problem, seed): ...
+    def act(self, observation, info): return 10 // self.node
+    def learn(self, report): ...
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("mine.py").write_text(OWN_AGENT)
+
+
+@pytest.mark.full_size
+def test_the_default_benchmark(capsys):
+    assert main(["bench"]) == 0
+    (path,) = Path("results").glob("*/episodes.csv")
+    episodes = pd.read_csv(path)
+    assert episodes.groupby("agent").size().to_dict() == dict.fromkeys(AGENTS, 30)
+    printed = capsys.readouterr().out
+    tod = episodes[episodes["agent"] == "tod"]
+    assert re.search(rf"\ntod +{tod['mean_reward'].mean():.2f} ± ", printed)
+    assert "Paired difference from tod" in printed
+    assert "greedy *" in printed
+
+
+def test_an_own_agent_with_settings(capsys):
+    spec = "mine.py:Mine(node=2, note='[red]:smile:')"
+    settings = ["--set", "num_tasks=50", "--set", "size_range=1,2", "--set=reward_timing=immediate"]
+    assert main(["bench", "--agent", spec, *settings, "--seeds", "1", "--out", "o", "--tasks"]) == 0
+    assert spec in capsys.readouterr().out
+    tasks = pd.read_csv("o/tasks.csv")
+    assert (tasks["agent"].tolist(), set(tasks["node"])) == ([spec] * 50, {5})
+    assert tasks["size"].max() <= 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--seeds", "0"], "seeds=0"),
+        (["--set", "num_nodes"], "KEY=VALUE"),
+        (["--set", "time_scale=nan"], "finite"),
+        (["--scenario", "\x1b[2J.toml"], r"\\x1b\[2J"),
+        (["--out", "mine.py/results"], "Cannot write results"),
+        (["--agent", "mine.py:Mine"], r"seed 0.*ZeroDivisionError.*\n.*mine.py, line 5, in act"),
+        (["--agent", "mine.py:Mine(1)", "--jobs", "2"], "action 10 is not a node"),
+    ],
+)
+def test_bad_input_gets_a_message(arguments, message, capsys):
+    assert main(["bench", *arguments]) == 1
+    assert re.search(message, capsys.readouterr().err)
+
+
+def test_list(capsys):
+    main(["list"])
+    first_words = {line.split(" ")[0] for line in capsys.readouterr().out.splitlines()}
+    assert {*AGENTS, *SCENARIOS, "time_scale"} <= first_words
+
+
+@pytest.mark.full_size
+def test_speed_gives_each_case_as_a_ratio(monkeypatch, capsys):
+    for name, value in ("ROUNDS", 1), ("STEPS", 500), ("EPISODES", 1):
+        monkeypatch.setattr(speed, name, value)
+    main(["speed"])
+    rows = re.findall(r" ([\d,]+) +([\d.]+)x", capsys.readouterr().out)
+    rates = [int(rate.replace(",", "")) for rate, _ in rows]
+    assert len(rows) == 3
+    assert [float(x) for _, x in rows] == pytest.approx([r / rates[0] for r in rates], abs=0.07)
+
+
+@pytest.mark.full_size
+def test_only_the_first_run_compiles(tmp_path):
+    command = [Path(sys.executable).with_name("fog-offload"), "bench", "--seeds=1", "--overwrite"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first, second = (
+        subprocess.run(command, env=environment, capture_output=True, text=True, check=True).stderr
+        for _ in range(2)
+    )
+    assert "Compiling" in first
+    assert "Compiling" not in second

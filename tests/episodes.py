@@ -1,0 +1,29 @@
+"""Worlds and loops that several test modules share."""
+
+import gymnasium as gym
+import numpy as np
+
+from fog_offload_env import ENV_ID
+
+EXAMPLE_WORLD = {
+    "sizes": [4, 8, 2, 10, 6],
+    "complexities": [2, 1, 4, 2, 1],
+    "cpu": [2, 4],
+    "transmission": [0.05, 0],
+    "changes": [[3, 0, 0.125]],
+}
+EXAMPLE_ACTIONS = [0, 0, 1, 0, 1]
+
+
+def make(**settings):
+    return gym.make(ENV_ID, **settings)
+
+
+def random_actions(env, seed=0):
+    problem = env.unwrapped.problem
+    return np.random.default_rng(seed).integers(problem.num_nodes, size=problem.num_tasks)
+
+
+def rollout(env, actions, seed=0):
+    """Return what reset gave, then what each step gave."""
+    return [env.reset(seed=seed), *(env.step(action) for action in actions)]
