@@ -39,6 +39,7 @@ class CompiledAgent:
     update: ClassVar[Callable[..., None]] = staticmethod(_ignore_report)
 
     _slot = 0
+    _num_nodes = 0
     _state: Any = None
 
     def initial_state(self, problem: Problem, seed: int | None) -> Any:
@@ -53,6 +54,7 @@ class CompiledAgent:
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
         self._state = self.initial_state(problem, seed)
+        self._num_nodes = problem.num_nodes
         self._slot = 0
 
     def act(self, observation: Any, info: dict[str, Any]) -> int:
@@ -61,14 +63,22 @@ class CompiledAgent:
         return int(node)
 
     def learn(self, report: Report) -> None:
+        if not 0 <= report.node < self._num_nodes:
+            raise self._misfit(f"a report from node {report.node}")
         self.update(self.state, report)
 
     def _offer(self, info: dict[str, Any]) -> Offer:
-        return Offer(
-            self._slot,
-            float(info["task_size"]),
-            np.asarray(info["queue"], np.float64),
-            np.asarray(info["transmission"], np.float64),
+        queue = np.asarray(info["queue"], np.float64)
+        transmission = np.asarray(info["transmission"], np.float64)
+        if not queue.shape == transmission.shape == (self._num_nodes,):
+            raise self._misfit(f"queues of shape {queue.shape}")
+        return Offer(self._slot, float(info["task_size"]), queue, transmission)
+
+    def _misfit(self, given: str) -> InputError:
+        # Kernels do not check bounds, so what they index is checked here.
+        return InputError(
+            f"The agent got {given}, but is set up for {self._num_nodes} nodes. Call "
+            "agent.reset(env.unwrapped.problem, seed) for each episode of a single env."
         )
 
 
@@ -91,7 +101,6 @@ class PrivilegedAgent(CompiledAgent):
         return self._env.simulation
 
     def act(self, observation: Any, info: dict[str, Any]) -> int:
-        # Kernels do not check bounds, and past the end there is no task to look up.
         if self.state.episode[0]["now"] >= len(self.state.sizes):
             raise InputError("The attached env's episode is over. Call env.reset() first.")
         return super().act(observation, info)

@@ -76,3 +76,14 @@ def test_random_choices_are_uniform(name, nodes):
     counts = Counter(agent.act(None, info) for _ in range(3000))
     assert set(counts) == nodes
     assert stats.chisquare(list(counts.values())).pvalue > 0.001
+
+
+@pytest.mark.parametrize("name", AGENTS)
+def test_an_agent_set_up_for_another_env_says_so(name):
+    env = make(num_tasks=1)
+    agent = make_agent(name, env)
+    agent.reset(Problem(3, 1, 20, 0), 0)
+    with pytest.raises(InputError, match="set up for 3 nodes"):
+        agent.act(*env.reset())
+    with pytest.raises(InputError, match="report from node 9"):
+        agent.learn(*reports(env.step(9)[-1]))
