@@ -24,7 +24,7 @@ def import_factory(source: str, name: str) -> Any:
         sys.path.append(folder)
     try:
         module = _import_file(path) if is_file else importlib.import_module(source)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"Cannot import {source}: {user_frames(error)}") from error
     if not hasattr(module, name):
         public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]

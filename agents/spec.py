@@ -28,7 +28,7 @@ def make_agent(spec: str | Callable[[], Any], env: gymnasium.Env[Any, Any] | Non
         agent = factory(*args, **kwargs)
     except InputError as error:
         raise InputError(f"Cannot make the agent {spec}: {error}") from None
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"Cannot make the agent {spec}: {user_frames(error)}") from error
 
     needed = {"reset": "problem, seed", "act": "observation, info", "learn": "report"}

@@ -1,6 +1,7 @@
 """The `fog-offload` command. Each command imports what it needs, to keep `--help` quick."""
 
 import ast
+import os
 import sys
 from datetime import datetime
 from importlib.metadata import version
@@ -60,7 +61,8 @@ def bench(
     """
     from fog_offload_benchmarks import runner, summary, tables, terminal
 
-    out = out or Path("results", datetime.now().strftime("%Y-%m-%d-%H%M%S"))
+    # The process id keeps apart runs that start in the same second.
+    out = out or Path("results", f"{datetime.now():%Y-%m-%d-%H%M%S}-{os.getpid()}")
     episodes = runner.bench(
         scenario or "paper",
         agent,

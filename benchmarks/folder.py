@@ -28,6 +28,7 @@ class ResultFolder:
 
     def __init__(self, path: Path, overwrite: bool) -> None:
         self._path = path
+        self._existed = path.exists()
         present = [name for name in FILES if (path / name).exists()]
         if present and not overwrite:
             raise InputError(
@@ -47,6 +48,8 @@ class ResultFolder:
 
     def __exit__(self, *_: object) -> None:
         shutil.rmtree(self._draft)
+        if not self._existed and not any(self._path.iterdir()):
+            self._path.rmdir()
 
     def add_tasks(self, job: Job, log: Records) -> None:
         keys = {"scenario": job.scenario, "agent": job.entrant.name, "seed": job.seed}

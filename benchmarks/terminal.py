@@ -21,15 +21,37 @@ SECONDS_BETWEEN_LINES = 5
 
 def print_table(text: TextTable, numbers: bool = True) -> None:
     console = Console(markup=False, emoji=False, highlight=False)
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for place, heading in enumerate(text.headings):
-        table.add_column(heading, justify="right" if numbers and place else "left", overflow="fold")
-    for row in text.rows:
-        table.add_row(*row)
     if not console.is_terminal:
         console.width = 1000  # a pipe or a file has no edge to wrap at
     console.print(f"\n{text.title}", style="bold")
-    console.print(table)
+    groups = _column_groups(text, console.width) if numbers else [range(len(text.headings))]
+    for order, columns in enumerate(groups):
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+        for place in columns:
+            figure = numbers and place > 0
+            table.add_column(
+                text.headings[place],
+                justify="right" if figure else "left",
+                overflow="fold",
+                no_wrap=figure,
+            )
+        for row in text.rows:
+            table.add_row(*(row[place] for place in columns))
+        if order:
+            console.print()
+        console.print(table)
+
+
+def _column_groups(text: TextTable, width: int) -> list[list[int]]:
+    """Split a table that is too wide into several, each led by the first column."""
+    widths = [max(map(len, cells)) for cells in zip(text.headings, *text.rows, strict=True)]
+    widths[0] = min(widths[0], width // 2)
+    groups = [[0, 1]]
+    for place in range(2, len(widths)):
+        if sum(widths[column] + 2 for column in groups[-1]) + widths[place] > width:
+            groups.append([0])
+        groups[-1].append(place)
+    return groups
 
 
 def say(message: str) -> None:

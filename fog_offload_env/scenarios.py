@@ -43,6 +43,8 @@ def _layers_of(scenario: object) -> list[dict[str, Any]]:
 
 def _layers_in_file(path: Path) -> list[dict[str, Any]]:
     values = read_file(path, tomllib.loads, "TOML")
+    if not values:
+        raise InputError(f"{path} has no settings. Add some, such as num_nodes = 20.")
     try:
         base = values.pop("scenario", "paper")
         if not isinstance(base, str) or base not in SCENARIOS:

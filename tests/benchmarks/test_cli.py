@@ -65,6 +65,23 @@ def test_an_own_agent_with_settings(capsys):
 def test_bad_input_gets_a_message(arguments, message, capsys):
     assert main(["bench", *arguments]) == 1
     assert re.search(message, capsys.readouterr().err)
+    assert not list(Path().glob("results/*"))
+
+
+def test_an_agent_file_that_exits_is_named(capsys):
+    Path("script.py").write_text("raise SystemExit(0)")
+    assert main(["bench", "--agent", "script.py:Mine"]) == 1
+    assert "Cannot import script.py: SystemExit" in capsys.readouterr().err
+
+
+def test_a_narrow_terminal_keeps_each_figure_on_one_line(monkeypatch, capsys):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", "60")
+    main(["bench", "--agent", "shortest-queue", "--seeds", "2", "--set", "num_tasks=50"])
+    rows = [line for line in capsys.readouterr().out.splitlines() if "shortest-queue" in line]
+    assert max(map(len, rows)) <= 60
+    assert len(re.findall(r"\d ± \d", "".join(rows))) == 6
 
 
 def test_list(capsys):

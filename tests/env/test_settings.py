@@ -84,7 +84,11 @@ def test_a_scenario_file_finds_its_world_beside_it(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("time_scale = 0,5", "not valid TOML.*line 1"), ("nodes = 3", "num_nodes")],
+    [
+        ("time_scale = 0,5", "not valid TOML.*line 1"),
+        ("nodes = 3", "num_nodes"),
+        ("", "no settings"),
+    ],
 )
 def test_a_broken_scenario_file_is_named(tmp_path, text, message):
     (tmp_path / "s.toml").write_text(text)
