@@ -64,6 +64,9 @@ def curves_figure(
                 marker = "o" if len(x) == 1 else ""
                 axes.plot(x, mean, color=style.colour, linestyle=style.dashes, marker=marker)
                 axes.fill_between(x, mean - margin, mean + margin, fc=style.colour, alpha=0.13)
+        if "regret" not in curve:  # with few seeds, a share's interval runs far outside [0, 1]
+            low, high = axes.get_ylim()
+            axes.set_ylim(max(low, -0.001 if curve == "share" else -0.03), min(high, 1.05))
     figure.legend(
         [Line2D([], [], color=style.colour, linestyle=style.dashes) for style in styles.values()],
         [_shortened(style.label) for style in styles.values()],
