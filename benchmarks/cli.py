@@ -2,6 +2,7 @@
 
 import ast
 import os
+import signal
 import sys
 from datetime import datetime
 from importlib.metadata import version
@@ -126,6 +127,8 @@ def _parse_assignment(text: str) -> tuple[str, Any]:
 def main(arguments: list[str] | None = None) -> int:
     from fog_offload_env import InputError
 
+    # A scheduler's stop signal cleans up as Ctrl-C does.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(arguments)
     except (InputError, OSError) as error:
@@ -134,4 +137,6 @@ def main(arguments: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return 130
+    finally:
+        signal.signal(signal.SIGTERM, previous)
     return 0

@@ -1,8 +1,9 @@
 """The Gymnasium env."""
 
+import copy
 import operator
 from os import PathLike
-from typing import Any
+from typing import Any, Self
 
 import gymnasium
 import numpy as np
@@ -121,6 +122,10 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
 
     def close(self) -> None:
         self._renderer.close()
+
+    def __copy__(self) -> Self:
+        # Two envs that shared one set of arrays would step past their end.
+        return copy.deepcopy(self)
 
     @property
     def world(self) -> World:

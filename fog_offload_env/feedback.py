@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from fog_offload_env.errors import InputError
+
 
 class Problem(NamedTuple):
     """What an agent knows before its first task. `breakpoints` is a count."""
@@ -34,6 +36,11 @@ class Report(NamedTuple):
 
 def reports(info: Mapping[str, Any]) -> list[Report]:
     """Return the reports in one env's `info`, in the order in which their tasks ended."""
+    if info["reports"].ndim != 2:
+        raise InputError(
+            "This info is from a vector env. For env i, pass "
+            '{key: info[key][i] for key in ("reports", "num_reports")}.'
+        )
     rows = info["reports"][: info["num_reports"]].tolist()
     return [
         Report._make((int(task), int(node), *measures, bool(success)))

@@ -1,6 +1,7 @@
 """Reading scenario and world files, however an editor saved them."""
 
 import json
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ MAX_FILE_BYTES = 1_000_000_000
 
 def read_file(path: Path, parse: Callable[[str], Any], form: str) -> Any:
     """Decode `path` (UTF-8, -16 or -32, marked or not) and parse it as `form`."""
+    path = Path(os.path.expanduser(path))
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
             raise InputError(f"{path} is over the limit of 1 GB. Check that it is the right file.")

@@ -111,3 +111,18 @@ def test_only_the_first_run_compiles(tmp_path):
     )
     assert "Compiling" in first
     assert "Compiling" not in second
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    Path("s.toml").write_text("num_tasks = 20")
+    assert main(["bench", "--scenario=~/s.toml", "--agent=local", "--seeds=1", "--out=~/o"]) == 0
+    assert Path("o/episodes.csv").exists()
+
+
+def test_a_stop_signal_leaves_no_half_written_folder(capsys):
+    stop = "__import__('signal').raise_signal(15)"
+    Path("stopped.py").write_text(OWN_AGENT.replace("10 // self.node", stop))
+    assert main(["bench", "--agent", "stopped.py:Mine", "--out", "o"]) == 130
+    assert "Interrupted" in capsys.readouterr().err
+    assert not Path("o").exists()

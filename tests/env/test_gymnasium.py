@@ -11,7 +11,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from fog_offload_env import ActionError
+from fog_offload_env import ActionError, InputError, reports
 from fog_offload_env.scenarios import SCENARIOS
 
 FULL_ID = "fog_offload_env:FogOffload-v0"
@@ -46,6 +46,8 @@ def test_workers_match_single_envs(mode, options):
     actions = random_actions(make(num_tasks=30))
     batches = [envs.step(np.array([action, action])) for action in actions]
     envs.close()
+    with pytest.raises(InputError, match="vector env"):
+        reports(batches[0][4])
     for index in range(2):
         steps = rollout(make(num_tasks=30), actions, seed=5 + index)[1:]
         for batch, step in zip(batches, steps, strict=True):
@@ -53,7 +55,14 @@ def test_workers_match_single_envs(mode, options):
             assert all(np.array_equal(batch[4][key][index], step[4][key]) for key in step[4])
 
 
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+@pytest.mark.parametrize(
+    "clone",
+    [
+        copy.deepcopy,
+        lambda env: copy.copy(env.unwrapped),
+        lambda env: pickle.loads(pickle.dumps(env)),
+    ],
+)
 def test_a_copy_in_mid_episode_continues_identically(clone):
     env = make(num_tasks=100, breakpoints=20)
     actions = random_actions(env)
