@@ -11,6 +11,8 @@ from typing import Any
 
 from fog_offload_env.errors import InputError, unknown_name
 
+_agent_folders: set[Path] = set()
+
 
 def import_factory(source: str, name: str) -> Any:
     """Return `name` from a Python file or an importable module."""
@@ -18,6 +20,8 @@ def import_factory(source: str, name: str) -> Any:
     path = Path(source).expanduser().resolve()
     if is_file and not path.is_file():
         raise InputError(f"There is no agent file {source}. Check the path.")
+    if is_file:
+        _refuse_shared_names(path.parent)
     # As when Python runs a script or a module, the code beside it can be imported.
     folder = str(path.parent if is_file else Path.cwd())
     if folder not in sys.path:
@@ -30,6 +34,20 @@ def import_factory(source: str, name: str) -> Any:
         public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
         raise InputError(f"In {source}: {unknown_name('class', name, public)}")
     return getattr(module, name)
+
+
+def _refuse_shared_names(folder: Path) -> None:
+    """Python imports a name once, so a second agent would silently get the first one's module."""
+    _agent_folders.add(folder)
+    for other in _agent_folders - {folder}:
+        for own in [*folder.glob("*.py"), *folder.glob("*/__init__.py")]:
+            relative = own.relative_to(folder)
+            name = relative.parts[0].removesuffix(".py")
+            if getattr(sys.modules.get(name), "__file__", None) == str(other / relative):
+                raise InputError(
+                    f"{own} and {other / relative} would both be imported as {name!r}. "
+                    "Rename one of them, or run the two agents in separate commands."
+                )
 
 
 def _import_file(path: Path) -> ModuleType:

@@ -42,6 +42,11 @@ def make_agent(spec: str | Callable[[], Any], env: gymnasium.Env[Any, Any] | Non
     return agent  # type: ignore[no-any-return]
 
 
+def code_version(spec: str | Callable[[], Any]) -> str | None:
+    """Return a name that changes whenever the file that defines the agent does."""
+    return getattr(_parse(spec)[0], "__module__", None) if isinstance(spec, str) else None
+
+
 def _parse(spec: str) -> tuple[Any, list[Any], dict[str, Any]]:
     match = SPEC.fullmatch(spec.strip())
     if match is None:

@@ -8,6 +8,7 @@ from fog_offload_agents import AGENTS, Agent, make_agent, play
 from fog_offload_agents.compiled import CompiledAgent
 from fog_offload_agents.loading import user_frames
 from fog_offload_agents.protocol import begin_episode
+from fog_offload_agents.spec import code_version
 from fog_offload_benchmarks.compiled_loop import compiled_loop
 from fog_offload_benchmarks.metrics import episode_curves, episode_metrics
 from fog_offload_benchmarks.plan import Job
@@ -40,6 +41,11 @@ def run_agent(env: FogOffloadEnv, agent: Agent, seed: int) -> None:
 def run_job(job: Job, keep_log: bool = False) -> Outcome:
     # A new agent each time, so that results do not depend on how episodes are shared out.
     env, agent = FogOffloadEnv(**dict(job.settings)), make_agent(job.entrant.source)
+    if code_version(job.entrant.source) != job.entrant.code_version:
+        raise InputError(
+            f"The file of {job.entrant.name} changed during the run, which would mix two versions "
+            "under one name. Run again, and edit a copy meanwhile."
+        )
     try:
         run_agent(env, agent, job.seed)
     except (Exception, SystemExit) as error:

@@ -28,7 +28,7 @@ class ResultFolder:
     """Files are written aside and moved in together, so a failed run spoils no earlier one."""
 
     def __init__(self, path: Path, overwrite: bool) -> None:
-        self._path = path = Path(os.path.expanduser(path))
+        self._path = path = Path(os.path.expanduser(path)).absolute()
         self._existed = path.exists()
         present = [name for name in FILES if (path / name).exists()]
         if present and not overwrite:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import BaseModel, Field
 
 from fog_offload_agents import AGENTS, is_privileged, make_agent
+from fog_offload_agents.spec import code_version
 from fog_offload_env import InputError
 from fog_offload_env.scenarios import resolve_settings
 from fog_offload_env.settings import Settings
@@ -29,6 +30,7 @@ class Entrant(NamedTuple):
     name: str
     source: AgentSource
     privileged: bool
+    code_version: str | None
 
 
 class Job(NamedTuple):
@@ -69,7 +71,7 @@ def make_plan(
         scenarios = [scenarios]
     resolved = {str(scenario): resolve_settings(scenario, **settings) for scenario in scenarios}
     entrants = [
-        Entrant(name, source, is_privileged(make_agent(source)))
+        Entrant(name, source, is_privileged(make_agent(source)), code_version(source))
         for name, source in _by_name(list(AGENTS) if agents is None else agents).items()
     ]
     if not resolved or not entrants:

@@ -34,7 +34,7 @@ class Style(NamedTuple):
 def agent_styles(entrants: list[Entrant]) -> dict[str, Style]:
     """Give each built-in agent its fixed colour, and the others the next free one."""
     styles, fixed, others = {}, dict(zip(AGENTS, COLOURS, strict=False)), count()
-    for name, _, privileged in entrants:
+    for name, _, privileged, _ in entrants:
         colour, dashes = fixed.get(name), OWN_DASHES[0]
         if colour is None:
             turn, place = divmod(next(others), len(OWN_COLOURS))

@@ -126,3 +126,19 @@ def test_a_stop_signal_leaves_no_half_written_folder(capsys):
     assert main(["bench", "--agent", "stopped.py:Mine", "--out", "o"]) == 130
     assert "Interrupted" in capsys.readouterr().err
     assert not Path("o").exists()
+
+
+def test_two_agents_never_share_a_module_by_name(capsys):
+    for folder in map(Path, ("v1", "v2")):
+        folder.mkdir()
+        (folder / "tuning_table.py").write_text("")
+        (folder / "agent.py").write_text("import tuning_table" + OWN_AGENT)
+    assert main(["bench", "--agent=v1/agent.py:Mine(2)", "--agent=v2/agent.py:Mine(2)"]) == 1
+    assert "both be imported as 'tuning_table'" in capsys.readouterr().err
+
+
+def test_editing_an_agent_in_mid_run_stops_it(capsys):
+    edit = "__import__('pathlib').Path(__file__).write_text(open('mine.py').read()) * 0"
+    Path("edited.py").write_text(OWN_AGENT.replace("10 // self.node", edit))
+    assert main(["bench", "--agent=edited.py:Mine", "--set=num_tasks=2"]) == 1
+    assert "changed during the run" in capsys.readouterr().err
