@@ -6,6 +6,7 @@ from functools import cache
 import gymnasium as gym
 import numpy as np
 import pytest
+from episodes import EXAMPLE_WORLD
 from simpy_model import reports_by_step, simulate
 
 import fog_offload_agents
@@ -115,14 +116,7 @@ def random_case(kind, seed):
 
 
 def test_the_model_reproduces_the_worked_example():
-    world = {
-        "sizes": [4, 8, 2, 10, 6],
-        "complexities": [2, 1, 4, 2, 1],
-        "cpu": [2, 4],
-        "transmission": [0.05, 0],
-        "changes": [[3, 0, 0.125]],
-    }
-    tasks = simulate(world, [0, 0, 1, 0, 1], max_latency=6)
+    tasks = simulate(EXAMPLE_WORLD, [0, 0, 1, 0, 1], max_latency=6)
     assert_close(
         [[*t.queues, t.waiting, t.processing, t.done, t.latency, t.success] for t in tasks],
         [
