@@ -11,7 +11,7 @@ import gymnasium
 from fog_offload_agents.loading import import_factory, user_frames
 from fog_offload_agents.protocol import Agent, is_privileged
 from fog_offload_agents.registry import AGENTS
-from fog_offload_env.errors import InputError, unknown_name
+from fog_offload_env.errors import InputError, refuse_unknown, unknown_name
 
 # The source is matched lazily, so a path may hold brackets and an argument may hold a colon.
 SPEC = re.compile(r"(?:(?P<source>.+?):)??(?P<name>[\w-]+)\s*(?P<call>\(.*\))?", re.DOTALL)
@@ -77,6 +77,4 @@ def _literal_arguments(text: str, spec: str) -> tuple[list[Any], dict[str, Any]]
 def _check_keywords(factory: Callable[..., Any], kwargs: dict[str, Any]) -> None:
     parameters = inspect.signature(factory).parameters if kwargs else {}
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
-        for name in kwargs:
-            if name not in parameters:
-                raise InputError(unknown_name("argument", name, parameters))
+        refuse_unknown("argument", kwargs, parameters)

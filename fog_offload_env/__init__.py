@@ -9,4 +9,8 @@ __all__ = ["ENV_ID", "ActionError", "InputError", "Problem", "Report", "reports"
 
 ENV_ID = "FogOffload-v0"
 
-gymnasium.register(ENV_ID, entry_point="fog_offload_env.env:FogOffloadEnv")
+gymnasium.register(
+    ENV_ID,
+    entry_point="fog_offload_env.env:FogOffloadEnv",
+    vector_entry_point="fog_offload_env.vector:FogOffloadVectorEnv",
+)

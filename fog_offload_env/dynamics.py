@@ -18,10 +18,9 @@ def latency_at(sim: Simulation, index: int, limit: float) -> float:
     now = episode["now"]
     elapsed = max(sim.sizes[now] * sim.transmission[index], node["busy_for"])
     work = sim.sizes[now] * episode["time_scale"] * sim.complexities[now]
-    cpu, row = node["cpu"], node["next_change"]
+    cpu, row, change = node["cpu"], node["next_change"], node["change_slot"] - now
     while True:
         latency: float = elapsed + work / cpu
-        change = sim.schedule[row]["slot"] - now
         if latency <= change + ROUNDING or elapsed > limit:
             break
         if change > elapsed:
@@ -29,6 +28,7 @@ def latency_at(sim: Simulation, index: int, limit: float) -> float:
             elapsed = change
         cpu = sim.schedule[row]["cpu"]
         row += 1
+        change = sim.schedule[row]["slot"] - now
     if abs(latency - episode["max_latency"]) <= ROUNDING:
         latency = episode["max_latency"]
     elif latency > 0.5 and abs(latency - np.rint(latency)) <= ROUNDING:
@@ -37,8 +37,19 @@ def latency_at(sim: Simulation, index: int, limit: float) -> float:
 
 
 @kernel
-def send(sim: Simulation, index: int) -> None:
-    """Put this slot's task in a node's queue, and work out how it will end."""
+def _put_first(sim: Simulation, index: int, row: int) -> None:
+    node, task = sim.nodes[index], sim.tasks[row]
+    node["first"] = row
+    node["first_born"] = task["task"]
+    node["first_sending"] = task["sending"]
+    node["first_waiting"] = task["waiting"]
+    node["first_latency"] = task["latency"]
+    node["slots_per_kb"] = sim.episode[0]["time_scale"] * task["complexity"] / node["cpu"]
+
+
+@kernel
+def send(sim: Simulation, index: int) -> float:
+    """Put this slot's task in a node's queue, work out how it will end, and return its reward."""
     episode, node = sim.episode[0], sim.nodes[index]
     now, deadline = episode["now"], episode["max_latency"]
     size = sim.sizes[now]
@@ -47,7 +58,8 @@ def send(sim: Simulation, index: int) -> None:
     arrival = min(size * sim.transmission[index], latency)
     start = min(max(arrival, node["busy_for"]), latency)
 
-    task = sim.tasks[now]
+    row = now & episode["row_mask"]
+    task = sim.tasks[row]
     task["task"] = now
     task["node"] = index
     task["size"] = size
@@ -62,14 +74,16 @@ def send(sim: Simulation, index: int) -> None:
     task["reward"] = deadline - latency if task["success"] else -episode["failure_penalty"]
 
     if node["pending"] == 0:
-        node["first"] = now
+        _put_first(sim, index, row)
     else:
-        sim.tasks[node["last"]]["next"] = now
-    node["last"] = now
+        sim.tasks[node["last"]]["next"] = row
+    node["last"] = row
     node["pending"] += 1
     node["pending_kb"] += size
     node["busy_for"] = latency
     sim.queue[index] += size
+    reward: float = task["reward"]
+    return reward
 
 
 @kernel
@@ -86,44 +100,40 @@ def _end_first_task(sim: Simulation, index: int) -> None:
     sim.ended[place] = node["first"]
     episode["num_ended"] += 1
 
-    node["first"] = task["next"]
     node["pending"] -= 1
     node["processed_kb"] = 0.0
-    node["pending_kb"] = node["pending_kb"] - task["size"] if node["pending"] else 0.0
-
-
-@kernel
-def _serve_one_slot(sim: Simulation, index: int) -> None:
-    episode, node = sim.episode[0], sim.nodes[index]
-    while node["pending"] > 0:
-        task = sim.tasks[node["first"]]
-        age = episode["now"] + 1 - task["task"]
-        if task["latency"] > age:
-            worked = min(max(age - task["sending"] - task["waiting"], 0.0), 1.0)
-            slots_per_kb = episode["time_scale"] * task["complexity"] / node["cpu"]
-            node["processed_kb"] += worked / slots_per_kb
-            break
-        _end_first_task(sim, index)
-    queue = max(node["pending_kb"] - node["processed_kb"], 0.0)
-    node["lost_kb"] = max(sim.queue[index] - queue, 0.0)
-    node["busy_for"] = max(node["busy_for"] - 1.0, 0.0)
-    sim.queue[index] = queue
+    if node["pending"] > 0:
+        node["pending_kb"] -= task["size"]
+        _put_first(sim, index, task["next"])
+    else:
+        node["pending_kb"] = 0.0
+        node["first_born"] = np.inf
 
 
 @kernel
 def _pass_one_slot(sim: Simulation) -> None:
+    # Which nodes are busy is too irregular for the processor to predict, so an idle one goes
+    # through the same sums: its first task is born at infinity, and gets no work.
     episode = sim.episode[0]
+    episode["now"] += 1
+    now = episode["now"]
     for index in range(len(sim.nodes)):
         node = sim.nodes[index]
-        if node["pending"] > 0:
-            _serve_one_slot(sim, index)
-        else:
-            node["lost_kb"] = 0.0
-        change = sim.schedule[node["next_change"]]
-        if change["slot"] == episode["now"] + 1:
-            node["cpu"] = change["cpu"]
+        while node["first_latency"] <= now - node["first_born"]:
+            _end_first_task(sim, index)
+        age = now - node["first_born"]
+        worked = min(max(age - node["first_sending"] - node["first_waiting"], 0.0), 1.0)
+        node["processed_kb"] += worked / node["slots_per_kb"]
+        queue = max(node["pending_kb"] - node["processed_kb"], 0.0)
+        node["lost_kb"] = max(sim.queue[index] - queue, 0.0)
+        node["busy_for"] = max(node["busy_for"] - 1.0, 0.0)
+        sim.queue[index] = queue
+        if node["change_slot"] == now:
+            node["cpu"] = sim.schedule[node["next_change"]]["cpu"]
             node["next_change"] += 1
-    episode["now"] += 1
+            node["change_slot"] = sim.schedule[node["next_change"]]["slot"]
+            if node["pending"] > 0:
+                _put_first(sim, index, node["first"])
 
 
 @kernel

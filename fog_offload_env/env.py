@@ -11,10 +11,10 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from numpy.lib.recfunctions import repack_fields
 
-from fog_offload_env.errors import ActionError, InputError, unknown_name
+from fog_offload_env.errors import ActionError, refuse_unknown
 from fog_offload_env.feedback import Problem, Report
 from fog_offload_env.generator import draw_world
-from fog_offload_env.observation import BLOCK_WIDTH, MEMORY, Observation, observe
+from fog_offload_env.observation import BLOCK_WIDTH, Observation, observe, start_memory
 from fog_offload_env.rendering import Renderer
 from fog_offload_env.scenarios import resolve_settings
 from fog_offload_env.settings import Settings
@@ -23,6 +23,8 @@ from fog_offload_env.transition import transition
 from fog_offload_env.world import Floats, Records, World
 
 Info = dict[str, Any]
+
+KEYWORDS = [*Settings.model_fields, "scenario", "render_mode"]
 
 
 class FogOffloadEnv(gymnasium.Env[Observation, Any]):
@@ -58,13 +60,9 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
-        modes = self.metadata["render_modes"]
-        if render_mode not in (None, *modes):
-            raise InputError(unknown_name("render_mode", render_mode, modes))
-        keywords = [*Settings.model_fields, "scenario", "render_mode"]
-        for name in overrides:
-            if name not in keywords:
-                raise InputError(unknown_name("keyword", name, keywords))
+        if render_mode is not None:
+            refuse_unknown("render_mode", [render_mode], self.metadata["render_modes"])
+        refuse_unknown("keyword", overrides, KEYWORDS)
         self.render_mode = render_mode
         self.settings = settings = resolve_settings(scenario, **overrides)
         self.problem = Problem(
@@ -88,7 +86,7 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
         sim = start_simulation(self.settings, world)
         self._episode = world, sim
         self._arrays = tuple(sim)
-        self._memory = np.zeros(self.problem.num_nodes, MEMORY)
+        self._memory = start_memory(sim)
         self._tasks_left = self.problem.num_tasks
         observation = np.empty(self._observation_size, np.float32)
         observe(sim, self._memory, observation)

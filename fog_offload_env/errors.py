@@ -14,6 +14,14 @@ class ActionError(InputError, InvalidAction):
     """An action that is not a node's index."""
 
 
+def refuse_unknown(kind: str, names: Iterable[object], known: Iterable[str]) -> None:
+    """Raise an `InputError` about the first of `names` that is not known."""
+    known = list(known)
+    for name in names:
+        if name not in known:
+            raise InputError(unknown_name(kind, name, known))
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
     """Word the message for a misspelt name, with its nearest match."""
     names = list(known)

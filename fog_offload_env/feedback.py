@@ -34,14 +34,19 @@ class Report(NamedTuple):
     success: bool
 
 
-def reports(info: Mapping[str, Any]) -> list[Report]:
-    """Return the reports in one env's `info`, in the order in which their tasks ended."""
-    if info["reports"].ndim != 2:
+def reports(info: Mapping[str, Any], env: int | None = None) -> list[Report]:
+    """Return the reports in `info`, in the order in which their tasks ended.
+
+    For a vector env's `info`, `env` says whose.
+    """
+    if "reports" not in info:
+        raise InputError("This info has no reports. Make the vector env with infos=True.")
+    padded, count = info["reports"], info["num_reports"]
+    if (env is None) != (padded.ndim == 2):
         raise InputError(
-            "This info is from a vector env. For env i, pass "
-            '{key: info[key][i] for key in ("reports", "num_reports")}.'
+            "Call reports(info) for a single env, and reports(info, i) for a vector env."
         )
-    rows = info["reports"][: info["num_reports"]].tolist()
+    rows = (padded[:count] if env is None else padded[env, : count[env]]).tolist()
     return [
         Report._make((int(task), int(node), *measures, bool(success)))
         for task, node, *measures, success in rows

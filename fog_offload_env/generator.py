@@ -29,9 +29,10 @@ def draw_world(settings: Settings, rng: np.random.Generator) -> World:
 def _draw_changes(settings: Settings, cpu: Floats, rng: np.random.Generator) -> Records:
     slots = 1 + np.sort(rng.choice(settings.num_tasks - 1, settings.breakpoints, replace=False))
     nodes = rng.integers(settings.num_nodes, size=settings.breakpoints)
-    slowed = [False] * settings.num_nodes
-    changes = []
-    for slot, node in zip(slots.tolist(), nodes.tolist(), strict=True):
-        slowed[node] = not slowed[node]
-        changes.append((slot, node, cpu[node] / settings.slowdown if slowed[node] else cpu[node]))
-    return np.array(changes, dtype=CHANGE)
+    # A node's first, third, fifth... breakpoints slow it.
+    by_node = np.argsort(nodes, kind="stable")
+    turns = np.arange(len(nodes)) - np.searchsorted(nodes[by_node], nodes[by_node])
+    changes = np.zeros(len(nodes), CHANGE)
+    changes["slot"], changes["node"], changes["cpu"] = slots, nodes, cpu[nodes]
+    changes["cpu"][by_node[turns % 2 == 0]] /= settings.slowdown
+    return changes

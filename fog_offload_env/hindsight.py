@@ -34,12 +34,13 @@ def fastest_node(sim: Simulation, limit: float) -> tuple[int, float]:
 
 
 @kernel
-def send_and_score(sim: Simulation, index: int) -> None:
-    """Send this slot's task, and log its regret and pseudo-regret."""
+def send_and_score(sim: Simulation, index: int) -> float:
+    """Send this slot's task, log its regret and pseudo-regret, and return its reward."""
     deadline = sim.episode[0]["max_latency"]
     _, least = fastest_node(sim, deadline)
     at_oracle = min(latency_at(sim, oracle_node(sim), deadline), deadline)
-    send(sim, index)
-    task = sim.tasks[sim.episode[0]["now"]]
+    reward = send(sim, index)
+    task = sim.tasks[sim.nodes[index]["last"]]
     task["regret"] = task["latency"] - least
     task["pseudo_regret"] = task["latency"] - at_oracle
+    return reward

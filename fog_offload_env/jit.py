@@ -27,7 +27,13 @@ class Compiler:
     def __call__(self, function: Function) -> Function:
         function.__qualname__ += f"_{self._digest}"
         # Without the runtime, a call does not count references to each array that it passes on.
-        options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+        options = {
+            "_nrt": False,
+            "error_model": "numpy",
+            "no_cfunc_wrapper": True,
+            "nogil": True,
+            "forceinline": True,
+        }
         try:
             return cast(Function, numba.njit(cache=True, **options)(function))
         except RuntimeError:  # no folder that can hold a cache

@@ -31,35 +31,49 @@ class NodeBlock(NamedTuple):
 BLOCK_WIDTH = len(NodeBlock._fields)
 NEWEST_REPORT_WEIGHT = 0.25
 
-# What the task node remembers of each node's reports.
+# What the task node remembers of each node. What seldom changes is kept squashed, since
+# divisions are most of an observation's cost.
 MEMORY = np.dtype(
     [
-        ("reported", "?"),
-        ("failed", "?"),
-        ("done", "f8"),
+        ("done", "f8"),  # of the last report, or 0
+        ("running_mean", "f8"),  # slots per KB
+        ("transmission", "f8"),
         ("last_time_per_kb", "f8"),
         ("mean_time_per_kb", "f8"),
-    ],
-    align=True,
+        ("last_failed", "f8"),
+    ]
 )
-
-
-@kernel
-def remember(memory: Records, report: Report) -> None:
-    known = memory[report.node]
-    known["reported"] = True
-    known["failed"] = not report.success
-    known["done"] = report.done
-    if report.processing > 0:
-        time_per_kb = report.processing / report.size
-        weight = NEWEST_REPORT_WEIGHT if known["mean_time_per_kb"] > 0 else 1.0
-        known["last_time_per_kb"] = time_per_kb
-        known["mean_time_per_kb"] += weight * (time_per_kb - known["mean_time_per_kb"])
 
 
 @kernel
 def _squash(value: float, midpoint: float) -> float:
     return value / (value + midpoint)
+
+
+@kernel
+def _note_links(sim: Simulation, memory: Records) -> None:
+    for index in range(len(sim.nodes)):
+        sending = sim.transmission[index] * sim.episode[0]["mean_size"]
+        memory[index]["transmission"] = _squash(sending, 0.25)
+
+
+def start_memory(sim: Simulation) -> Records:
+    memory = np.zeros(len(sim.nodes), MEMORY)
+    _note_links(sim, memory)
+    return memory
+
+
+@kernel
+def remember(sim: Simulation, memory: Records, report: Report) -> None:
+    known, mean_size = memory[report.node], sim.episode[0]["mean_size"]
+    known["done"] = report.done
+    known["last_failed"] = 0.0 if report.success else 1.0
+    if report.processing > 0:
+        time_per_kb = report.processing / report.size
+        weight = NEWEST_REPORT_WEIGHT if known["running_mean"] > 0 else 1.0
+        known["running_mean"] += weight * (time_per_kb - known["running_mean"])
+        known["last_time_per_kb"] = _squash(time_per_kb * mean_size, 8.0)
+        known["mean_time_per_kb"] = _squash(known["running_mean"] * mean_size, 8.0)
 
 
 @kernel
@@ -72,22 +86,22 @@ def next_task_size(sim: Simulation) -> float:
 @kernel
 def observe(sim: Simulation, memory: Records, out: Observation) -> None:
     episode = sim.episode[0]
-    now, mean_size = episode["now"], episode["mean_size"]
+    now, mean_size, per_deadline = episode["now"], episode["mean_size"], 1 / episode["max_latency"]
     out[0] = _squash(next_task_size(sim), mean_size)
     for index in range(len(sim.nodes)):
         node, known = sim.nodes[index], memory[index]
-        age = now - sim.tasks[node["first"]]["task"] if node["pending"] > 0 else 0
+        age = max(now - node["first_born"], 0.0)
         block = NodeBlock(
             queue=_squash(sim.queue[index], 2 * mean_size),
-            transmission=_squash(sim.transmission[index] * mean_size, 0.25),
+            transmission=known["transmission"],
             available=1.0,
             lost_kb=_squash(node["lost_kb"], mean_size / 4),
             tasks_under_way=_squash(float(node["pending"]), 2.0),
-            oldest_age=age / episode["max_latency"],
-            last_time_per_kb=_squash(known["last_time_per_kb"] * mean_size, 8.0),
-            mean_time_per_kb=_squash(known["mean_time_per_kb"] * mean_size, 8.0),
-            since_report=_squash(now - known["done"], 32.0) if known["reported"] else 1.0,
-            last_failed=1.0 if known["failed"] else 0.0,
+            oldest_age=age * per_deadline,
+            last_time_per_kb=known["last_time_per_kb"],
+            mean_time_per_kb=known["mean_time_per_kb"],
+            since_report=_squash(now - known["done"], 32.0) if known["done"] > 0 else 1.0,
+            last_failed=known["last_failed"],
         )
         for column in range(BLOCK_WIDTH):
             out[1 + index * BLOCK_WIDTH + column] = block[column]

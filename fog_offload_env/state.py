@@ -12,6 +12,7 @@ EPISODE = np.dtype(
     [
         ("now", "i8"),
         ("num_ended", "i8"),
+        ("row_mask", "i8"),  # task `t` is in row `t & row_mask` of the tasks
         ("max_latency", "f8"),
         ("time_scale", "f8"),
         ("failure_penalty", "f8"),
@@ -24,10 +25,17 @@ NODE = np.dtype(
     [
         ("cpu", "f8"),
         ("next_change", "i8"),  # a row of the schedule
+        ("change_slot", "f8"),  # that row's slot
         ("busy_for", "f8"),  # slots from now: relative, so as precise at slot 1e7 as at slot 0
         ("pending", "i8"),  # tasks under way, linked from `first` to `last`
         ("first", "i8"),
         ("last", "i8"),
+        # Copied from the first task, so that a slot reads the nodes alone, which lie together.
+        ("first_born", "f8"),  # infinite at an idle node
+        ("first_sending", "f8"),
+        ("first_waiting", "f8"),
+        ("first_latency", "f8"),
+        ("slots_per_kb", "f8"),  # for that task at the present CPU
         ("pending_kb", "f8"),
         ("processed_kb", "f8"),  # of the first task
         ("lost_kb", "f8"),  # what the queue lost in the last slot
@@ -70,7 +78,7 @@ class Simulation(NamedTuple):
     queue: Floats
     transmission: Floats
     tasks: Records
-    ended: np.ndarray  # the tasks that the last step reports, in order of ending
+    ended: np.ndarray  # the rows of the tasks that the last step reports, in order of ending
 
 
 def report_capacity(settings: Settings) -> int:
@@ -78,9 +86,11 @@ def report_capacity(settings: Settings) -> int:
     return math.ceil(settings.max_latency)
 
 
-def start_simulation(settings: Settings, world: World) -> Simulation:
-    """Return the state at slot 0."""
+def start_simulation(settings: Settings, world: World, log: bool = True) -> Simulation:
+    """Return the state at slot 0. Without `log`, new tasks reuse the rows of ended ones."""
     episode = np.zeros(1, EPISODE)
+    ring_rows = 1 << (report_capacity(settings) - 1).bit_length()
+    episode["row_mask"] = -1 if log else ring_rows - 1
     for name in "max_latency", "time_scale", "failure_penalty":
         episode[name] = getattr(settings, name)
     # From the ranges, since a mean over the world's own tasks would tell of the future.
@@ -88,6 +98,7 @@ def start_simulation(settings: Settings, world: World) -> Simulation:
     episode["mean_complexity"] = sum(settings.complexity_range) / 2
 
     nodes = np.zeros(settings.num_nodes, NODE)
+    nodes["first_born"], nodes["slots_per_kb"] = np.inf, 1.0
     nodes["cpu"] = world.cpu
     at_start = world.changes["slot"] == 0
     nodes["cpu"][world.changes["node"][at_start]] = world.changes["cpu"][at_start]
@@ -101,6 +112,7 @@ def start_simulation(settings: Settings, world: World) -> Simulation:
     rows = np.arange(len(later)) + later["node"]
     schedule["slot"][rows] = later["slot"]
     schedule["cpu"][rows] = later["cpu"]
+    nodes["change_slot"] = schedule["slot"][nodes["next_change"]]
 
     return Simulation(
         episode,
@@ -110,6 +122,6 @@ def start_simulation(settings: Settings, world: World) -> Simulation:
         nodes,
         np.zeros(settings.num_nodes),
         world.transmission,
-        np.zeros(settings.num_tasks, TASK),
+        np.zeros(settings.num_tasks if log else ring_rows, TASK),
         np.zeros(report_capacity(settings), np.int64),
     )

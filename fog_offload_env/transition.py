@@ -22,6 +22,21 @@ def _write_report(report: Report, row: Floats) -> None:
 
 
 @kernel
+def finish_step(sim: Simulation, memory: Records, observation: Observation, rows: Floats) -> float:
+    """Pass the slot, fill the observation and any rows of reports, and return their reward."""
+    advance(sim)
+    delayed = 0.0
+    for place in range(sim.episode[0]["num_ended"]):
+        report = report_at(sim, place)
+        delayed += report.reward
+        remember(sim, memory, report)
+        if place < len(rows):
+            _write_report(report, rows[place])
+    observe(sim, memory, observation)
+    return delayed
+
+
+@kernel
 def transition(
     arrays: tuple[Any, ...], memory: Records, node: int, observation: Observation, rows: Floats
 ) -> tuple[float, float, int, float]:
@@ -31,15 +46,6 @@ def transition(
     Returns the delayed reward, the immediate one, the count of reports and the next task's size.
     """
     sim = Simulation(*arrays)
-    episode = sim.episode[0]
-    send_and_score(sim, node)
-    immediate = sim.tasks[episode["now"]]["reward"]
-    advance(sim)
-    delayed = 0.0
-    for place in range(episode["num_ended"]):
-        report = report_at(sim, place)
-        delayed += report.reward
-        remember(memory, report)
-        _write_report(report, rows[place])
-    observe(sim, memory, observation)
-    return delayed, immediate, episode["num_ended"], next_task_size(sim)
+    immediate = send_and_score(sim, node)
+    delayed = finish_step(sim, memory, observation, rows)
+    return delayed, immediate, sim.episode[0]["num_ended"], next_task_size(sim)

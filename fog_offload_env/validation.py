@@ -6,11 +6,12 @@ from typing import Annotated, Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 
-from fog_offload_env.errors import InputError, unknown_name
+from fog_offload_env.errors import InputError, refuse_unknown
 
 MAX_NODES = 10_000
 MAX_TASKS = 10_000_000
 MAX_DEADLINE = 100_000
+MAX_ENVS = 100_000
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -30,9 +31,7 @@ Positive = Annotated[Real, Field(gt=0), Field(ge=1e-15, le=1e15)]
 
 def validated(model: type[Model], values: dict[str, Any], kind: str) -> Model:
     """Build `model`, or raise an `InputError` about the first value that is wrong."""
-    for name in values:
-        if name not in model.model_fields:
-            raise InputError(unknown_name(kind, name, model.model_fields))
+    refuse_unknown(kind, values, model.model_fields)
     try:
         return model.model_validate(values)
     except ValidationError as error:

@@ -1,0 +1,154 @@
+"""Many simulations in stacked arrays, stepped by one compiled call."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fog_offload_env.dynamics import send
+from fog_offload_env.errors import InputError
+from fog_offload_env.feedback import Report
+from fog_offload_env.generator import draw_world
+from fog_offload_env.jit import kernel
+from fog_offload_env.observation import (
+    BLOCK_WIDTH,
+    MEMORY,
+    Observation,
+    next_task_size,
+    observe,
+    start_memory,
+)
+from fog_offload_env.settings import Settings
+from fog_offload_env.state import Simulation, report_capacity, start_simulation
+from fog_offload_env.transition import finish_step
+from fog_offload_env.world import Floats, Records
+
+Flags = NDArray[np.bool_]
+Integers = NDArray[np.int64]
+
+MAX_BYTES = 16_000_000_000
+
+
+class Step(NamedTuple):
+    """What one step gives, with a row for each env."""
+
+    observations: Observation
+    rewards: Floats
+    task_sizes: Floats
+    reports: Floats
+
+
+@kernel
+def simulation_at(stack: Simulation, env: int) -> Simulation:
+    return Simulation(
+        stack.episode[env],
+        stack.sizes[env],
+        stack.complexities[env],
+        stack.schedule[env],
+        stack.nodes[env],
+        stack.queue[env],
+        stack.transmission[env],
+        stack.tasks[env],
+        stack.ended[env],
+    )
+
+
+@kernel
+def first_illegal(nodes: Integers, resting: Flags, num_nodes: int) -> int:
+    """Return the first env to step whose action is not a node, or -1."""
+    for env in range(len(nodes)):
+        if not (0 <= nodes[env] < num_nodes or resting[env]):
+            return env
+    return -1
+
+
+@kernel
+def _step_range(
+    arrays: tuple[Any, ...],
+    memory: Records,
+    nodes: Integers,
+    resting: Flags,
+    pay_at_once: bool,
+    outputs: tuple[Any, ...],
+    start: int,
+    stop: int,
+) -> None:
+    stack, out = Simulation(*arrays), Step(*outputs)
+    for env in range(start, stop):
+        if not resting[env]:
+            sim = simulation_at(stack, env)
+            immediate = send(sim, nodes[env])
+            delayed = finish_step(sim, memory[env], out.observations[env], out.reports[env])
+            out.rewards[env] = immediate if pay_at_once else delayed
+            out.task_sizes[env] = next_task_size(sim)
+
+
+@cache
+def _thread_pool(process_id: int, size: int) -> ThreadPoolExecutor:
+    # One for each process, since a forked child has its parent's pool but none of the threads.
+    return ThreadPoolExecutor(size)
+
+
+class Batch:
+    """`stack` is a `Simulation` whose arrays have the env as their first axis."""
+
+    def __init__(
+        self, settings: Settings, size: int, threads: int, log: bool, reports: bool
+    ) -> None:
+        self._settings, self._size, self._log = settings, size, log
+        self._ranges = list(pairwise(size * part // threads for part in range(threads + 1)))
+        self._observations_shape = size, 1 + settings.num_nodes * BLOCK_WIDTH
+        self._reports_shape = size, report_capacity(settings) * reports, len(Report._fields)
+        sample = start_simulation(settings, draw_world(settings, np.random.default_rng(0)), log)
+        each = sum(array.nbytes for array in sample)
+        if size * each > MAX_BYTES:
+            raise InputError(
+                f"{size:,} envs would take {size * each / 1e9:,.0f} GB, and the limit is "
+                f"{MAX_BYTES / 1e9:.0f}. Use at most {MAX_BYTES // each:,}, or lower num_tasks."
+            )
+        self.stack = Simulation(*(np.zeros((size, *a.shape), a.dtype) for a in sample))
+        self._memory = np.zeros((size, settings.num_nodes), MEMORY)
+
+    def simulation(self, env: int) -> Simulation:
+        return Simulation(*(array[env] for array in self.stack))
+
+    def blank_step(self) -> Step:
+        return Step(
+            np.empty(self._observations_shape, np.float32),
+            np.zeros(self._size),
+            np.zeros(self._size),
+            np.zeros(self._reports_shape),
+        )
+
+    def restart(self, env: int, rng: np.random.Generator) -> None:
+        """Put one env at the start of the generator's next world."""
+        fresh = start_simulation(self._settings, draw_world(self._settings, rng), self._log)
+        for stacked, array in zip(self.stack, fresh, strict=True):
+            stacked[env].view(np.uint8)[:] = array.view(np.uint8)  # records copy slowly
+        self._memory[env] = start_memory(fresh)
+
+    def look(self, env: int, out: Step) -> None:
+        """Write one env's present observation into `out`, with no reports."""
+        sim = self.simulation(env)
+        observe(sim, self._memory[env], out.observations[env])
+        out.task_sizes[env] = next_task_size(sim)
+        out.reports[env] = 0.0
+
+    def step(self, nodes: Integers, resting: Flags) -> Step:
+        """Step every env that is not resting. Kernels check no bounds: `nodes` must be legal."""
+        out = self.blank_step()
+        pay_at_once = self._settings.reward_timing == "immediate"
+        shared = tuple(self.stack), self._memory, nodes, resting, pay_at_once, tuple(out)
+        own, *others = self._ranges
+        futures = [
+            _thread_pool(os.getpid(), len(others)).submit(_step_range, *shared, *part)
+            for part in others
+        ]
+        _step_range(*shared, *own)
+        for future in futures:
+            future.result()
+        return out

@@ -1,0 +1,225 @@
+"""The native Gymnasium vector env."""
+
+import copy
+import reprlib
+from collections.abc import Sequence
+from os import PathLike
+from typing import Annotated, Any, Self
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from pydantic import BaseModel, Field
+
+from fog_offload_env.batch import Batch, Flags, Integers, Step, first_illegal
+from fog_offload_env.env import KEYWORDS, FogOffloadEnv, Info
+from fog_offload_env.errors import ActionError, InputError, refuse_unknown
+from fog_offload_env.observation import Observation
+from fog_offload_env.rendering import Renderer
+from fog_offload_env.validation import MAX_ENVS, Whole, validated
+from fog_offload_env.world import Floats
+
+
+class Options(BaseModel):
+    num_envs: Annotated[Whole, Field(ge=1, le=MAX_ENVS)]
+    autoreset_mode: AutoresetMode
+    infos: bool
+    num_threads: Annotated[Whole, Field(ge=1, le=256)]
+    max_episode_steps: Annotated[Whole, Field(ge=1)] | None
+
+
+class FogOffloadVectorEnv(VectorEnv[Any, Any, Any]):
+    """Many `FogOffloadEnv`s in one compiled call, equal to a `SyncVectorEnv` of them.
+
+    Besides the single env's keywords it takes `autoreset_mode`; `infos=False`, which leaves out
+    all of `info` but `final_obs`; and `num_threads`, which changes no result.
+    """
+
+    metadata = FogOffloadEnv.metadata | {
+        "render_modes": ["ansi", "rgb_array"],
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: str | PathLike[str] = "paper",
+        render_mode: str | None = None,
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        infos: bool = True,
+        num_threads: int = 1,
+        max_episode_steps: int | None = None,
+        **overrides: Any,
+    ) -> None:
+        if render_mode is not None:
+            refuse_unknown("render_mode", [render_mode], self.metadata["render_modes"])
+        refuse_unknown("keyword", overrides, [*KEYWORDS, *Options.model_fields])
+        given = {
+            "num_envs": num_envs,
+            "autoreset_mode": autoreset_mode,
+            "infos": infos,
+            "num_threads": num_threads,
+            "max_episode_steps": None if max_episode_steps == -1 else max_episode_steps,
+        }
+        self._options = options = validated(Options, given, "keyword")
+        single = FogOffloadEnv(scenario, **overrides)
+        self.settings, self.problem = single.settings, single.problem
+        self.num_envs, self.render_mode = options.num_envs, render_mode
+        self.metadata = self.metadata | {"autoreset_mode": options.autoreset_mode}
+        # A picture shows past tasks, so it needs the whole log.
+        self._batch = Batch(
+            self.settings,
+            self.num_envs,
+            options.num_threads,
+            log=render_mode is not None,
+            reports=options.infos,
+        )
+        self.single_observation_space = single.observation_space
+        self.single_action_space = single.action_space
+        self.observation_space = batch_space(single.observation_space, self.num_envs)
+        self.action_space = batch_space(single.action_space, self.num_envs)
+        self._length = min(self.problem.num_tasks, options.max_episode_steps or np.inf)
+        self._generators: dict[int, np.random.Generator] = {}
+        self._everyone = np.ones(self.num_envs, bool)
+        self._over = np.zeros(self.num_envs, bool)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observation, Info]:
+        """Env `i` gets the seed `seed + i`, or `seed[i]`. `options["reset_mask"]` picks envs."""
+        seeds = self._seeds(seed)
+        chosen = self._chosen((options or {}).get("reset_mask"))
+        self._generators |= {
+            env: seeding.np_random(seeds[env])[0]
+            for env in np.flatnonzero(chosen).tolist()
+            if seeds[env] is not None or env not in self._generators
+        }
+        step = self._batch.blank_step()
+        self._restart(chosen, step)
+        for env in np.flatnonzero(~chosen).tolist():
+            self._batch.look(env, step)
+        self._over &= ~chosen
+        return step.observations, self._info(step, chosen)
+
+    def step(self, actions: Any) -> tuple[Observation, Floats, Flags, Flags, Info]:
+        mode, waiting = self._options.autoreset_mode, np.count_nonzero(self._over)
+        self._require_begun()
+        if waiting and mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"The episode of env {self._over.argmax()} is over. Call "
+                'envs.reset(options={"reset_mask": truncated}) before envs.step().'
+            )
+        step = self._batch.step(self._nodes(actions), self._over)
+        if waiting:
+            self._restart(self._over, step)
+        truncated = self._batch.stack.episode["now"][:, 0] >= self._length
+        final: Info = {}
+        if mode is not AutoresetMode.SAME_STEP:
+            self._over = truncated.copy()
+        elif np.count_nonzero(truncated):
+            final = self._final_info(step, truncated)
+            self._restart(truncated, step)
+        info = final | self._info(step, self._everyone)
+        return step.observations, step.rewards, np.zeros(self.num_envs, bool), truncated, info
+
+    def render(self) -> tuple[Any, ...] | None:
+        if self.render_mode is None:
+            gymnasium.logger.warn('Nothing to render: pass render_mode="rgb_array" to make_vec.')
+            return None
+        self._require_begun()
+        return tuple(
+            Renderer().render(
+                self._batch.simulation(env), self.render_mode, self.metadata["render_fps"]
+            )
+            for env in range(self.num_envs)
+        )
+
+    def __copy__(self) -> Self:
+        # Two envs that shared one set of arrays would step past their end.
+        return copy.deepcopy(self)
+
+    def _require_begun(self) -> None:
+        if not self._generators:
+            raise ResetNeeded("No episode has begun. Call envs.reset() first.")
+
+    def _restart(self, chosen: Flags, step: Step) -> None:
+        for env in np.flatnonzero(chosen).tolist():
+            self._batch.restart(env, self._generators[env])
+            self._batch.look(env, step)
+
+    def _seeds(self, seed: Any) -> list[Any]:
+        if seed is None or isinstance(seed, int | np.integer):
+            return [None if seed is None else int(seed) + env for env in range(self.num_envs)]
+        if np.shape(seed) != (self.num_envs,):
+            raise InputError(
+                f"Bad seed {reprlib.repr(seed)}. Give an integer, or a list of {self.num_envs}."
+            )
+        return [int(one) if isinstance(one, np.integer) else one for one in seed]
+
+    def _chosen(self, mask: Any) -> Flags:
+        if mask is None:
+            return self._everyone
+        chosen = np.array(mask)
+        if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
+            raise InputError(f"Bad reset_mask {reprlib.repr(mask)}. Give {self.num_envs} booleans.")
+        if not chosen.all():
+            self._require_begun()
+        return chosen
+
+    def _nodes(self, actions: Any) -> Integers:
+        last = self.problem.num_nodes - 1
+        try:
+            given = np.asarray(actions)
+        except ValueError:  # ragged
+            given = np.asarray(actions, object)
+        if given.shape != (self.num_envs,) or given.dtype.kind not in "iu":
+            raise ActionError(
+                f"The actions are {given.dtype} of shape {given.shape}. Give {self.num_envs} "
+                f"integers from 0 to {last}, one for each env."
+            )
+        nodes = given.astype(np.int64)
+        if (env := first_illegal(nodes, self._over, last + 1)) >= 0:
+            raise ActionError(
+                f"The action {given[env]} of env {env} is not a node. "
+                f"Give an integer from 0 to {last}."
+            )
+        return nodes
+
+    def _info(self, step: Step, shown: Flags) -> Info:
+        """Return the infos of the envs in `shown`, batched as Gymnasium does it."""
+        if not self._options.infos:
+            return {}
+        stack = self._batch.stack
+        values = {
+            "task_size": step.task_sizes,
+            "queue": stack.queue.copy(),
+            "transmission": stack.transmission.copy(),
+            "action_mask": np.ones(stack.queue.shape, np.int8),
+            "reports": step.reports,
+            "num_reports": stack.episode["num_ended"][:, 0].copy(),
+        }
+        info = {}
+        for key, array in values.items():
+            if shown is not self._everyone:
+                array = array.copy()
+                array[~shown] = 0
+            info[key], info[f"_{key}"] = array, shown.copy()
+        return info
+
+    def _final_info(self, step: Step, ended: Flags) -> Info:
+        observations = np.full(self.num_envs, None, object)
+        for env in np.flatnonzero(ended):
+            observations[env] = step.observations[env].copy()
+        return {
+            "final_obs": observations,
+            "_final_obs": ended.copy(),
+            "final_info": self._info(step, ended),
+            "_final_info": ended.copy(),
+        }
