@@ -3,13 +3,13 @@ BIN := .venv/bin
 
 .PHONY: bench test lint format
 
-bench: .venv/base-installed
+bench: .venv/rl-installed
 	$(BIN)/fog-offload bench $(ARGS)
 
 # The second pass runs the kernels as plain Python, which checks every array index.
 test: .venv/dev-installed
-	$(BIN)/pytest -q
-	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -m "not full_size"
+	$(BIN)/pytest -q -n 2
+	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -n 2 -m "not full_size"
 
 # mypy finds a package by its folder's name, so it gets links under the import names.
 lint: .venv/dev-installed
@@ -27,10 +27,10 @@ format: .venv/dev-installed
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-.venv/base-installed: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install -c constraints.txt -e .
+.venv/rl-installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install -c constraints.txt -e ".[rl]"
 	touch $@
 
 .venv/dev-installed: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install -c constraints.txt -e ".[dev]"
-	touch $@ .venv/base-installed
+	touch $@ .venv/rl-installed

@@ -23,9 +23,7 @@ def import_factory(source: str, name: str) -> Any:
     if is_file:
         _refuse_shared_names(path.parent)
     # As when Python runs a script or a module, the code beside it can be imported.
-    folder = str(path.parent if is_file else Path.cwd())
-    if folder not in sys.path:
-        sys.path.append(folder)
+    search_folder(path.parent if is_file else Path.cwd())
     try:
         module = _import_file(path) if is_file else importlib.import_module(source)
     except (Exception, SystemExit) as error:
@@ -34,6 +32,12 @@ def import_factory(source: str, name: str) -> Any:
         public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
         raise InputError(f"In {source}: {unknown_name('class', name, public)}")
     return getattr(module, name)
+
+
+def search_folder(folder: Path) -> None:
+    """Let imports find the folder's modules, after the installed ones."""
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
 
 
 def _refuse_shared_names(folder: Path) -> None:

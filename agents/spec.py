@@ -1,4 +1,5 @@
-"""Making an agent from a SPEC: `tod`, `tod(gamma=0.98)`, `file.py:Mine` or `module:Mine`."""
+"""Making an agent from a SPEC: `tod`, `tod(gamma=0.98)`, `file.py:Mine`, `module:Mine`, or
+the path of a trained model."""
 
 import ast
 import inspect
@@ -11,11 +12,22 @@ import gymnasium
 from fog_offload_agents.loading import import_factory, user_frames
 from fog_offload_agents.protocol import Agent, is_privileged
 from fog_offload_agents.registry import AGENTS
+from fog_offload_agents.trained import (
+    SHIPPED,
+    ModelFile,
+    is_training_folder,
+    model_at,
+    shipped_model,
+)
 from fog_offload_env.errors import InputError, refuse_unknown, unknown_name
 
+NAMES = [*AGENTS, *SHIPPED]
 # The source is matched lazily, so a path may hold brackets and an argument may hold a colon.
 SPEC = re.compile(r"(?:(?P<source>.+?):)??(?P<name>[\w-]+)\s*(?P<call>\(.*\))?", re.DOTALL)
-FORMS = 'Write a name, "tod(gamma=0.98)", path/to/file.py:MyAgent or package.module:MyAgent.'
+FORMS = (
+    'Write a name, "tod(gamma=0.98)", path/to/file.py:MyAgent, package.module:MyAgent, '
+    "or the path of a training folder or of a model's .zip."
+)
 
 
 def make_agent(spec: str | Callable[[], Any], env: gymnasium.Env[Any, Any] | None = None) -> Agent:
@@ -44,19 +56,35 @@ def make_agent(spec: str | Callable[[], Any], env: gymnasium.Env[Any, Any] | Non
 
 def code_version(spec: str | Callable[[], Any]) -> str | None:
     """Return a name that changes whenever the file that defines the agent does."""
-    return getattr(_parse(spec)[0], "__module__", None) if isinstance(spec, str) else None
+    if not isinstance(spec, str):
+        return None
+    factory, args, kwargs = _parse(spec)
+    if isinstance(factory, ModelFile):
+        return factory.version(*args, **kwargs)
+    return getattr(factory, "__module__", None)
 
 
 def _parse(spec: str) -> tuple[Any, list[Any], dict[str, Any]]:
     match = SPEC.fullmatch(spec.strip())
+    named = match and (match["source"] or match["name"] in NAMES)
+    if named and is_training_folder(spec):
+        raise InputError(
+            f"{spec} is both an agent's name and a training folder here. Write ./{spec} for the "
+            f'folder, or "{spec}()" for the built-in agent.'
+        )
+    if not named and (model := model_at(spec.strip())):
+        return model[0], *_literal_arguments(model[1] or "()", spec)
     if match is None:
-        raise InputError(f"Cannot read the agent {spec!r}. {FORMS}")
+        raise InputError(f"Cannot read the agent {spec!r}, and no such folder exists. {FORMS}")
     args, kwargs = _literal_arguments(match["call"] or "()", spec)
     if match["source"]:
         return import_factory(match["source"], match["name"]), args, kwargs
-    if match["name"] not in AGENTS:
-        raise InputError(f"{unknown_name('agent', match['name'], AGENTS)} Or give file.py:MyAgent.")
-    return AGENTS[match["name"]], args, kwargs
+    name = match["name"]
+    if name not in NAMES:
+        raise InputError(
+            f"{unknown_name('agent', name, NAMES)} Or give file.py:MyAgent, or a trained model."
+        )
+    return AGENTS.get(name) or shipped_model(name), args, kwargs
 
 
 def _literal_arguments(text: str, spec: str) -> tuple[list[Any], dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""The harness: `bench` runs agents on the same worlds, and `summarise` ranks them."""
+"""The harness: `bench` runs agents on the same worlds, `summarise` ranks them, `train` learns."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -7,14 +7,16 @@ if TYPE_CHECKING:
     from fog_offload_benchmarks.catalogue import list_agents, list_scenarios
     from fog_offload_benchmarks.runner import bench
     from fog_offload_benchmarks.summary import summarise
+    from fog_offload_benchmarks.training.run import train
 
-__all__ = ["bench", "list_agents", "list_scenarios", "summarise"]
+__all__ = ["bench", "list_agents", "list_scenarios", "summarise", "train"]
 
 _HOMES = {
     "bench": "runner",
     "list_agents": "catalogue",
     "list_scenarios": "catalogue",
     "summarise": "summary",
+    "train": "training.run",
 }
 
 

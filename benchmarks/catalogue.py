@@ -5,12 +5,13 @@ import inspect
 import pandas as pd
 
 from fog_offload_agents import AGENTS
+from fog_offload_agents.trained import SHIPPED
 from fog_offload_env.scenarios import SCENARIOS
 
 
 def list_agents() -> pd.DataFrame:
     """Return the built-in agents, with their arguments and defaults."""
-    return pd.DataFrame(
+    rules = [
         {
             "agent": name,
             "privileged": agent.privileged,
@@ -20,7 +21,12 @@ def list_agents() -> pd.DataFrame:
             "description": (agent.__doc__ or "").partition("\n")[0],
         }
         for name, agent in AGENTS.items()
-    )
+    ]
+    learned = [
+        {"agent": name, "privileged": False, "arguments": "", "description": description}
+        for name, description in SHIPPED.items()
+    ]
+    return pd.DataFrame(rules + learned)
 
 
 def list_scenarios() -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import ast
 import os
+import shlex
 import signal
 import sys
 from datetime import datetime
@@ -43,8 +44,9 @@ def bench(
     scenario
         A name or a TOML file. Repeat it for several. Default: paper.
     agent
-        `tod`, `"tod(gamma=0.98)"`, `file.py:MyAgent` or `package.module:MyAgent`. Repeat it for
-        several. Default: every built-in agent.
+        `tod`, `"tod(gamma=0.98)"`, `file.py:MyAgent`, `package.module:MyAgent`, a training folder,
+        or an SB3 .zip (loading one runs its pickle). Repeat it for several.
+        Default: every built-in agent.
     assignments
         KEY=VALUE, a setting to override in every scenario. Repeat it for several.
     seeds
@@ -67,7 +69,7 @@ def bench(
     episodes = runner.bench(
         scenario or "paper",
         agent,
-        settings=dict(map(_parse_assignment, assignments or [])),
+        settings=_parse_assignments(assignments, "--set", "num_nodes=20"),
         seeds=seeds,
         first_seed=first_seed,
         jobs=jobs,
@@ -80,6 +82,71 @@ def bench(
         for table in tables.scenario_tables(rows):
             terminal.print_table(table)
     print("", *tables.footnotes(ranking), f"Report: {printable(out / 'report.html')}", sep="\n")
+
+
+@app.command
+def train(
+    algorithm: str,
+    /,
+    *,
+    out: Path,
+    scenario: list[str] | None = None,
+    assignments: Annotated[list[str] | None, Parameter(name="--set")] = None,
+    mix: bool = False,
+    steps: int | None = None,
+    seed: int = 0,
+    param: list[str] | None = None,
+    tensorboard: bool = False,
+) -> None:
+    """Train a Stable-Baselines3 agent. The same command resumes an interrupted run.
+
+    Parameters
+    ----------
+    algorithm
+        ppo, ppo-mlp, dqn, a2c or recurrent-ppo.
+    out
+        The training folder, which `bench --agent` takes.
+    scenario
+        A name or a TOML file. Repeat it to train on several at once. Default: paper.
+    assignments
+        KEY=VALUE, a setting to override in every scenario. Repeat it for several.
+    mix
+        Give half of the envs other loads, sizes and numbers of nodes.
+    steps
+        How many tasks to learn from. Each algorithm has its own default.
+    seed
+        Which run this is. Whatever it is, the worlds come from seeds above 1000000.
+    param
+        KEY=VALUE, a hyperparameter to override, such as gamma=0.9. Repeat it for several.
+    tensorboard
+        Also write TensorBoard logs in the folder.
+    """
+    from fog_offload_benchmarks.training import run
+
+    try:
+        curve = run.train(
+            algorithm,
+            scenario or "paper",
+            out=out,
+            settings=_parse_assignments(assignments, "--set", "num_nodes=20"),
+            params=_parse_assignments(param, "--param", "gamma=0.9"),
+            steps=steps,
+            seed=seed,
+            mix=mix,
+            tensorboard=tensorboard,
+        )
+    except KeyboardInterrupt:
+        print("The same command resumes this run.", file=sys.stderr)
+        raise
+    best = curve.nlargest(1, "mean_reward").iloc[0]
+    folder = shlex.quote(printable(os.path.join(os.curdir, out)))
+    print(
+        f"Kept the weights of step {best['steps']:,.0f}: mean reward {best['mean_reward']:.2f} "
+        "on the validation seeds.",
+        f"Learning curve: {printable(out / 'curve.png')}",
+        f"Evaluate it: fog-offload bench --agent tod --agent {folder}",
+        sep="\n",
+    )
 
 
 @app.command(name="list")
@@ -112,16 +179,19 @@ def speed() -> None:
     print_table(measure_speed())
 
 
-def _parse_assignment(text: str) -> tuple[str, Any]:
+def _parse_assignments(texts: list[str] | None, flag: str, example: str) -> dict[str, Any]:
     from fog_offload_env import InputError
 
-    key, equals, value = (part.strip() for part in text.partition("="))
-    if not (key and equals):
-        raise InputError(f"Cannot read --set {text}. Write KEY=VALUE, as in --set num_nodes=20.")
-    try:
-        return key, ast.literal_eval(value)
-    except (SyntaxError, ValueError, TypeError):
-        return key, value
+    values = {}
+    for text in texts or []:
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not (key and equals):
+            raise InputError(f"Cannot read {flag} {text}. Write KEY=VALUE, as in {flag} {example}.")
+        try:
+            values[key] = ast.literal_eval(value)
+        except (SyntaxError, ValueError, TypeError):
+            values[key] = value
+    return values
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -1,10 +1,12 @@
-"""A built-in agent's whole episode as one compiled call."""
+"""A whole episode as one compiled call."""
 
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from types import FunctionType
 from typing import Any
+
+import numpy as np
 
 from fog_offload_agents import compiled
 from fog_offload_agents.compiled import Offer
@@ -27,6 +29,14 @@ def _episode(sim: Simulation, state: Any) -> None:
         advance(sim)
         for place in range(sim.episode[0]["num_ended"]):
             update(state, report_at(sim, place))  # noqa: F821
+
+
+@kernel
+def replay(sim: Simulation, nodes: np.ndarray) -> None:
+    """Fill the task log, regret included, from choices that were made already."""
+    for node in nodes:
+        send_and_score(sim, node)
+        advance(sim)
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Running one episode."""
+"""Running episodes."""
 
 from typing import NamedTuple, TypeGuard
 
@@ -9,9 +9,11 @@ from fog_offload_agents.compiled import CompiledAgent
 from fog_offload_agents.loading import user_frames
 from fog_offload_agents.protocol import begin_episode
 from fog_offload_agents.spec import code_version
-from fog_offload_benchmarks.compiled_loop import compiled_loop
+from fog_offload_agents.trained import is_plain_policy
+from fog_offload_benchmarks.compiled_loop import compiled_loop, replay
 from fog_offload_benchmarks.metrics import episode_curves, episode_metrics
 from fog_offload_benchmarks.plan import Job
+from fog_offload_benchmarks.policy_episodes import choose_nodes
 from fog_offload_env import InputError
 from fog_offload_env.env import FogOffloadEnv
 from fog_offload_env.world import Floats, Records
@@ -38,26 +40,44 @@ def run_agent(env: FogOffloadEnv, agent: Agent, seed: int) -> None:
         play(env, agent, seed)
 
 
-def run_job(job: Job, keep_log: bool = False) -> Outcome:
+def run_batch(jobs: list[Job], keep_log: bool = False) -> list[Outcome]:
+    """Run one agent's episodes: one alone, or a block of seeds if it is a trained policy."""
+    scenario, settings, entrant, first_seed = jobs[0]
     # A new agent each time, so that results do not depend on how episodes are shared out.
-    env, agent = FogOffloadEnv(**dict(job.settings)), make_agent(job.entrant.source)
-    if code_version(job.entrant.source) != job.entrant.code_version:
+    env, agent = FogOffloadEnv(**dict(settings)), make_agent(entrant.source)
+    if code_version(entrant.source) != entrant.code_version:
         raise InputError(
-            f"The file of {job.entrant.name} changed during the run, which would mix two versions "
+            f"The file of {entrant.name} changed during the run, which would mix two versions "
             "under one name. Run again, and edit a copy meanwhile."
         )
+    seeds, outcomes = [job.seed for job in jobs], []
     try:
-        run_agent(env, agent, job.seed)
+        if is_plain_policy(agent):
+            for seed, nodes in zip(seeds, choose_nodes(agent, settings, seeds), strict=True):
+                env.reset(seed=seed)
+                replay(env.simulation, nodes)
+                outcomes.append(_outcome(env, keep_log))
+        else:
+            run_agent(env, agent, first_seed)
+            outcomes.append(_outcome(env, keep_log))
     except (Exception, SystemExit) as error:
         cause = str(error) if isinstance(error, InputError) else user_frames(error)
+        place = (
+            f"seeds {first_seed} to {seeds[-1]}"
+            if entrant.batched
+            else f"seed {first_seed}, after sending {len(env.task_log())} tasks"
+        )
         raise InputError(
-            f"The agent {job.entrant.name} failed on {job.scenario}, seed {job.seed}, "
-            f"after sending {len(env.task_log())} tasks. {cause}"
+            f"The agent {entrant.name} failed on {scenario}, {place}. {cause}"
         ) from error
+    return outcomes
+
+
+def _outcome(env: FogOffloadEnv, keep_log: bool) -> Outcome:
     tasks = env.simulation.tasks
     return Outcome(
-        episode_metrics(tasks, job.settings),
-        episode_curves(tasks, job.settings, env.world),
+        episode_metrics(tasks, env.settings),
+        episode_curves(tasks, env.settings, env.world),
         np.rec.fromarrays([tasks["node"], tasks["success"]], [("node", "i2"), ("success", "?")]),
         env.task_log() if keep_log else None,
     )

@@ -85,7 +85,17 @@ def _manifest(plan: Plan) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "env": ENV_ID,
         "scenarios": {name: s.model_dump(mode="json") for name, s in plan.scenarios.items()},
-        "agents": [{"agent": e.name, "privileged": e.privileged} for e in plan.entrants],
+        "agents": [
+            {"agent": e.name, "privileged": e.privileged}
+            | ({"model_digest": e.code_version} if e.batched else {})
+            for e in plan.entrants
+        ],
         "seeds": list(plan.seeds),
-        "versions": {"python": platform.python_version()} | {p: version(p) for p in PACKAGES},
+        "versions": package_versions(
+            *["torch", "stable-baselines3"] * any(e.batched for e in plan.entrants)
+        ),
     }
+
+
+def package_versions(*more: str) -> dict[str, str]:
+    return {"python": platform.python_version()} | {p: version(p) for p in [*PACKAGES, *more]}

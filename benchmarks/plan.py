@@ -6,8 +6,11 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import BaseModel, Field
 
-from fog_offload_agents import AGENTS, is_privileged, make_agent
-from fog_offload_agents.spec import code_version
+from fog_offload_agents import Agent, is_privileged, make_agent
+from fog_offload_agents.extra import INSTALL_RL, has_rl_extra
+from fog_offload_agents.spec import NAMES, code_version
+from fog_offload_agents.trained import SHIPPED, is_plain_policy
+from fog_offload_benchmarks.policy_episodes import block_size
 from fog_offload_env import InputError
 from fog_offload_env.scenarios import resolve_settings
 from fog_offload_env.settings import Settings
@@ -31,6 +34,7 @@ class Entrant(NamedTuple):
     source: AgentSource
     privileged: bool
     code_version: str | None
+    batched: bool = False  # a trained policy, which plays a block of seeds at once
 
 
 class Job(NamedTuple):
@@ -47,6 +51,7 @@ class Plan(NamedTuple):
     entrants: list[Entrant]
     seeds: range
     workers: int
+    notices: tuple[str, ...] = ()
 
     @property
     def num_episodes(self) -> int:
@@ -59,6 +64,14 @@ class Plan(NamedTuple):
                 for entrant in self.entrants:
                     yield Job(scenario, settings, entrant, seed)
 
+    def batches(self) -> Iterator[list[Job]]:
+        """Yield the jobs in the groups in which they run."""
+        for job in self.jobs():
+            size = block_size(job.settings) if job.entrant.batched else 1
+            if job.seed % size == 0 or job.seed == self.seeds.start:
+                stop = min(job.seed - job.seed % size + size, self.seeds.stop)
+                yield [job._replace(seed=seed) for seed in range(job.seed, stop)]
+
 
 def make_plan(
     scenarios: Scenario | Iterable[Scenario],
@@ -67,17 +80,49 @@ def make_plan(
     **extent: int,
 ) -> Plan:
     checked = validated(Extent, extent, "option")
-    if isinstance(scenarios, str | os.PathLike):
-        scenarios = [scenarios]
-    resolved = {str(scenario): resolve_settings(scenario, **settings) for scenario in scenarios}
-    entrants = [
-        Entrant(name, source, is_privileged(make_agent(source)), code_version(source))
-        for name, source in _by_name(list(AGENTS) if agents is None else agents).items()
-    ]
+    resolved = resolve_scenarios(scenarios, settings)
+    sources, notices = _default_agents(resolved) if agents is None else (_by_name(agents), [])
+    entrants = [make_entrant(name, source, resolved) for name, source in sources.items()]
     if not resolved or not entrants:
         raise InputError("There is nothing to run. Give at least one scenario and one agent.")
     seeds = range(checked.first_seed, checked.first_seed + checked.seeds)
-    return Plan(resolved, entrants, seeds, checked.jobs)
+    return Plan(resolved, entrants, seeds, checked.jobs, tuple(notices))
+
+
+def resolve_scenarios(
+    scenarios: Scenario | Iterable[Scenario], settings: Mapping[str, Any]
+) -> dict[str, Settings]:
+    if isinstance(scenarios, str | os.PathLike):
+        scenarios = [scenarios]
+    return {str(scenario): resolve_settings(scenario, **settings) for scenario in scenarios}
+
+
+def make_entrant(name: str, source: AgentSource, scenarios: dict[str, Settings]) -> Entrant:
+    agent = make_agent(source)
+    if cause := _misfit(agent, scenarios):
+        raise InputError(f"The agent {name} {cause}")
+    return Entrant(name, source, is_privileged(agent), code_version(source), is_plain_policy(agent))
+
+
+def _misfit(agent: Agent, scenarios: dict[str, Settings]) -> str | None:
+    for scenario, settings in scenarios.items():
+        if is_plain_policy(agent) and (cause := agent.misfit(settings.num_nodes)):
+            return f"does not fit the scenario {scenario}. {cause}"
+    return None
+
+
+def _default_agents(scenarios: dict[str, Settings]) -> tuple[Mapping[str, AgentSource], list[str]]:
+    """Return every built-in agent that can run, and a notice about those that cannot."""
+    # With brackets, a name cannot be taken for a folder.
+    sources = {name: f"{name}()" for name in NAMES}
+    if has_rl_extra():
+        causes = {name: _misfit(make_agent(sources[name]), scenarios) for name in SHIPPED}
+        left_out = [name for name in SHIPPED if causes[name]]
+        notices = [f"Left out: {name} {causes[name]}" for name in left_out]
+    else:
+        left_out = list(SHIPPED)
+        notices = [f"Left out: the learned agents {', '.join(SHIPPED)}. To add them: {INSTALL_RL}"]
+    return {name: source for name, source in sources.items() if name not in left_out}, notices
 
 
 def _by_name(agents: Agents) -> Mapping[str, AgentSource]:

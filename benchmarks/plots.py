@@ -1,8 +1,12 @@
 """The report's figures."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import count
 from typing import NamedTuple
 
+import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -12,14 +16,15 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.typing import LineStyleType
 
-from fog_offload_agents import AGENTS
+from fog_offload_agents.spec import NAMES
 from fog_offload_benchmarks.plan import Entrant
 from fog_offload_benchmarks.user_text import agent_label
 from fog_offload_env.world import Floats, Records, World
 
-# Okabe and Ito's colour-blind-safe palette, with grey and wine in place of its yellow.
+# From Okabe and Ito's and from Tol's colour-blind-safe palettes.
 COLOURS = ["#d55e00", "#000000", "#888888", "#e69f00", "#0072b2", "#cc79a7", "#882255", "#009e73"]
-OWN_COLOURS = ["#56b4e9", "#332288", "#999933", "#44aa99", "#aa4499"]
+COLOURS += ["#332288", "#56b4e9", "#999933"]
+OWN_COLOURS = ["#44aa99", "#aa4499", "#cc6677", "#117733", "#ddcc77"]
 OWN_DASHES: list[LineStyleType] = ["-", "-.", ":"]
 TIMELINE_SLOTS = 2000
 NUMBERED_NODES = 20
@@ -31,10 +36,18 @@ class Style(NamedTuple):
     dashes: LineStyleType
 
 
+@contextmanager
+def plain_text() -> Iterator[None]:
+    """Draw users' names as they are, even with letters that the font lacks."""
+    with matplotlib.rc_context({"text.parse_math": False}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
 def agent_styles(entrants: list[Entrant]) -> dict[str, Style]:
     """Give each built-in agent its fixed colour, and the others the next free one."""
-    styles, fixed, others = {}, dict(zip(AGENTS, COLOURS, strict=False)), count()
-    for name, _, privileged, _ in entrants:
+    styles, fixed, others = {}, dict(zip(NAMES, COLOURS, strict=False)), count()
+    for name, _, privileged, *_ in entrants:
         colour, dashes = fixed.get(name), OWN_DASHES[0]
         if colour is None:
             turn, place = divmod(next(others), len(OWN_COLOURS))

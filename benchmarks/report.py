@@ -2,16 +2,14 @@
 
 import base64
 import io
-import warnings
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
-from fog_offload_benchmarks.plots import agent_styles, curves_figure, timeline_figure
+from fog_offload_benchmarks.plots import agent_styles, curves_figure, plain_text, timeline_figure
 from fog_offload_benchmarks.results import Results
 from fog_offload_benchmarks.tables import footnotes, scenario_tables
 from fog_offload_benchmarks.user_text import printable
@@ -40,9 +38,7 @@ FIGURES = {
 def render_report(
     results: Results, summary: pd.DataFrame, curves: pd.DataFrame, versions: dict[str, str]
 ) -> str:
-    # Users' names are plain text, and may use letters that the plots' font lacks.
-    with matplotlib.rc_context({"text.parse_math": False}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with plain_text():
         sections = [
             _section(
                 results,

@@ -12,12 +12,13 @@ from typing import Any
 import pandas as pd
 from loky import ProcessPoolExecutor
 
-from fog_offload_agents import make_agent, play
-from fog_offload_benchmarks.episode import Outcome, is_built_in, run_agent, run_job
+from fog_offload_agents import Local, make_agent, play
+from fog_offload_benchmarks.episode import Outcome, is_built_in, run_batch
 from fog_offload_benchmarks.folder import ResultFolder
 from fog_offload_benchmarks.plan import FIRST_TUNING_SEED, Agents, Job, Plan, Scenario, make_plan
 from fog_offload_benchmarks.results import Results
 from fog_offload_benchmarks.terminal import compile_notice, say, with_progress
+from fog_offload_benchmarks.user_text import printable
 from fog_offload_env import InputError
 from fog_offload_env.env import FogOffloadEnv
 
@@ -40,8 +41,8 @@ def bench(
     """Run every agent on the same worlds, and return a row for each episode.
 
     `agents` are SPECs, classes or factories, or a dict of them by name; by default every built-in
-    one. `settings` override each scenario. `out` names a result folder to write, and `tasks` adds
-    a row for each task to it.
+    one that can run. `settings` override each scenario. `out` names a result folder to write,
+    and `tasks` adds a row for each task to it.
     """
     plan = make_plan(
         scenarios, agents, settings or {}, seeds=seeds, first_seed=first_seed, jobs=jobs
@@ -53,6 +54,8 @@ def bench(
         folder = None if out is None else stack.enter_context(ResultFolder(Path(out), overwrite))
         outcomes = _outcomes(plan, tasks, stack)
         if progress:
+            for notice in plan.notices:
+                say(printable(notice))
             if plan.seeds[-1] >= FIRST_TUNING_SEED:
                 say(f"Seeds from {FIRST_TUNING_SEED:,} up are for tuning, not for evaluation.")
             stack.enter_context(compile_notice())
@@ -68,31 +71,33 @@ def bench(
 
 def _outcomes(plan: Plan, keep_log: bool, stack: ExitStack) -> Iterator[tuple[Job, Outcome]]:
     """Yield the outcomes in the plan's order, wherever they ran."""
-    jobs = plan.jobs()
+    batches = plan.batches()
     if plan.workers == 1 or plan.num_episodes == 1:
-        yield from ((job, run_job(job, keep_log)) for job in jobs)
+        for jobs in batches:
+            yield from zip(jobs, run_batch(jobs, keep_log), strict=True)
         return
     _fill_compile_cache(plan)
     pool = ProcessPoolExecutor(min(plan.workers, plan.num_episodes))
     stack.callback(pool.shutdown, kill_workers=True)
-    queued: deque[tuple[Job, Future[Outcome]]] = deque()
+    queued: deque[tuple[list[Job], Future[list[Outcome]]]] = deque()
     try:
         while True:
-            for job in islice(jobs, QUEUED_PER_WORKER * plan.workers - len(queued)):
-                queued.append((job, pool.submit(run_job, job, keep_log)))
+            for jobs in islice(batches, QUEUED_PER_WORKER * plan.workers - len(queued)):
+                queued.append((jobs, pool.submit(run_batch, jobs, keep_log)))
             if not queued:
                 return
-            job, future = queued.popleft()
-            yield job, future.result()
+            jobs, future = queued.popleft()
+            yield from zip(jobs, future.result(), strict=True)
     except BrokenExecutor as error:
         raise InputError("A worker process died. Run with --jobs 1 to see the cause.") from error
 
 
 def _fill_compile_cache(plan: Plan) -> None:
     """Compile once here, where it can be announced, and not in every worker."""
+    scenario, settings = next(iter(plan.scenarios.items()))
+    tiny = FogOffloadEnv(num_tasks=1, num_nodes=settings.num_nodes)
     for entrant in plan.entrants:
-        agent = make_agent(entrant.source)
-        if is_built_in(agent):
-            run_agent(FogOffloadEnv(num_tasks=1), agent, seed=0)
+        if entrant.batched or is_built_in(make_agent(entrant.source)):
+            run_batch([Job(scenario, tiny.settings, entrant, seed=0)])
         else:
-            play(FogOffloadEnv(num_tasks=1), make_agent("local"), seed=0)
+            play(tiny, Local(), seed=0)

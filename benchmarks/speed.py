@@ -1,9 +1,11 @@
-"""Speed as a multiple of CartPole's, measured side by side on one core."""
+"""Speed as a multiple of CartPole's, measured side by side."""
 
 import statistics
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import cycle, islice
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -17,6 +19,8 @@ from fog_offload_env import ENV_ID
 ROUNDS = 7
 STEPS = 30_000
 EPISODES = 50
+TASKS = 10_000
+ACTION_BATCHES = 997
 
 
 def _seconds_per_step(env_id: str) -> float:
@@ -33,16 +37,32 @@ def _seconds_per_step(env_id: str) -> float:
     return (time.perf_counter() - start) / STEPS
 
 
-def _seconds_per_task(agent: str, num_tasks: int = 10_000) -> float:
+def _seconds_per_env_step(num_envs: int, **keywords: Any) -> float:
+    """Time one whole episode of every env, with its reset."""
+    envs = gymnasium.make_vec(ENV_ID, num_envs, num_tasks=TASKS, **keywords)
+    envs.action_space.seed(0)
+    actions = [envs.action_space.sample() for _ in range(ACTION_BATCHES)]
+    start = time.perf_counter()
+    envs.reset(seed=FIRST_TUNING_SEED)
+    for batch in islice(cycle(actions), TASKS):
+        envs.step(batch)
+    return (time.perf_counter() - start) / (TASKS * num_envs)
+
+
+def _seconds_per_task(agent: str) -> float:
     """Time a whole call of the harness: worlds, episodes, metrics and curves."""
     start = time.perf_counter()
-    bench(agents=agent, settings={"num_tasks": num_tasks}, seeds=EPISODES, progress=False)
-    return (time.perf_counter() - start) / (EPISODES * num_tasks)
+    bench(agents=agent, settings={"num_tasks": TASKS}, seeds=EPISODES, progress=False)
+    return (time.perf_counter() - start) / (EPISODES * TASKS)
 
 
 CASES: dict[str, Callable[[], float]] = {
     'gym.make("CartPole-v1").step': partial(_seconds_per_step, "CartPole-v1"),
     f'gym.make("{ENV_ID}").step': partial(_seconds_per_step, ENV_ID),
+    "make_vec, 256 envs, no infos": partial(_seconds_per_env_step, 256, infos=False),
+    "make_vec, 256 envs": partial(_seconds_per_env_step, 256),
+    "make_vec, 1,024 envs, no infos": partial(_seconds_per_env_step, 1024, infos=False),
+    "the same on 2 threads": partial(_seconds_per_env_step, 1024, infos=False, num_threads=2),
     "tod through the harness": partial(_seconds_per_task, "tod"),
 }
 
@@ -68,4 +88,4 @@ def measure_speed() -> TextTable:
             ]
         )
     headings = ["case", "us a step", "steps a second", "vs CartPole", "range"]
-    return TextTable(f"Speed on one core: median of {ROUNDS} rounds", headings, rows)
+    return TextTable(f"Speed, on one core unless stated: median of {ROUNDS} rounds", headings, rows)

@@ -2,21 +2,21 @@
 
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from numba.core import event
 from rich import box
 from rich.console import Console
-from rich.progress import track
+from rich.progress import Progress
 from rich.table import Table
 
 from fog_offload_benchmarks.tables import TextTable
 
 Item = TypeVar("Item")
 
-SECONDS_BETWEEN_LINES = 5
+SECONDS_BETWEEN_LINES = 10
 
 
 def print_table(text: TextTable, numbers: bool = True) -> None:
@@ -58,18 +58,31 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def with_progress(items: Iterable[Item], total: int, unit: str) -> Iterator[Item]:
-    """Show a bar in a terminal, and a line now and then in a log."""
+@contextmanager
+def progress_display(total: int, unit: str) -> Iterator[Callable[[int], None]]:
+    """Show a bar in a terminal, and a line now and then in a log. Yields what takes the count."""
     console = Console(stderr=True)
     if console.is_terminal:
-        yield from track(items, f"Running {total} {unit}", total, console=console, transient=True)
+        with Progress(console=console, transient=True) as bar:
+            task = bar.add_task(f"Running {total:,} {unit}", total=total)
+            yield lambda done: bar.update(task, completed=done)
         return
     last = time.monotonic()
-    for done, item in enumerate(items, 1):
-        yield item
+
+    def show(done: int) -> None:
+        nonlocal last
         if time.monotonic() - last > SECONDS_BETWEEN_LINES:
             last = time.monotonic()
-            say(f"{done} of {total} {unit} done")
+            say(f"{done:,} of {total:,} {unit} done")
+
+    yield show
+
+
+def with_progress(items: Iterable[Item], total: int, unit: str) -> Iterator[Item]:
+    with progress_display(total, unit) as show:
+        for done, item in enumerate(items, 1):
+            yield item
+            show(done)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

@@ -15,10 +15,10 @@ from fog_offload_env.feedback import Report
 from fog_offload_env.generator import draw_world
 from fog_offload_env.jit import kernel
 from fog_offload_env.observation import (
-    BLOCK_WIDTH,
     MEMORY,
     Observation,
     next_task_size,
+    observation_size,
     observe,
     start_memory,
 )
@@ -93,6 +93,18 @@ def _thread_pool(process_id: int, size: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(size)
 
 
+def sample_of(settings: Settings, size: int, log: bool = False) -> Simulation:
+    """Return a simulation with the shapes of each env's, or refuse a batch that is too large."""
+    sample = start_simulation(settings, draw_world(settings, np.random.default_rng(0)), log)
+    each = sum(array.nbytes for array in sample)
+    if size * each > MAX_BYTES:
+        raise InputError(
+            f"{size:,} envs would take {size * each / 1e9:,.0f} GB, and the limit is "
+            f"{MAX_BYTES / 1e9:.0f}. Use num_envs={MAX_BYTES // each} at most, or lower num_tasks."
+        )
+    return sample
+
+
 class Batch:
     """`stack` is a `Simulation` whose arrays have the env as their first axis."""
 
@@ -101,15 +113,9 @@ class Batch:
     ) -> None:
         self._settings, self._size, self._log = settings, size, log
         self._ranges = list(pairwise(size * part // threads for part in range(threads + 1)))
-        self._observations_shape = size, 1 + settings.num_nodes * BLOCK_WIDTH
+        self._observations_shape = size, observation_size(settings.num_nodes)
         self._reports_shape = size, report_capacity(settings) * reports, len(Report._fields)
-        sample = start_simulation(settings, draw_world(settings, np.random.default_rng(0)), log)
-        each = sum(array.nbytes for array in sample)
-        if size * each > MAX_BYTES:
-            raise InputError(
-                f"{size:,} envs would take {size * each / 1e9:,.0f} GB, and the limit is "
-                f"{MAX_BYTES / 1e9:.0f}. Use at most {MAX_BYTES // each:,}, or lower num_tasks."
-            )
+        sample = sample_of(settings, size, log)
         self.stack = Simulation(*(np.zeros((size, *a.shape), a.dtype) for a in sample))
         self._memory = np.zeros((size, settings.num_nodes), MEMORY)
 

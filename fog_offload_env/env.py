@@ -14,7 +14,7 @@ from numpy.lib.recfunctions import repack_fields
 from fog_offload_env.errors import ActionError, refuse_unknown
 from fog_offload_env.feedback import Problem, Report
 from fog_offload_env.generator import draw_world
-from fog_offload_env.observation import BLOCK_WIDTH, Observation, observe, start_memory
+from fog_offload_env.observation import Observation, observation_size, observe, start_memory
 from fog_offload_env.rendering import Renderer
 from fog_offload_env.scenarios import resolve_settings
 from fog_offload_env.settings import Settings
@@ -68,7 +68,7 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
         self.problem = Problem(
             settings.num_nodes, settings.num_tasks, settings.max_latency, settings.breakpoints
         )
-        self._observation_size = 1 + settings.num_nodes * BLOCK_WIDTH
+        self._observation_size = observation_size(settings.num_nodes)
         self.action_space = spaces.Discrete(settings.num_nodes)
         self.observation_space = spaces.Box(0.0, 1.0, (self._observation_size,), np.float32)
         self._reports_shape = report_capacity(settings), len(Report._fields)

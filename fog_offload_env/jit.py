@@ -19,14 +19,15 @@ class Compiler:
 
     def __init__(self, *sources: Path) -> None:
         self._sources = sources
-        self._digest = hashlib.sha256(b"".join(s.read_bytes() for s in sources)).hexdigest()[:12]
+        self.digest = hashlib.sha256(b"".join(s.read_bytes() for s in sources)).hexdigest()[:12]
 
     def including(self, *sources: Path) -> "Compiler":
         return Compiler(*self._sources, *sources)
 
     def __call__(self, function: Function) -> Function:
-        function.__qualname__ += f"_{self._digest}"
+        function.__qualname__ += f"_{self.digest}"
         # Without the runtime, a call does not count references to each array that it passes on.
+        # Inlined, it does not copy the whole simulation's tuple either.
         options = {
             "_nrt": False,
             "error_model": "numpy",

@@ -45,6 +45,10 @@ MEMORY = np.dtype(
 )
 
 
+def observation_size(num_nodes: int) -> int:
+    return 1 + num_nodes * BLOCK_WIDTH
+
+
 @kernel
 def _squash(value: float, midpoint: float) -> float:
     return value / (value + midpoint)

@@ -197,7 +197,7 @@ class FogOffloadVectorEnv(VectorEnv[Any, Any, Any]):
         if not self._options.infos:
             return {}
         stack = self._batch.stack
-        values = {
+        values: dict[str, np.ndarray] = {
             "task_size": step.task_sizes,
             "queue": stack.queue.copy(),
             "transmission": stack.transmission.copy(),

@@ -1,3 +1,5 @@
 import os
 
 os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
+# The tests run in two processes, in which torch's threads would only wait for each other.
+os.environ.setdefault("OMP_NUM_THREADS", "1")

@@ -3,21 +3,23 @@ from pathlib import Path
 
 import pytest
 
+from fog_offload_benchmarks import bench
 from fog_offload_env.settings import Settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = [
-    pytest.param(code, id=page.name)
+    pytest.param(code, id=page.name, marks=[pytest.mark.full_size] * (page.stem == "training"))
     for page in PAGES
     for code in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 ]
 
 
 @pytest.mark.parametrize("code", EXAMPLES)
-def test_examples_run(code):
-    from fog_offload_benchmarks import bench
-
+@pytest.mark.filterwarnings("ignore:`.*` is set to None")  # Minari, on a data set with no author
+def test_examples_run(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     names = {}
     exec(code, names)
     if "MyAgent" in names:

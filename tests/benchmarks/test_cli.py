@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from fog_offload_agents import AGENTS
+from fog_offload_agents.spec import NAMES
 from fog_offload_benchmarks import speed
 from fog_offload_benchmarks.cli import main
 from fog_offload_env.scenarios import SCENARIOS
@@ -32,7 +32,7 @@ def test_the_default_benchmark(capsys):
     assert main(["bench"]) == 0
     (path,) = Path("results").glob("*/episodes.csv")
     episodes = pd.read_csv(path)
-    assert episodes.groupby("agent").size().to_dict() == dict.fromkeys(AGENTS, 30)
+    assert episodes.groupby("agent").size().to_dict() == dict.fromkeys(NAMES, 30)
     printed = capsys.readouterr().out
     tod = episodes[episodes["agent"] == "tod"]
     assert re.search(rf"\ntod +{tod['mean_reward'].mean():.2f} ± ", printed)
@@ -87,23 +87,28 @@ def test_a_narrow_terminal_keeps_each_figure_on_one_line(monkeypatch, capsys):
 def test_list(capsys):
     main(["list"])
     first_words = {line.split(" ")[0] for line in capsys.readouterr().out.splitlines()}
-    assert {*AGENTS, *SCENARIOS, "time_scale"} <= first_words
+    assert {*NAMES, *SCENARIOS, "time_scale"} <= first_words
 
 
 @pytest.mark.full_size
 def test_speed_gives_each_case_as_a_ratio(monkeypatch, capsys):
-    for name, value in ("ROUNDS", 1), ("STEPS", 500), ("EPISODES", 1):
+    for name, value in ("ROUNDS", 1), ("STEPS", 500), ("EPISODES", 1), ("TASKS", 20):
         monkeypatch.setattr(speed, name, value)
     main(["speed"])
     rows = re.findall(r" ([\d,]+) +([\d.]+)x", capsys.readouterr().out)
     rates = [int(rate.replace(",", "")) for rate, _ in rows]
-    assert len(rows) == 3
+    assert len(rows) == len(speed.CASES)
     assert [float(x) for _, x in rows] == pytest.approx([r / rates[0] for r in rates], abs=0.07)
 
 
 @pytest.mark.full_size
 def test_only_the_first_run_compiles(tmp_path):
-    command = [Path(sys.executable).with_name("fog-offload"), "bench", "--seeds=1", "--overwrite"]
+    command = [
+        Path(sys.executable).with_name("fog-offload"),
+        "bench",
+        "--seeds=1",
+        "--set=num_tasks=9",
+    ]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     first, second = (
         subprocess.run(command, env=environment, capture_output=True, text=True, check=True).stderr

@@ -195,7 +195,7 @@ def test_a_bad_action_moves_no_env(actions, message):
     ("keywords", "message"),
     [
         ({"num_envs": 0}, "num_envs=0"),
-        ({"num_envs": 50_000, "num_tasks": 100_000}, "GB.*Use at most"),
+        ({"num_envs": 50_000, "num_tasks": 100_000}, "GB.*at most"),
         ({"info": False}, "Did you mean 'infos'"),
         ({"autoreset_mode": "same"}, "SameStep"),
         ({"render_mode": "human"}, "ansi, rgb_array"),

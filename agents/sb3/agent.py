@@ -1,0 +1,90 @@
+"""A Stable-Baselines3 policy as an agent."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.vec_env import VecNormalize
+
+from fog_offload_agents.sb3.policies import scorer_of
+from fog_offload_env import InputError, Problem, Report
+from fog_offload_env.observation import Observation, observation_size
+
+
+class PolicyAgent:
+    """Takes a model's most likely action, from the observation alone, and learns nothing more.
+
+    `normaliser` is the `VecNormalize` that it was trained under; a model's own is the default.
+    """
+
+    def __init__(
+        self, model: BaseAlgorithm | BasePolicy, normaliser: VecNormalize | None = None
+    ) -> None:
+        if isinstance(model, BaseAlgorithm):
+            normaliser = normaliser or model.get_vec_normalize_env()
+            model = model.policy
+        if not isinstance(model, BasePolicy):
+            raise InputError(f"Cannot play {model!r}. Give an SB3 model or policy.")
+        self.policy = model
+        self._normaliser = normaliser if normaliser and normaliser.norm_obs else None
+        self._scorer = None if self._normaliser else scorer_of(model)
+        self._recurrent_state: tuple[np.ndarray, ...] | None = None
+
+    def misfit(self, num_nodes: int) -> str | None:
+        """Say why the model cannot play on this many nodes, if it cannot."""
+        if self._scorer is not None:
+            return None
+        seen, chosen = self.policy.observation_space, self.policy.action_space
+        if not (isinstance(chosen, spaces.Discrete) and chosen.start == 0):
+            return f"It acts in {chosen}, so it is not a model of FogOffload-v0."
+        if seen.shape != (observation_size(int(chosen.n)),):
+            return (
+                f"It takes observations of shape {seen.shape}, but FogOffload-v0 on {chosen.n} "
+                f"nodes gives ({observation_size(int(chosen.n))},). If it was trained under an "
+                "observation wrapper, write an agent class that applies it."
+            )
+        if chosen.n != num_nodes:
+            return (
+                f"It was trained on {chosen.n} nodes, and there are {num_nodes}. Use "
+                f"num_nodes={chosen.n}, or a model that scores nodes, as ppo does."
+            )
+        return None
+
+    def reset(self, problem: Problem, seed: int | None = None) -> None:
+        if cause := self.misfit(problem.num_nodes):
+            raise InputError(f"The model does not fit the env. {cause}")
+        self._recurrent_state = None
+
+    def act(self, observation: Observation, info: dict[str, Any] | None = None) -> int:
+        return int(self.act_on_batch(np.asarray(observation)[None])[0])
+
+    def act_on_batch(self, observations: Observation) -> np.ndarray:
+        """Return a node for each row. The rows are episodes that began together, at `reset`."""
+        if self._scorer is not None:
+            with torch.inference_mode():
+                inputs = torch.tensor(observations, dtype=torch.float32, device=self.policy.device)
+                return self._scorer.scores(inputs).argmax(1).cpu().numpy()
+        seen = self._normaliser.normalize_obs(observations) if self._normaliser else observations
+        nodes, self._recurrent_state = self.policy.predict(
+            seen, self._recurrent_state, deterministic=True
+        )
+        return nodes
+
+    def learn(self, report: Report) -> None:
+        pass
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep torch's rounding independent of the number of cores. Small networks lose little."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

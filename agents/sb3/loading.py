@@ -1,0 +1,90 @@
+"""Loading a model's file as an agent."""
+
+import pickle
+import zipfile
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import torch
+from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.vec_env import VecNormalize
+
+from fog_offload_agents.loading import search_folder
+from fog_offload_agents.sb3.agent import PolicyAgent
+from fog_offload_agents.sb3.weights import has_finite_weights, load_weights
+from fog_offload_agents.trained import file_digest
+from fog_offload_env import InputError
+
+# Playing needs none of these, and as pickled functions they may not load in another Python.
+SCHEDULES = ["learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule"]
+
+
+def load_agent(path: Path, vecnormalize: Path | None = None) -> PolicyAgent:
+    policy, normalised = _load_policy(path, file_digest(path))
+    if vecnormalize is not None:
+        return PolicyAgent(policy, _load_normaliser(vecnormalize, policy))
+    if normalised:
+        raise InputError(
+            "It was trained on rescaled observations, as under VecNormalize, and would play badly "
+            f"on plain ones. Give the saved statistics: \"{path.name}(vecnormalize='FILE.pkl')\"."
+        )
+    return PolicyAgent(policy)
+
+
+@lru_cache(maxsize=16)
+def _load_policy(path: Path, digest: str) -> tuple[BasePolicy, bool]:
+    """Return the policy, and whether it was trained on observations outside [0, 1]."""
+    try:
+        with torch.random.fork_rng(devices=[]):  # building a network draws random numbers
+            is_zip = path.suffix.lower() == ".zip"
+            policy, normalised = _load_zip(path) if is_zip else (load_weights(path), False)
+    except InputError:
+        raise
+    except ImportError as error:
+        raise InputError(
+            f"{path} needs code that is missing ({error}). Install it, or run where it is."
+        ) from error
+    except Exception as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(
+            f"{path} is damaged or is not a model ({type(error).__name__}: {cause}). "
+            "Save or copy it again."
+        ) from error
+    if not has_finite_weights(policy):
+        raise InputError(f"{path} has weights that are not finite. Train with a lower rate.")
+    policy.set_training_mode(False)
+    return policy, normalised
+
+
+def _load_zip(path: Path) -> tuple[BasePolicy, bool]:
+    with zipfile.ZipFile(path) as archive:
+        if not {"data", "policy.pth"} <= set(archive.namelist()):
+            raise InputError(f"{path} is not an SB3 model. Give the .zip that model.save wrote.")
+    search_folder(Path.cwd())  # for a policy class of the user's own
+    data, tensors, _ = load_from_zip_file(
+        path, device="cpu", custom_objects=dict.fromkeys(SCHEDULES, 0.0)
+    )
+    assert data is not None
+    policy = data["policy_class"](
+        data["observation_space"], data["action_space"], lambda _: 0.0, **data["policy_kwargs"]
+    )
+    policy.load_state_dict(tensors["policy"])
+    last = data.get("_last_obs")
+    rescaled = isinstance(last, np.ndarray) and bool(last.min() < 0 or last.max() > 1)
+    # A model of another env gets the message about its spaces instead.
+    fits = PolicyAgent(policy).misfit(getattr(policy.action_space, "n", 0)) is None
+    return policy, rescaled and fits
+
+
+def _load_normaliser(path: Path, policy: BasePolicy) -> VecNormalize:
+    try:
+        normaliser = pickle.loads(path.read_bytes())
+    except Exception:
+        normaliser = None
+    if not isinstance(normaliser, VecNormalize):
+        raise InputError(f"{path} holds no statistics. Give the file that VecNormalize.save wrote.")
+    if normaliser.observation_space.shape != policy.observation_space.shape:
+        raise InputError(f"{path} is for observations of another shape. Give this model's own.")
+    return normaliser

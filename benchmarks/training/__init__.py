@@ -1,0 +1,1 @@
+"""Training Stable-Baselines3 agents. `run.train` is the way in."""

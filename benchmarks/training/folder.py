@@ -1,0 +1,101 @@
+"""A training folder."""
+
+import json
+import os
+import reprlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from filelock import FileLock, Timeout
+
+from fog_offload_agents.trained import RUN_RECORD
+from fog_offload_benchmarks.folder import package_versions
+from fog_offload_benchmarks.training.model import arguments_of
+from fog_offload_benchmarks.training.recipe import Recipe
+from fog_offload_env import ENV_ID, InputError
+from fog_offload_env.files import read_file
+
+FORMAT_VERSION = 1
+LOCK = ".lock"
+
+
+class TrainingFolder:
+    """Holds one recipe's run, for one process at a time."""
+
+    def __init__(self, path: str | os.PathLike[str], recipe: Recipe) -> None:
+        self.path = Path(os.path.expanduser(path)).absolute()
+        self._recipe = recipe
+        self._lock = FileLock(self.path / LOCK, timeout=0)
+
+    def __enter__(self) -> Self:
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._refuse_other_work()
+            self._lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"A training is running in {self.path}. Wait for it, or choose another folder."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to {self.path}: {error.strerror}. Choose another folder."
+            ) from None
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+    @contextmanager
+    def writing(self, name: str) -> Iterator[Path]:
+        """Yield a path aside, which replaces the file only once it is whole."""
+        draft = self.path / f".writing-{name}"
+        try:
+            yield draft
+            draft.replace(self.path / name)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def write_record(self) -> None:
+        recipe = self._recipe
+        record = {
+            "format_version": FORMAT_VERSION,
+            "env": ENV_ID,
+            "command": recipe.command,
+            **recipe.record(),
+            "sb3_arguments": arguments_of(recipe),
+            "first_world_seed": recipe.first_world_seed,
+            "versions": package_versions("torch", "stable-baselines3", "sb3-contrib"),
+        }
+        with self.writing(RUN_RECORD) as draft:
+            draft.write_text(json.dumps(record, indent=2, default=repr) + "\n")
+
+    def _refuse_other_work(self) -> None:
+        path = self.path / RUN_RECORD
+        if not path.exists():
+            if any(not entry.name.startswith(".") for entry in self.path.iterdir()):
+                raise InputError(f"{self.path} holds other files. Choose a new or empty folder.")
+            return
+        stored = read_file(path, json.loads, "JSON")
+        if not (isinstance(stored, dict) and isinstance(stored.get("format_version"), int)):
+            raise InputError(f"{path} is not from fog-offload train. Choose another folder.")
+        if stored["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{self.path} is from a newer release. Upgrade fog-offload.")
+        for name, wanted in self._recipe.record().items():
+            if difference := _difference(name, stored.get(name), wanted):
+                raise InputError(
+                    f"{self.path} holds a run with {difference}. Choose another folder, or carry "
+                    f"that run on with: {stored.get('command')}"
+                )
+
+
+def _difference(name: str, stored: Any, wanted: Any) -> str | None:
+    if not (isinstance(stored, dict) and isinstance(wanted, dict)):
+        same = stored == wanted
+        return None if same else f"{name}={reprlib.repr(stored)}, not {reprlib.repr(wanted)}"
+    if name == "scenarios" and list(stored) != list(wanted):
+        return _difference(name, list(stored), list(wanted))
+    # A setting that is newer than the folder is no difference.
+    shared = (_difference(key, stored[key], wanted[key]) for key in wanted if key in stored)
+    return next(filter(None, shared), None)

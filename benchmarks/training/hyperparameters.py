@@ -1,0 +1,131 @@
+"""The algorithms, with defaults that were tuned on training seeds of `paper`."""
+
+from abc import abstractmethod
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import BaseModel, Field
+
+from fog_offload_agents.trained import Network, Width
+from fog_offload_env.settings import Share
+from fog_offload_env.validation import MAX_ENVS, NonNegative, Positive, Real, Whole
+
+Count = Annotated[Whole, Field(ge=1, le=10**9)]
+Envs = Annotated[Whole, Field(ge=1, le=MAX_ENVS)]
+Rate = Annotated[Positive, Field(le=1)]
+
+
+class Common(BaseModel, frozen=True):
+    """What we set up around SB3. A subclass's own fields go to the algorithm as they are."""
+
+    algorithm_class: ClassVar[str]
+    default_steps: ClassVar[int] = 2_000_000
+
+    network: Network = "scorer"
+    width: Width = 32
+    num_envs: Envs = 256
+    learning_rate: Rate  # at the start; it falls linearly to 0
+    reward_offset: Annotated[Real, Field(ge=-1e15, le=1e15)] = 10.0
+    reward_scale: Positive = 0.01
+    validations: Annotated[Whole, Field(ge=1, le=1000)] = 10
+    validation_seeds: Annotated[Whole, Field(ge=1, le=100_000)] = 32
+
+    @abstractmethod
+    def stored_observations(self) -> int: ...
+
+    @abstractmethod
+    def fewest_steps(self) -> int:
+        """Return the steps of the shortest run that learns. The last update has a rate of 0."""
+
+
+class ActorCritic(Common, frozen=True):
+    n_steps: Annotated[Count, Field(ge=2)] = 32
+    gamma: Share = 0.95
+    gae_lambda: Share = 0.8
+    ent_coef: NonNegative = 0.0
+    vf_coef: NonNegative = 0.5
+    max_grad_norm: Positive = 0.5
+
+    def stored_observations(self) -> int:
+        return self.num_envs * self.n_steps
+
+    def fewest_steps(self) -> int:
+        return 2 * self.num_envs * self.n_steps
+
+
+class Proximal(ActorCritic, frozen=True):
+    algorithm_class = "PPO"
+
+    batch_size: Annotated[Count, Field(ge=2)] = 1024
+    n_epochs: Count = 2
+    clip_range: Positive = 0.2
+
+
+class PPO(Proximal, frozen=True):
+    network: Literal["scorer"] = "scorer"
+    learning_rate: Rate = 6e-3
+
+
+class StockPPO(Proximal, frozen=True):
+    """A stock network learns each node separately, and does better with a shorter horizon."""
+
+    width: Width = 64
+    learning_rate: Rate = 3e-3
+    gamma: Share = 0.9
+    gae_lambda: Share = 0.7
+    ent_coef: NonNegative = 0.003
+    n_epochs: Count = 4
+
+
+class MlpPPO(StockPPO, frozen=True):
+    default_steps = 6_000_000
+
+    network: Literal["mlp"] = "mlp"
+
+
+class RecurrentPPO(StockPPO, frozen=True):
+    algorithm_class = "RecurrentPPO"
+
+    network: Literal["lstm"] = "lstm"
+
+
+class A2C(ActorCritic, frozen=True):
+    algorithm_class = "A2C"
+
+    network: Literal["scorer", "mlp"] = "scorer"
+    num_envs: Envs = 64
+    learning_rate: Rate = 5e-3
+    n_steps: Annotated[Count, Field(ge=2)] = 16
+    use_rms_prop: bool = False
+    normalize_advantage: bool = True
+
+
+class DQN(Common, frozen=True):
+    algorithm_class = "DQN"
+
+    network: Literal["scorer", "mlp"] = "scorer"
+    learning_rate: Rate = 2e-3
+    gamma: Share = 0.9
+    n_steps: Annotated[Count, Field(le=1000)] = 5
+    buffer_size: Count = 200_000
+    learning_starts: Annotated[Whole, Field(ge=0)] = 10_000
+    batch_size: Annotated[Count, Field(le=1_000_000)] = 256
+    train_freq: Count = 1
+    gradient_steps: Count = 1
+    target_update_interval: Count = 20_000
+    exploration_fraction: Annotated[Share, Field(gt=0)] = 0.1
+    exploration_final_eps: Share = 0.02
+
+    def stored_observations(self) -> int:
+        return 2 * self.buffer_size
+
+    def fewest_steps(self) -> int:
+        return self.learning_starts + 2 * self.num_envs * self.train_freq
+
+
+ALGORITHMS: dict[str, type[Common]] = {
+    "ppo": PPO,
+    "ppo-mlp": MlpPPO,
+    "dqn": DQN,
+    "a2c": A2C,
+    "recurrent-ppo": RecurrentPPO,
+}

@@ -1,0 +1,124 @@
+"""What a training run will do, checked before any of it does."""
+
+import os
+import shlex
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import BaseModel, Field
+
+from fog_offload_benchmarks.plan import FIRST_TUNING_SEED, Scenario, resolve_scenarios
+from fog_offload_benchmarks.training.hyperparameters import ALGORITHMS, DQN, Common
+from fog_offload_benchmarks.training.mix import variants_of
+from fog_offload_env.batch import sample_of
+from fog_offload_env.errors import InputError, refuse_unknown
+from fog_offload_env.observation import observation_size
+from fog_offload_env.settings import Settings
+from fog_offload_env.validation import MAX_ENVS, Whole, validated
+
+# Validation takes the seeds from FIRST_TUNING_SEED, and training those from here.
+FIRST_TRAINING_SEED = 2 * FIRST_TUNING_SEED
+MAX_BUFFER_BYTES = 16_000_000_000
+
+
+class Extent(BaseModel):
+    steps: Annotated[Whole, Field(ge=1, le=10**12)]
+    seed: Annotated[Whole, Field(ge=0, lt=2**32)]
+    mix: bool
+
+
+class Recipe(NamedTuple):
+    algorithm: str
+    scenarios: dict[str, Settings]
+    mix: bool
+    steps: int
+    seed: int
+    hyperparameters: Common
+    command: str
+
+    @property
+    def first_world_seed(self) -> int:
+        return FIRST_TRAINING_SEED + self.seed * MAX_ENVS
+
+    def training_settings(self) -> list[Settings]:
+        """Return the settings that share the envs equally. One may appear several times."""
+        given = self.scenarios.values()
+        return [v for one in given for v in variants_of(one)] if self.mix else list(given)
+
+    def record(self) -> dict[str, Any]:
+        """Return, as JSON data, everything that decides the result."""
+        return {
+            "algorithm": self.algorithm,
+            "scenarios": {name: s.model_dump(mode="json") for name, s in self.scenarios.items()},
+            "mix": self.mix,
+            "steps": self.steps,
+            "seed": self.seed,
+            "hyperparameters": self.hyperparameters.model_dump(mode="json"),
+        }
+
+
+def make_recipe(
+    algorithm: str,
+    scenarios: Scenario | Iterable[Scenario],
+    settings: Mapping[str, Any],
+    params: Mapping[str, Any],
+    steps: int | None,
+    seed: int,
+    mix: bool,
+) -> Recipe:
+    refuse_unknown("algorithm", [algorithm], ALGORITHMS)
+    hyperparameters = validated(ALGORITHMS[algorithm], dict(params), "hyperparameter")
+    steps = hyperparameters.default_steps if steps is None else steps
+    extent = validated(Extent, {"steps": steps, "seed": seed, "mix": mix}, "option")
+    resolved = resolve_scenarios(scenarios, settings)
+    if not resolved:
+        raise InputError("There is nothing to train on. Give at least one scenario.")
+    words = ["fog-offload", "train", algorithm, *["--mix"] * extent.mix]
+    words += [word for name in resolved for word in ("--scenario", name)]
+    for flag, values in ("--set", settings), ("--param", params):
+        words += [word for item in values.items() for word in (flag, _assignment(*item))]
+    words += ["--steps", str(extent.steps), "--seed", str(extent.seed), "--out", "DIR"]
+    recipe = Recipe(
+        algorithm,
+        resolved,
+        extent.mix,
+        extent.steps,
+        extent.seed,
+        hyperparameters,
+        shlex.join(words),
+    )
+    _check_fit(recipe)
+    return recipe
+
+
+def _assignment(key: str, value: Any) -> str:
+    if key == "world" and not isinstance(value, str | os.PathLike):
+        value = "WORLD.json"
+    return f"{key}={value}"
+
+
+def _check_fit(recipe: Recipe) -> None:
+    shares, chosen = recipe.training_settings(), recipe.hyperparameters
+    node_counts = sorted({settings.num_nodes for settings in shares})
+    # DQN's random exploration would pick the padding of the smaller networks.
+    if len(node_counts) > 1 and (chosen.network != "scorer" or isinstance(chosen, DQN)):
+        raise InputError(
+            f"Only ppo and a2c, with the scorer, train on several numbers of nodes, and this has "
+            f"{', '.join(map(str, node_counts))}. Give scenarios of one size, without --mix."
+        )
+    if chosen.num_envs < len(shares):
+        raise InputError(f"The training has {len(shares)} parts. Raise num_envs to at least that.")
+    for settings in recipe.scenarios.values():
+        sample_of(settings, chosen.num_envs)
+    size = 4 * chosen.stored_observations() * observation_size(node_counts[-1])
+    if size > MAX_BUFFER_BYTES:
+        raise InputError(
+            f"The stored observations would take {size / 1e9:,.0f} GB, and the limit is "
+            f"{MAX_BUFFER_BYTES / 1e9:.0f}. Lower "
+            f"{'buffer_size' if isinstance(chosen, DQN) else 'num_envs or n_steps'} with --param."
+        )
+    if recipe.steps < chosen.fewest_steps():
+        raise InputError(
+            f"{recipe.steps:,} steps are too few for an update. "
+            f"Use --steps {chosen.fewest_steps()} or more."
+        )

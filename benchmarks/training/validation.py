@@ -1,0 +1,67 @@
+"""Scoring a policy on seeds of its own, and keeping the best."""
+
+from typing import Any
+
+import pandas as pd
+from stable_baselines3.common.base_class import BaseAlgorithm
+
+from fog_offload_agents.sb3 import PolicyAgent
+from fog_offload_agents.sb3.weights import weights_bytes
+from fog_offload_agents.trained import BEST_WEIGHTS
+from fog_offload_benchmarks.episode import run_batch
+from fog_offload_benchmarks.plan import FIRST_TUNING_SEED, Entrant, Plan, make_entrant
+from fog_offload_benchmarks.plots import agent_styles, plain_text
+from fog_offload_benchmarks.training.curve import PANELS, learning_curve
+from fog_offload_benchmarks.training.folder import TrainingFolder
+from fog_offload_benchmarks.training.model import architecture_of
+from fog_offload_benchmarks.training.recipe import Recipe
+from fog_offload_benchmarks.user_text import printable
+
+BASELINES = ["tod", "greedy"]
+CURVE = "curve.csv"
+
+
+class Validator:
+    """`rows` is the learning curve so far."""
+
+    def __init__(self, recipe: Recipe, folder: TrainingFolder, rows: list[dict[str, Any]]) -> None:
+        self._recipe, self._folder, self.rows = recipe, folder, rows
+        count = recipe.hyperparameters.validation_seeds
+        self._seeds = range(FIRST_TUNING_SEED, FIRST_TUNING_SEED + count)
+        self._baselines = [make_entrant(name, f"{name}()", recipe.scenarios) for name in BASELINES]
+        self._levels = {
+            f"{entrant.name}_{metric}": value
+            for entrant in self._baselines
+            for metric, value in self._score(entrant).items()
+        }
+
+    def validate(self, model: BaseAlgorithm, seconds: float) -> bool:
+        """Add a point to the curve. If it is the best, keep the model and return True."""
+        recipe = self._recipe
+        learner = make_entrant(recipe.algorithm, lambda: PolicyAgent(model), recipe.scenarios)
+        point = {"steps": model.num_timesteps, "seconds": round(seconds, 1), **self._score(learner)}
+        best = all(point["mean_reward"] > row["mean_reward"] for row in self.rows)
+        if best:
+            origin = {"command": recipe.command, "steps": model.num_timesteps}
+            with self._folder.writing(BEST_WEIGHTS) as draft:
+                draft.write_bytes(weights_bytes(model.policy, architecture_of(recipe), origin))
+            with self._folder.writing("best.zip") as draft:
+                model.save(draft)
+        self.rows.append(point | self._levels)
+        self._write_curve(learner)
+        return best
+
+    def _score(self, entrant: Entrant) -> dict[str, float]:
+        plan = Plan(self._recipe.scenarios, [entrant], self._seeds, workers=1)
+        metrics = pd.DataFrame(o.metrics for jobs in plan.batches() for o in run_batch(jobs))
+        return {metric: float(metrics[metric].mean()) for metric in PANELS}
+
+    def _write_curve(self, learner: Entrant) -> None:
+        curve = pd.DataFrame(self.rows)
+        with self._folder.writing(CURVE) as draft:
+            curve.to_csv(draft, index=False)
+        scenarios = printable(", ".join(self._recipe.scenarios))
+        title = f"{learner.name} on {scenarios}: {len(self._seeds)} validation seeds (* privileged)"
+        with plain_text(), self._folder.writing("curve.png") as draft:
+            figure = learning_curve(curve, agent_styles([learner, *self._baselines]), title)
+            figure.savefig(draft, dpi=110)

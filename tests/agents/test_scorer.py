@@ -1,0 +1,55 @@
+import pytest
+import torch
+from stable_baselines3 import A2C, DQN, PPO
+from torch.testing import assert_close
+
+from fog_offload_agents.sb3 import (
+    FogOffloadVecEnv,
+    NodeScorerPolicy,
+    NodeScorerQPolicy,
+    PolicyAgent,
+)
+from fog_offload_agents.sb3.scorer import NodeScorer
+
+
+def flat(sizes, blocks):
+    return torch.cat([sizes, blocks.flatten(1)], 1)
+
+
+@pytest.mark.parametrize("num_nodes", [2, 10, 37])
+def test_reordering_the_nodes_reorders_the_scores(num_nodes):
+    torch.manual_seed(0)
+    scorer, sizes, blocks = NodeScorer(16), torch.rand(5, 1), torch.rand(5, num_nodes, 10)
+    order = torch.arange(num_nodes).roll(1)
+    scores, value = scorer.scores_and_value(flat(sizes, blocks))
+    assert scores.std(1).min() > 1e-4
+    assert_close(scorer.scores_and_value(flat(sizes, blocks[:, order])), (scores[:, order], value))
+
+
+def test_unavailable_nodes_change_nothing_and_are_never_picked():
+    torch.manual_seed(0)
+    scorer, sizes, blocks = NodeScorer(16), torch.rand(2, 1), torch.rand(2, 6, 10)
+    blocks[0, 4:] = 0
+    scores, values = scorer.scores_and_value(flat(sizes, blocks))
+    assert_close(
+        scorer.scores_and_value(flat(sizes, blocks[:, :4])[:1]), (scores[:1, :4], values[:1])
+    )
+    assert scores.softmax(1)[0, 4:].tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "policy"),
+    [(PPO, NodeScorerPolicy), (A2C, NodeScorerPolicy), (DQN, NodeScorerQPolicy)],
+)
+def test_the_policies_serve_in_plain_sb3_code(algorithm, policy, tmp_path):
+    envs = FogOffloadVecEnv(16, num_tasks=50)
+    model = algorithm(policy, envs, n_steps=8, policy_kwargs={"width": 8}, seed=1_000_000)
+    before = model.policy.parameters_to_vector()
+    model.learn(400).save(tmp_path / "model.zip")
+    model.policy.save(tmp_path / "policy.pth")
+    assert (model.policy.parameters_to_vector() != before).any()
+    observations = envs.step(envs.action_space.np_random.integers(10, size=16))[0]
+    expected = model.predict(observations, deterministic=True)[0].tolist()
+    assert PolicyAgent(model).act_on_batch(observations).tolist() == expected
+    for loaded in algorithm.load(tmp_path / "model.zip"), policy.load(tmp_path / "policy.pth"):
+        assert loaded.predict(observations, deterministic=True)[0].tolist() == expected
