@@ -8,8 +8,8 @@ bench: .venv/rl-installed
 
 # The second pass runs the kernels as plain Python, which checks every array index.
 test: .venv/dev-installed
-	$(BIN)/pytest -q -n 2
-	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -n 2 -m "not full_size"
+	$(BIN)/pytest -q -n 2 --dist loadscope
+	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -n 2 --dist loadscope -m "not full_size"
 
 # mypy finds a package by its folder's name, so it gets links under the import names.
 lint: .venv/dev-installed

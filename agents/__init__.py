@@ -10,7 +10,8 @@ from fog_offload_agents.registry import AGENTS
 from fog_offload_agents.round_robin import RoundRobin
 from fog_offload_agents.shortest_queue import ShortestQueue
 from fog_offload_agents.spec import make_agent
-from fog_offload_agents.tod import TOD
+from fog_offload_agents.tod import TOD, paper_discount
+from fog_offload_agents.tod_bound import wrong_choice_bound
 
 __all__ = [
     "AGENTS",
@@ -25,5 +26,7 @@ __all__ = [
     "ShortestQueue",
     "is_privileged",
     "make_agent",
+    "paper_discount",
     "play",
+    "wrong_choice_bound",
 ]

@@ -64,6 +64,16 @@ def code_version(spec: str | Callable[[], Any]) -> str | None:
     return getattr(factory, "__module__", None)
 
 
+def with_arguments(spec: str, arguments: dict[str, Any]) -> str:
+    """Return the SPEC with these keywords added, or in place of its own."""
+    match = SPEC.fullmatch(spec.strip())
+    if match is None:
+        raise InputError(f"Cannot add arguments to the agent {spec!r}. Give a name or a class.")
+    args, kwargs = _literal_arguments(match["call"] or "()", spec)
+    texts = [*map(repr, args), *(f"{key}={value!r}" for key, value in (kwargs | arguments).items())]
+    return f"{match.string[: match.end('name')]}({', '.join(texts)})"
+
+
 def _parse(spec: str) -> tuple[Any, list[Any], dict[str, Any]]:
     match = SPEC.fullmatch(spec.strip())
     named = match and (match["source"] or match["name"] in NAMES)

@@ -1,22 +1,34 @@
-"""The harness: `bench` runs agents on the same worlds, `summarise` ranks them, `train` learns."""
+"""The harness, which runs, ranks, tunes and trains agents on the same worlds."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fog_offload_benchmarks.catalogue import list_agents, list_scenarios
+    from fog_offload_benchmarks.paper.run import reproduce_paper
     from fog_offload_benchmarks.runner import bench
     from fog_offload_benchmarks.summary import summarise
     from fog_offload_benchmarks.training.run import train
+    from fog_offload_benchmarks.tuning import tune
 
-__all__ = ["bench", "list_agents", "list_scenarios", "summarise", "train"]
+__all__ = [
+    "bench",
+    "list_agents",
+    "list_scenarios",
+    "reproduce_paper",
+    "summarise",
+    "train",
+    "tune",
+]
 
 _HOMES = {
     "bench": "runner",
     "list_agents": "catalogue",
     "list_scenarios": "catalogue",
+    "reproduce_paper": "paper.run",
     "summarise": "summary",
     "train": "training.run",
+    "tune": "tuning",
 }
 
 

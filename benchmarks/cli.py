@@ -1,6 +1,5 @@
 """The `fog-offload` command. Each command imports what it needs, to keep `--help` quick."""
 
-import ast
 import os
 import shlex
 import signal
@@ -62,14 +61,13 @@ def bench(
     overwrite
         Replace results that the folder already holds.
     """
-    from fog_offload_benchmarks import runner, summary, tables, terminal
+    from fog_offload_benchmarks import runner, summary, terminal
 
-    # The process id keeps apart runs that start in the same second.
-    out = out or Path("results", f"{datetime.now():%Y-%m-%d-%H%M%S}-{os.getpid()}")
+    out = out or _new_folder()
     episodes = runner.bench(
         scenario or "paper",
         agent,
-        settings=_parse_assignments(assignments, "--set", "num_nodes=20"),
+        settings=_settings(assignments),
         seeds=seeds,
         first_seed=first_seed,
         jobs=jobs,
@@ -77,11 +75,98 @@ def bench(
         tasks=tasks,
         overwrite=overwrite,
     )
-    ranking = summary.summarise(episodes)
-    for _, rows in ranking.groupby("scenario", sort=False):
-        for table in tables.scenario_tables(rows):
-            terminal.print_table(table)
-    print("", *tables.footnotes(ranking), f"Report: {printable(out / 'report.html')}", sep="\n")
+    terminal.print_ranking(summary.summarise(episodes))
+    print(f"Report: {printable(out / 'report.html')}")
+
+
+@app.command
+def tune(
+    agent: str,
+    /,
+    *,
+    grid: list[str],
+    metric: str = "mean_reward",
+    scenario: list[str] | None = None,
+    assignments: Annotated[list[str] | None, Parameter(name="--set")] = None,
+    tuning_seeds: int = 30,
+    seeds: int = 30,
+    jobs: int = 1,
+    out: Path | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Search an agent's parameters on tuning seeds, then score the winner on evaluation seeds.
+
+    Parameters
+    ----------
+    agent
+        `tod`, `"tod(xi=0.1)"`, `file.py:MyAgent` or `package.module:MyAgent`.
+    grid
+        KEY=VALUE,VALUE,... as in gamma=0.99,0.999. Repeat it to try every combination.
+    metric
+        mean_reward or success_ratio, to raise; mean_latency, p95_latency, regret or
+        pseudo_regret, to lower.
+    scenario
+        A name or a TOML file. Repeat it to tune for the mean over several. Default: paper.
+    assignments
+        KEY=VALUE, a setting to override in every scenario. Repeat it for several.
+    tuning_seeds
+        How many worlds for each point, from seed 1000000 up.
+    seeds
+        How many worlds for the winner, from seed 0 up.
+    jobs
+        How many processes.
+    out
+        The result folder. Default: a new one under results/.
+    overwrite
+        Replace results that the folder already holds.
+    """
+    from fog_offload_benchmarks import options, summary, tables, terminal, tuning
+
+    out, values = out or _new_folder(), options.parse_grid(grid)
+    found = tuning.tune(
+        agent,
+        values,
+        scenario or "paper",
+        metric=metric,
+        settings=_settings(assignments),
+        tuning_seeds=tuning_seeds,
+        seeds=seeds,
+        jobs=jobs,
+        out=out,
+        overwrite=overwrite,
+    )
+    terminal.print_table(tables.grid_table(found.grid, metric, tuning_seeds))
+    terminal.print_ranking(summary.summarise(found.episodes))
+    for name in tuning.on_the_edge(values, found.parameters):
+        print(f"The best {printable(name)} is at the edge of the grid. A wider one may do better.")
+    print(f"Best: {printable(found.best)}", f"Report: {printable(out / 'report.html')}", sep="\n")
+
+
+@app.command
+def paper(
+    *, seeds: int = 50, jobs: int | None = None, out: Path | None = None, overwrite: bool = False
+) -> None:
+    """Reproduce the paper's figures, and judge each of its claims.
+
+    Parameters
+    ----------
+    seeds
+        How many evaluation worlds. Searches get half as many, and the longest episodes a fifth.
+    jobs
+        How many processes. Default: one for each core, up to 8.
+    out
+        The folder to write. Default: a new one under results/.
+    overwrite
+        Replace results that the folder already holds.
+    """
+    from fog_offload_benchmarks.paper import run, tables
+    from fog_offload_benchmarks.terminal import print_table
+
+    out = out or _new_folder()
+    findings = run.reproduce_paper(out, seeds=seeds, jobs=jobs, overwrite=overwrite)
+    print_table(tables.claims_table(findings.claims), numbers=False)
+    print_table(tables.sensitivity_table(findings.sensitivity))
+    print(f"\nReport: {printable(out / 'report.html')}")
 
 
 @app.command
@@ -121,6 +206,7 @@ def train(
     tensorboard
         Also write TensorBoard logs in the folder.
     """
+    from fog_offload_benchmarks.options import parse_assignments
     from fog_offload_benchmarks.training import run
 
     try:
@@ -128,8 +214,8 @@ def train(
             algorithm,
             scenario or "paper",
             out=out,
-            settings=_parse_assignments(assignments, "--set", "num_nodes=20"),
-            params=_parse_assignments(param, "--param", "gamma=0.9"),
+            settings=_settings(assignments),
+            params=parse_assignments(param, "--param", "gamma=0.9"),
             steps=steps,
             seed=seed,
             mix=mix,
@@ -179,19 +265,15 @@ def speed() -> None:
     print_table(measure_speed())
 
 
-def _parse_assignments(texts: list[str] | None, flag: str, example: str) -> dict[str, Any]:
-    from fog_offload_env import InputError
+def _settings(assignments: list[str] | None) -> dict[str, Any]:
+    from fog_offload_benchmarks.options import parse_assignments
 
-    values = {}
-    for text in texts or []:
-        key, equals, value = (part.strip() for part in text.partition("="))
-        if not (key and equals):
-            raise InputError(f"Cannot read {flag} {text}. Write KEY=VALUE, as in {flag} {example}.")
-        try:
-            values[key] = ast.literal_eval(value)
-        except (SyntaxError, ValueError, TypeError):
-            values[key] = value
-    return values
+    return parse_assignments(assignments, "--set", "num_nodes=20")
+
+
+def _new_folder() -> Path:
+    # The process id keeps apart runs that start in the same second.
+    return Path("results", f"{datetime.now():%Y-%m-%d-%H%M%S}-{os.getpid()}")
 
 
 def main(arguments: list[str] | None = None) -> int:

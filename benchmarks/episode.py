@@ -18,11 +18,13 @@ from fog_offload_env import InputError
 from fog_offload_env.env import FogOffloadEnv
 from fog_offload_env.world import Floats, Records
 
+CHOICE = np.dtype([("node", "i2"), ("oracle_node", "i2"), ("success", "?")])
+
 
 class Outcome(NamedTuple):
     metrics: dict[str, float]
     curves: dict[str, Floats]
-    choices: Records  # each task's node and success
+    choices: Records  # each task's row of CHOICE
     log: Records | None
 
 
@@ -78,6 +80,6 @@ def _outcome(env: FogOffloadEnv, keep_log: bool) -> Outcome:
     return Outcome(
         episode_metrics(tasks, env.settings),
         episode_curves(tasks, env.settings, env.world),
-        np.rec.fromarrays([tasks["node"], tasks["success"]], [("node", "i2"), ("success", "?")]),
+        tasks[list(CHOICE.names or ())].astype(CHOICE),
         env.task_log() if keep_log else None,
     )

@@ -1,5 +1,6 @@
 """Means over seeds, with Student's 95% intervals."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -29,3 +30,15 @@ class RunningMean:
             return self.mean * np.nan
         freedom = self.count - 1
         return stdtrit(freedom, 0.975) * np.sqrt(self._squares / freedom / self.count)
+
+
+def jackknife(statistic: Callable[[Any], float], samples: np.ndarray) -> tuple[float, float]:
+    """Return a statistic of the mean row, and half its interval, by leaving out a row at a time.
+
+    A row is a seed, so its columns stay paired. For a plain mean this is Student's interval.
+    """
+    count, total = len(samples), samples.sum(axis=0)
+    if count < 2:
+        return statistic(total), np.nan
+    others = RunningMean(*(statistic((total - row) / (count - 1)) for row in samples))
+    return statistic(total / count), float(others.margin * (count - 1))

@@ -6,6 +6,15 @@ from fog_offload_env.settings import Settings
 from fog_offload_env.world import Floats, Records, World
 
 CURVE_POINTS = 100
+HIGHER_IS_BETTER = {
+    "mean_reward": True,
+    "mean_latency": False,
+    "mean_latency_ms": False,
+    "p95_latency": False,
+    "success_ratio": True,
+    "regret": False,
+    "pseudo_regret": False,
+}
 
 
 def episode_metrics(tasks: Records, settings: Settings) -> dict[str, float]:

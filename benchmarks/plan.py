@@ -21,12 +21,13 @@ FIRST_TUNING_SEED = 1_000_000
 AgentSource = str | Callable[[], Any]
 Agents = AgentSource | Iterable[AgentSource] | Mapping[str, AgentSource]
 Scenario = str | os.PathLike[str]
+Jobs = Annotated[Whole, Field(ge=1, le=256)]
 
 
 class Extent(BaseModel):
     seeds: Annotated[Whole, Field(ge=1, le=1_000_000)]
     first_seed: Annotated[Whole, Field(ge=0, le=10**18)]
-    jobs: Annotated[Whole, Field(ge=1, le=256)]
+    jobs: Jobs
 
 
 class Entrant(NamedTuple):
@@ -125,6 +126,10 @@ def _default_agents(scenarios: dict[str, Settings]) -> tuple[Mapping[str, AgentS
     return {name: source for name, source in sources.items() if name not in left_out}, notices
 
 
+def name_of(source: AgentSource) -> str:
+    return source if isinstance(source, str) else getattr(source, "__name__", "agent")
+
+
 def _by_name(agents: Agents) -> Mapping[str, AgentSource]:
     if isinstance(agents, Mapping):
         return {str(name): source for name, source in agents.items()}
@@ -132,7 +137,7 @@ def _by_name(agents: Agents) -> Mapping[str, AgentSource]:
     for source in (
         [agents] if isinstance(agents, str) or not isinstance(agents, Iterable) else agents
     ):
-        name = source if isinstance(source, str) else getattr(source, "__name__", "agent")
+        name = name_of(source)
         if named.setdefault(name, source) != source:
             raise InputError(f"Two agents are called {name!r}. Name them: agents={{name: agent}}.")
     return named

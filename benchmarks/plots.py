@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -56,15 +56,25 @@ def agent_styles(entrants: list[Entrant]) -> dict[str, Style]:
     return styles
 
 
+def tidy(axes: Axes) -> Axes:
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def draw_band(axes: Axes, style: Style, x: Any, mean: Any, margin: Any) -> None:
+    marker = "o" if len(x) == 1 else ""
+    axes.plot(x, mean, color=style.colour, ls=style.dashes, marker=marker, label=style.label)
+    axes.fill_between(x, mean - margin, mean + margin, fc=style.colour, alpha=0.13)
+
+
 def curves_figure(
     curves: pd.DataFrame, styles: dict[str, Style], x_label: str, panels: dict[str, str]
 ) -> Figure:
     """Draw a panel for each curve in `panels`, which also gives its axis label."""
     figure = Figure((11, 4.2), layout="constrained")
     for place, (curve, y_label) in enumerate(panels.items(), 1):
-        axes = figure.add_subplot(1, len(panels), place, xlabel=x_label, ylabel=y_label)
-        axes.grid(alpha=0.25)
-        axes.spines[["top", "right"]].set_visible(False)
+        axes = tidy(figure.add_subplot(1, len(panels), place, xlabel=x_label, ylabel=y_label))
         if curve == "share":  # an agent that uses one node would flatten all the others
             axes.set_yscale("function", functions=(_signed_root, lambda y: y * np.abs(y)))
             axes.yaxis.set_major_locator(FixedLocator([0, 0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 1]))
@@ -74,9 +84,7 @@ def curves_figure(
             if curve in ("share", "utilisation"):
                 _draw_nodes(axes, style, x, mean, margin)
             else:
-                marker = "o" if len(x) == 1 else ""
-                axes.plot(x, mean, color=style.colour, linestyle=style.dashes, marker=marker)
-                axes.fill_between(x, mean - margin, mean + margin, fc=style.colour, alpha=0.13)
+                draw_band(axes, style, x, mean, margin)
         if "regret" not in curve:  # with few seeds, a share's interval runs far outside [0, 1]
             low, high = axes.get_ylim()
             axes.set_ylim(max(low, -0.001 if curve == "share" else -0.03), min(high, 1.05))

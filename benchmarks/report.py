@@ -1,21 +1,17 @@
 """The self-contained HTML report."""
 
-import base64
 import io
-from pathlib import Path
 from typing import Any
 
-import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from fog_offload_benchmarks.pages import embedded_png, render_page
 from fog_offload_benchmarks.plots import agent_styles, curves_figure, plain_text, timeline_figure
 from fog_offload_benchmarks.results import Results
 from fog_offload_benchmarks.tables import footnotes, scenario_tables
 from fog_offload_benchmarks.user_text import printable
 from fog_offload_env.env import FogOffloadEnv
-
-TEMPLATE = Path(__file__).with_name("report.html.jinja")
 
 # Each figure's axis label, and its curves with theirs.
 FIGURES = {
@@ -48,10 +44,9 @@ def render_report(
             )
             for scenario in results.plan.scenarios
         ]
-    template = jinja2.Template(
-        TEMPLATE.read_text(encoding="utf-8"), autoescape=True, undefined=jinja2.StrictUndefined
+    return render_page(
+        "report.html.jinja", sections=sections, seeds=results.plan.seeds, versions=versions
     )
-    return str(template.render(sections=sections, seeds=results.plan.seeds, versions=versions))
 
 
 def _section(
@@ -86,4 +81,4 @@ def _section(
 def _embedded(figure: Figure) -> str:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=130)
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    return embedded_png(image.getvalue())

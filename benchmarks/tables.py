@@ -1,7 +1,8 @@
 """One scenario's summary as tables of text, for the terminal and the report."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Hashable
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -16,6 +17,7 @@ COLUMNS = {
     "success_ratio": ("success ratio", 3),
     "regret": ("regret (slots)", 2),
 }
+MAX_GRID_ROWS = 20
 PAIRED = ["mean_reward", "mean_latency", "success_ratio", "regret"]
 
 
@@ -37,6 +39,16 @@ def scenario_tables(summary: pd.DataFrame) -> list[TextTable]:
     return tables
 
 
+def grid_table(grid: pd.DataFrame, metric: str, num_seeds: int) -> TextTable:
+    """Return a search's best points, with their paired differences from the winner."""
+    rows = [
+        [printable(row["agent"]), _estimate(row, metric, "", 3), _estimate(row, metric, "_diff", 3)]
+        for row in grid.head(MAX_GRID_ROWS).to_dict("records")
+    ]
+    title = f"The best {len(rows)} of {len(grid)} points, on {num_seeds} tuning seeds"
+    return TextTable(title, ["agent", metric, "paired difference from the best"], rows)
+
+
 def footnotes(summary: pd.DataFrame) -> list[str]:
     notes = ["A failed task counts with the deadline as its latency."]
     if summary["privileged"].any():
@@ -50,9 +62,12 @@ def _table(title: str, summary: pd.DataFrame, metrics: list[str], suffix: str) -
     rows = []
     for row in summary.to_dict("records"):
         cells = [agent_label(row["agent"], row["privileged"])]
-        for metric in metrics:
-            digits, margin = COLUMNS[metric][1], row[f"{metric}{suffix}_ci"]
-            mean = f"{row[metric + suffix]:{'+' if suffix else ''}.{digits}f}"
-            cells.append(mean if math.isnan(margin) else f"{mean} ± {margin:.{digits}f}")
+        cells += [_estimate(row, metric, suffix, COLUMNS[metric][1]) for metric in metrics]
         rows.append(cells)
     return TextTable(title, ["agent", *(COLUMNS[metric][0] for metric in metrics)], rows)
+
+
+def _estimate(row: dict[Hashable, Any], metric: str, suffix: str, digits: int) -> str:
+    margin = row[f"{metric}{suffix}_ci"]
+    mean = f"{row[metric + suffix]:{'+' if suffix else ''}.{digits}f}"
+    return mean if math.isnan(margin) else f"{mean} ± {margin:.{digits}f}"

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+import pandas as pd
 from numba.core import event
 from rich import box
 from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
 
-from fog_offload_benchmarks.tables import TextTable
+from fog_offload_benchmarks.tables import TextTable, footnotes, scenario_tables
 
 Item = TypeVar("Item")
 
@@ -40,6 +41,13 @@ def print_table(text: TextTable, numbers: bool = True) -> None:
         if order:
             console.print()
         console.print(table)
+
+
+def print_ranking(ranking: pd.DataFrame) -> None:
+    for _, rows in ranking.groupby("scenario", sort=False):
+        for table in scenario_tables(rows):
+            print_table(table)
+    print("", *footnotes(ranking), sep="\n")
 
 
 def _column_groups(text: TextTable, width: int) -> list[list[int]]:

@@ -12,7 +12,7 @@ from gymnasium.error import ResetNeeded
 from numpy.lib.recfunctions import repack_fields
 
 from fog_offload_env.errors import ActionError, refuse_unknown
-from fog_offload_env.feedback import Problem, Report
+from fog_offload_env.feedback import Report
 from fog_offload_env.generator import draw_world
 from fog_offload_env.observation import Observation, observation_size, observe, start_memory
 from fog_offload_env.rendering import Renderer
@@ -65,9 +65,7 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
         refuse_unknown("keyword", overrides, KEYWORDS)
         self.render_mode = render_mode
         self.settings = settings = resolve_settings(scenario, **overrides)
-        self.problem = Problem(
-            settings.num_nodes, settings.num_tasks, settings.max_latency, settings.breakpoints
-        )
+        self.problem = settings.problem
         self._observation_size = observation_size(settings.num_nodes)
         self.action_space = spaces.Discrete(settings.num_nodes)
         self.observation_space = spaces.Box(0.0, 1.0, (self._observation_size,), np.float32)

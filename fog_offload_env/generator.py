@@ -3,6 +3,7 @@
 import numpy as np
 
 from fog_offload_env.settings import Settings
+from fog_offload_env.validation import LEAST, MOST
 from fog_offload_env.world import CHANGE, Floats, Records, World
 
 
@@ -29,10 +30,24 @@ def draw_world(settings: Settings, rng: np.random.Generator) -> World:
 def _draw_changes(settings: Settings, cpu: Floats, rng: np.random.Generator) -> Records:
     slots = 1 + np.sort(rng.choice(settings.num_tasks - 1, settings.breakpoints, replace=False))
     nodes = rng.integers(settings.num_nodes, size=settings.breakpoints)
-    # A node's first, third, fifth... breakpoints slow it.
-    by_node = np.argsort(nodes, kind="stable")
-    turns = np.arange(len(nodes)) - np.searchsorted(nodes[by_node], nodes[by_node])
     changes = np.zeros(len(nodes), CHANGE)
-    changes["slot"], changes["node"], changes["cpu"] = slots, nodes, cpu[nodes]
-    changes["cpu"][by_node[turns % 2 == 0]] /= settings.slowdown
+    changes["slot"], changes["node"] = slots, nodes
+    if settings.breakpoint_mode == "walk":
+        levels = _sums_by_node(nodes, rng.choice([-1, 1], len(nodes)))
+    else:  # a node's first, third, fifth... breakpoints take it from its base CPU
+        levels = _sums_by_node(nodes, np.ones(len(nodes), int)) % 2
+    if settings.breakpoint_mode == "slow-first":
+        changes["cpu"] = cpu[nodes] / np.where(levels, settings.slowdown, 1.0)
+    else:
+        with np.errstate(over="ignore"):  # a walk has no bound of its own
+            changes["cpu"] = np.clip(cpu[nodes] * settings.slowdown**levels, LEAST, MOST)
     return changes
+
+
+def _sums_by_node(nodes: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Return, for each breakpoint, the sum of its own node's steps so far."""
+    order = np.argsort(nodes, kind="stable")
+    running = np.append(0, np.cumsum(steps[order]))
+    sums = np.empty_like(steps)
+    sums[order] = running[1:] - running[np.searchsorted(nodes[order], nodes[order])]
+    return sums

@@ -8,14 +8,21 @@ from fog_offload_env.state import Simulation
 
 
 @kernel
-def oracle_node(sim: Simulation) -> int:
-    """Return the node with the least expected latency for this slot's task."""
+def expected_latency(sim: Simulation, index: int) -> float:
+    """Return this slot's task's latency at a node, at its present CPU and the mean complexity."""
     episode = sim.episode[0]
     size = sim.sizes[episode["now"]]
+    work = (sim.queue[index] + size) * episode["time_scale"] * episode["mean_complexity"]
+    expected: float = size * sim.transmission[index] + work / sim.nodes[index]["cpu"]
+    return expected
+
+
+@kernel
+def oracle_node(sim: Simulation) -> int:
+    """Return the node with the least expected latency for this slot's task."""
     best, least = 0, np.inf
     for index in range(len(sim.nodes)):
-        work = (sim.queue[index] + size) * episode["time_scale"] * episode["mean_complexity"]
-        expected = size * sim.transmission[index] + work / sim.nodes[index]["cpu"]
+        expected = expected_latency(sim, index)
         if expected < least:
             best, least = index, expected
     return best
@@ -38,9 +45,11 @@ def send_and_score(sim: Simulation, index: int) -> float:
     """Send this slot's task, log its regret and pseudo-regret, and return its reward."""
     deadline = sim.episode[0]["max_latency"]
     _, least = fastest_node(sim, deadline)
-    at_oracle = min(latency_at(sim, oracle_node(sim), deadline), deadline)
+    oracle = oracle_node(sim)
+    at_oracle = min(latency_at(sim, oracle, deadline), deadline)
     reward = send(sim, index)
     task = sim.tasks[sim.nodes[index]["last"]]
     task["regret"] = task["latency"] - least
     task["pseudo_regret"] = task["latency"] - at_oracle
+    task["oracle_node"] = oracle
     return reward

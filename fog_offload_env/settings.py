@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, Field, model_validator
 
+from fog_offload_env.feedback import Problem
 from fog_offload_env.validation import (
     MAX_DEADLINE,
     MAX_NODES,
@@ -41,8 +42,13 @@ class Settings(BaseModel, frozen=True):
     cpu_range: Range = (1.0, 10.0)
     transmission_range: Annotated[tuple[Share, Share], AfterValidator(_ordered)] = (0.1, 1.0)
     slowdown: Annotated[Real, Field(ge=1, le=1e6)] = 16.0
+    breakpoint_mode: Literal["slow-first", "fast-first", "walk"] = "slow-first"
     slot_ms: Positive = 20.0
     world: ExplicitWorld | None = None
+
+    @property
+    def problem(self) -> Problem:
+        return Problem(self.num_nodes, self.num_tasks, self.max_latency, self.breakpoints)
 
     @model_validator(mode="after")
     def _check_breakpoints(self) -> Self:

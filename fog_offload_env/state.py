@@ -57,6 +57,7 @@ TASK = np.dtype(
         ("reward", "f8"),
         ("regret", "f8"),
         ("pseudo_regret", "f8"),
+        ("oracle_node", "i8"),
         ("next", "i8"),  # the task behind it at its node
         ("success", "?"),
     ],

@@ -25,8 +25,9 @@ def _refuse_bool(value: Any) -> Any:
 Whole = Annotated[int, BeforeValidator(_refuse_bool)]
 Real = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_refuse_bool)]
 # These bounds keep every product and quotient in the dynamics finite and above zero.
-NonNegative = Annotated[Real, Field(ge=0, le=1e15)]
-Positive = Annotated[Real, Field(gt=0), Field(ge=1e-15, le=1e15)]
+LEAST, MOST = 1e-15, 1e15
+NonNegative = Annotated[Real, Field(ge=0, le=MOST)]
+Positive = Annotated[Real, Field(gt=0), Field(ge=LEAST, le=MOST)]
 
 
 def validated(model: type[Model], values: dict[str, Any], kind: str) -> Model:

@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from fog_offload_benchmarks.plots import Style
+from fog_offload_benchmarks.plots import Style, tidy
 
 PANELS = {
     "mean_reward": "mean reward",
@@ -20,7 +20,9 @@ def learning_curve(curve: pd.DataFrame, styles: dict[str, Style], title: str) ->
     figure = Figure((12, 4), layout="constrained")
     figure.suptitle(title)
     for place, (metric, label) in enumerate(PANELS.items(), 1):
-        axes = figure.add_subplot(1, len(PANELS), place, xlabel="training steps", ylabel=label)
+        axes = tidy(
+            figure.add_subplot(1, len(PANELS), place, xlabel="training steps", ylabel=label)
+        )
         style = styles[learner]
         axes.plot(curve["steps"], curve[metric], ".-", color=style.colour, label=style.label)
         axes.plot(best["steps"], best[metric], "o", mfc="none", mec="k", ms=10, label="kept")
@@ -29,7 +31,5 @@ def learning_curve(curve: pd.DataFrame, styles: dict[str, Style], title: str) ->
             axes.axhline(level, color=style.colour, linestyle=style.dashes, label=style.label)
         axes.set_xlim(left=0)
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-        axes.grid(alpha=0.25)
-        axes.spines[["top", "right"]].set_visible(False)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", frameon=False)
     return figure

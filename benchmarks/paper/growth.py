@@ -1,0 +1,91 @@
+"""How TOD's errors grow with the number of tasks, beside the paper's propositions."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fog_offload_agents import TOD, paper_discount, wrong_choice_bound
+from fog_offload_benchmarks.compiled_loop import kernel as loop_kernel
+from fog_offload_benchmarks.episode import run_agent
+from fog_offload_benchmarks.paper.experiment import CALM, Evidence
+from fog_offload_env.dynamics import advance, send
+from fog_offload_env.env import FogOffloadEnv
+from fog_offload_env.hindsight import expected_latency, oracle_node
+from fog_offload_env.state import Simulation
+from fog_offload_env.world import Floats
+
+kernel = loop_kernel.including(Path(__file__))
+
+# With a fixed number of breakpoints, each is O(T ** power * log T).
+POWERS = {"wrong_choices": 0.5, "pseudo_regret": -0.5}
+
+
+def by_seed_and_horizon(evidence: Evidence, measure: str) -> tuple[Floats, Floats]:
+    """Return the horizons, and the measure with a row for each seed."""
+    table = evidence.long_run.pivot(index="seed", columns="num_tasks", values=measure)
+    return table.columns.to_numpy(float), table.to_numpy(float)
+
+
+def fitted_slope(horizons: Floats, values: Floats) -> float:
+    """Return the least-squares slope on log-log axes, or NaN if a value is not positive."""
+    if (values <= 0).any():
+        return np.nan
+    return float(np.polyfit(np.log(horizons), np.log(values), 1)[0])
+
+
+def proposed_shape(horizons: Floats, measure: str) -> Floats:
+    shape: Floats = horizons ** POWERS[measure] * np.log(horizons)
+    return shape
+
+
+@kernel
+def _replay_for_gaps(sim: Simulation, nodes: np.ndarray, gaps: Floats) -> None:
+    for node in nodes:
+        best = oracle_node(sim)
+        least = expected_latency(sim, best)
+        for other in range(len(gaps)):
+            if other != best:
+                gaps[other] = min(gaps[other], expected_latency(sim, other) - least)
+        send(sim, node)
+        advance(sim)
+
+
+def least_gaps(env: FogOffloadEnv, seed: int) -> Floats:
+    """Return each node's Delta mu along TOD's episode: how near it came to being the best."""
+    run_agent(env, TOD(), seed)
+    nodes = env.simulation.tasks["node"].copy()
+    env.reset(seed=seed)
+    gaps = np.full(env.problem.num_nodes, np.inf)
+    _replay_for_gaps(env.simulation, nodes, gaps)
+    return gaps
+
+
+def bound_table(evidence: Evidence) -> pd.DataFrame:
+    """Set Proposition 1's bound for one node beside the count at the worst node.
+
+    The bound falls as the gap grows, so it is taken at the largest gap of any node in the first
+    seed, and again at the deadline, which no two capped latencies can differ by more than.
+    """
+    rows = []
+    for _, runs in evidence.long_run.groupby("num_tasks"):
+        num_tasks, breakpoints = runs["num_tasks"].iloc[0], evidence.problems[CALM].breakpoints
+        env = FogOffloadEnv(CALM, num_tasks=num_tasks, breakpoints=breakpoints)
+        gaps = least_gaps(env, runs["seed"].min())
+        gap = gaps[np.isfinite(gaps)].max()
+        at_gap = wrong_choice_bound(env.problem, gap)
+        at_deadline = wrong_choice_bound(env.problem, env.problem.max_latency)
+        rows.append(
+            {
+                "num_tasks": num_tasks,
+                "gamma": paper_discount(env.problem),
+                "wrong_choices": runs["wrong_choices"].mean(),
+                "most_at_one_node": runs["most_at_one_node"].mean(),
+                "gap": gap,
+                "bound": at_gap,
+                "bound_at_deadline_gap": at_deadline,
+                "vacuous": at_gap >= num_tasks,
+                "vacuous_at_deadline_gap": at_deadline >= num_tasks,
+            }
+        )
+    return pd.DataFrame(rows)

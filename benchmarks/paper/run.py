@@ -1,0 +1,127 @@
+"""Running the reproduction, and writing its folder."""
+
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, NamedTuple
+
+import matplotlib
+import pandas as pd
+from loky import cpu_count
+from pydantic import BaseModel, Field
+
+from fog_offload_benchmarks.folder import package_versions
+from fog_offload_benchmarks.pages import embedded_png, render_page
+from fog_offload_benchmarks.paper import figures, tables
+from fog_offload_benchmarks.paper.claims import ABOUT_AS_WELL, MUCH, judge
+from fog_offload_benchmarks.paper.experiment import READINGS, Evidence, Sample, gather_evidence
+from fog_offload_benchmarks.paper.growth import bound_table
+from fog_offload_benchmarks.plan import FIRST_TUNING_SEED, Jobs
+from fog_offload_benchmarks.staging import StagedFolder
+from fog_offload_benchmarks.workers import Workers
+from fog_offload_env import ENV_ID
+from fog_offload_env.validation import Whole, validated
+
+FORMAT_VERSION = 1
+TABLES = ["claims", "sensitivity", "bound", "episodes", "tuning", "long_run"]
+FILES = [
+    "report.html",
+    "manifest.json",
+    *(f"{name}.csv" for name in TABLES),
+    *(f"{name}.{kind}" for name in figures.NAMES for kind in ("png", "pdf", "csv")),
+]
+DEFAULT_MAX_JOBS = 8
+# Publishers refuse the Type 3 fonts that are Matplotlib's default.
+PRINT_STYLE = {"font.size": 8.5, "axes.titlesize": 9, "pdf.fonttype": 42, "savefig.dpi": 300}
+
+
+class Extent(BaseModel):
+    seeds: Annotated[Whole, Field(ge=2, le=10_000)]
+    jobs: Jobs
+
+
+class Findings(NamedTuple):
+    claims: pd.DataFrame
+    sensitivity: pd.DataFrame
+    bound: pd.DataFrame
+
+
+def reproduce_paper(
+    out: str | PathLike[str],
+    *,
+    seeds: int = 50,
+    jobs: int | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Findings:
+    """Run the paper's experiments under each reading, and write figures, verdicts and a report.
+
+    Searches get half as many seeds as `seeds`, and the longest episodes a fifth.
+    """
+    jobs = min(cpu_count(), DEFAULT_MAX_JOBS) if jobs is None else jobs
+    sample = Sample(**dict(validated(Extent, {"seeds": seeds, "jobs": jobs}, "option")))
+    with (
+        StagedFolder(out, FILES, overwrite) as folder,
+        Workers(sample.num_episodes * len(READINGS), progress) as workers,
+    ):
+        evidence = {reading.name: gather_evidence(workers, reading, sample) for reading in READINGS}
+        default = evidence[READINGS[0].name]
+        sensitivity = _by_reading({name: judge(own) for name, own in evidence.items()})
+        findings = Findings(judge(default), sensitivity, bound_table(default))
+        _write_tables(folder.draft, findings, evidence)
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "command": f"fog-offload paper --seeds {sample.seeds}",
+            "env": ENV_ID,
+            "readings": [r._asdict() | {"agents": evidence[r.name].specs} for r in READINGS],
+            "versions": package_versions(),
+        }
+        (folder.draft / "manifest.json").write_text(json.dumps(manifest, indent=2) + "\n")
+        try:
+            _write_figures_and_report(folder.draft, findings, default, sample)
+        finally:  # the numbers are kept even if drawing is interrupted
+            folder.publish()
+    return findings
+
+
+def _by_reading(parts: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(parts, names=["reading"]).reset_index("reading").reset_index(drop=True)
+
+
+def _write_tables(draft: Path, findings: Findings, evidence: dict[str, Evidence]) -> None:
+    raw = [
+        {name: own.episodes for name, own in evidence.items()},
+        {
+            name: pd.concat([own.discount_search, own.share_search])
+            for name, own in evidence.items()
+        },
+        {name: own.long_run for name, own in evidence.items()},
+    ]
+    for name, table in zip(TABLES, [*findings, *map(_by_reading, raw)], strict=True):
+        table.to_csv(draft / f"{name}.csv", index=False)
+
+
+def _write_figures_and_report(
+    draft: Path, findings: Findings, evidence: Evidence, sample: Sample
+) -> None:
+    with matplotlib.rc_context(PRINT_STYLE):
+        plates = figures.draw_plates(evidence, findings.bound)
+        for name, plate in plates.items():
+            plate.data.to_csv(draft / f"{name}.csv", index=False)
+            for kind in "png", "pdf":
+                plate.figure.savefig(draft / f"{name}.{kind}")
+    page = render_page(
+        "paper/report.html.jinja",
+        sample=sample,
+        first_tuning_seed=FIRST_TUNING_SEED,
+        much=MUCH,
+        about_as_well=ABOUT_AS_WELL,
+        claims=tables.claims_table(findings.claims),
+        agents=tables.agents_table(evidence),
+        bounds=tables.bounds_table(findings.bound),
+        sensitivity=tables.sensitivity_table(findings.sensitivity),
+        plates=plates,
+        pictures={name: embedded_png((draft / f"{name}.png").read_bytes()) for name in plates},
+        versions=package_versions(),
+    )
+    (draft / "report.html").write_text(page, encoding="utf-8")
