@@ -20,7 +20,7 @@ def block_size(settings: Settings) -> int:
 def choose_nodes(agent: "PolicyAgent", settings: Settings, seeds: Sequence[int]) -> np.ndarray:
     """Return a row of the agent's choices for each of these seeds, which lie in one block.
 
-    Torch's rounding depends on a batch's shape, and can tip a close choice. So the whole block is
+    Rounding depends on a batch's shape, and can tip a close choice. So the whole block is
     played, and a seed's result does not depend on which others were asked for.
     """
     from fog_offload_agents.sb3.agent import one_thread

@@ -82,10 +82,13 @@ class FogOffloadVectorEnv(VectorEnv[Any, Any, Any]):
         self.single_action_space = single.action_space
         self.observation_space = batch_space(single.observation_space, self.num_envs)
         self.action_space = batch_space(single.action_space, self.num_envs)
-        self._length = min(self.problem.num_tasks, options.max_episode_steps or np.inf)
+        self._length = min(
+            self.problem.num_tasks, options.max_episode_steps or self.problem.num_tasks
+        )
         self._generators: dict[int, np.random.Generator] = {}
         self._everyone = np.ones(self.num_envs, bool)
         self._over = np.zeros(self.num_envs, bool)
+        self._steps_to_an_end = 0  # of any env: until then a step has nothing to check
 
     def reset(
         self,
@@ -105,27 +108,27 @@ class FogOffloadVectorEnv(VectorEnv[Any, Any, Any]):
         self._restart(chosen, step)
         for env in np.flatnonzero(~chosen).tolist():
             self._batch.look(env, step)
-        self._over &= ~chosen
         return step.observations, self._info(step, chosen)
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Flags, Flags, Info]:
-        mode, waiting = self._options.autoreset_mode, np.count_nonzero(self._over)
         self._require_begun()
+        mode, waiting = self._options.autoreset_mode, self._steps_to_an_end <= 0
         if waiting and mode is AutoresetMode.DISABLED:
             raise ResetNeeded(
                 f"The episode of env {self._over.argmax()} is over. Call "
                 'envs.reset(options={"reset_mask": truncated}) before envs.step().'
             )
         step = self._batch.step(self._nodes(actions), self._over)
+        self._steps_to_an_end -= 1
         if waiting:
             self._restart(self._over, step)
-        truncated = self._batch.stack.episode["now"][:, 0] >= self._length
-        final: Info = {}
-        if mode is not AutoresetMode.SAME_STEP:
+        truncated, final = np.zeros(self.num_envs, bool), Info()
+        if self._steps_to_an_end <= 0:
+            truncated = self._steps_left() <= 0
             self._over = truncated.copy()
-        elif np.count_nonzero(truncated):
-            final = self._final_info(step, truncated)
-            self._restart(truncated, step)
+            if mode is AutoresetMode.SAME_STEP:
+                final = self._final_info(step, truncated)
+                self._restart(truncated, step)
         info = final | self._info(step, self._everyone)
         return step.observations, step.rewards, np.zeros(self.num_envs, bool), truncated, info
 
@@ -153,6 +156,13 @@ class FogOffloadVectorEnv(VectorEnv[Any, Any, Any]):
         for env in np.flatnonzero(chosen).tolist():
             self._batch.restart(env, self._generators[env])
             self._batch.look(env, step)
+        self._over = self._over & ~chosen
+        self._steps_to_an_end = int(self._steps_left().min())
+
+    def _steps_left(self) -> Integers:
+        # The last step runs the clock on until every task has settled, so this can be negative.
+        steps: Integers = self._length - self._batch.stack.episode["now"][:, 0]
+        return steps
 
     def _seeds(self, seed: Any) -> list[Any]:
         if seed is None or isinstance(seed, int | np.integer):

@@ -10,7 +10,9 @@ from gymnasium import spaces
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.vec_env import VecNormalize
+from threadpoolctl import threadpool_limits
 
+from fog_offload_agents.sb3.inference import numpy_scores
 from fog_offload_agents.sb3.policies import scorer_of
 from fog_offload_env import InputError, Problem, Report
 from fog_offload_env.observation import Observation, observation_size
@@ -32,12 +34,15 @@ class PolicyAgent:
             raise InputError(f"Cannot play {model!r}. Give an SB3 model or policy.")
         self.policy = model
         self._normaliser = normaliser if normaliser and normaliser.norm_obs else None
-        self._scorer = None if self._normaliser else scorer_of(model)
+        self._any_size = (
+            not self._normaliser and scorer_of(model) is not None and model.device.type == "cpu"
+        )
+        self._scores = numpy_scores(model)
         self._recurrent_state: tuple[np.ndarray, ...] | None = None
 
     def misfit(self, num_nodes: int) -> str | None:
         """Say why the model cannot play on this many nodes, if it cannot."""
-        if self._scorer is not None:
+        if self._any_size:
             return None
         seen, chosen = self.policy.observation_space, self.policy.action_space
         if not (isinstance(chosen, spaces.Discrete) and chosen.start == 0):
@@ -65,11 +70,9 @@ class PolicyAgent:
 
     def act_on_batch(self, observations: Observation) -> np.ndarray:
         """Return a node for each row. The rows are episodes that began together, at `reset`."""
-        if self._scorer is not None:
-            with torch.inference_mode():
-                inputs = torch.tensor(observations, dtype=torch.float32, device=self.policy.device)
-                return self._scorer.scores(inputs).argmax(1).cpu().numpy()
         seen = self._normaliser.normalize_obs(observations) if self._normaliser else observations
+        if self._scores is not None:
+            return np.asarray(self._scores(np.asarray(seen, np.float32)).argmax(1))
         nodes, self._recurrent_state = self.policy.predict(
             seen, self._recurrent_state, deterministic=True
         )
@@ -81,10 +84,11 @@ class PolicyAgent:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Keep torch's rounding independent of the number of cores. Small networks lose little."""
+    """Keep rounding independent of the number of cores. Small networks gain by it too."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        yield
+        with threadpool_limits(1, "blas"):
+            yield
     finally:
         torch.set_num_threads(threads)

@@ -61,11 +61,19 @@ def read_record(path: Path) -> dict[str, Any]:
     return record
 
 
+def _no_optimiser(*_: Any, **__: Any) -> None:
+    """Playing needs none, and torch's first takes seconds to import."""
+
+
 def load_weights(path: Path) -> BasePolicy:
     architecture = validated(Architecture, read_record(path)["architecture"], "field")
     env = FogOffloadEnv(num_nodes=architecture.num_nodes)
     policy = architecture.policy_class()(
-        env.observation_space, env.action_space, lambda _: 0.0, **architecture.policy_kwargs()
+        env.observation_space,
+        env.action_space,
+        lambda _: 0.0,
+        optimizer_class=_no_optimiser,
+        **architecture.policy_kwargs(),
     )
     policy.load_state_dict(safetensors.torch.load(path.read_bytes()))
     return policy

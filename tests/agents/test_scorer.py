@@ -9,6 +9,7 @@ from fog_offload_agents.sb3 import (
     NodeScorerQPolicy,
     PolicyAgent,
 )
+from fog_offload_agents.sb3.inference import numpy_scores
 from fog_offload_agents.sb3.scorer import NodeScorer
 
 
@@ -38,9 +39,25 @@ def test_unavailable_nodes_change_nothing_and_are_never_picked():
 
 
 @pytest.mark.parametrize(
+    ("policy", "keywords"),
+    [(NodeScorerPolicy, {}), ("MlpPolicy", {"activation_fn": torch.nn.ReLU})],
+)
+def test_numpy_gives_torchs_chances_and_follows_training(policy, keywords):
+    model = PPO(policy, FogOffloadVecEnv(2, num_tasks=50), policy_kwargs=keywords, seed=0)
+    scores, blocks = numpy_scores(model.policy), torch.rand(9, 10, 10)
+    for weights in model.policy.parameters():
+        weights.data.normal_(0, 0.2)
+    blocks[0, 4:, 2] = 0
+    observations = flat(torch.rand(9, 1), blocks)
+    expected = model.policy.get_distribution(observations).distribution.probs
+    assert_close(torch.tensor(scores(observations.numpy())).softmax(1), expected)
+
+
+@pytest.mark.parametrize(
     ("algorithm", "policy"),
     [(PPO, NodeScorerPolicy), (A2C, NodeScorerPolicy), (DQN, NodeScorerQPolicy)],
 )
+@pytest.mark.filterwarnings("ignore:`n_steps=8` is ignored")  # SB3, on loading its own buffer
 def test_the_policies_serve_in_plain_sb3_code(algorithm, policy, tmp_path):
     envs = FogOffloadVecEnv(16, num_tasks=50)
     model = algorithm(policy, envs, n_steps=8, policy_kwargs={"width": 8}, seed=1_000_000)
