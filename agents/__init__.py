@@ -1,5 +1,16 @@
 """Agents for `FogOffload-v0`: TOD and its baselines."""
 
+from fog_offload_agents.bandits.cusum_ucb import CusumUCB
+from fog_offload_agents.bandits.discounted_linucb import DiscountedLinUCB
+from fog_offload_agents.bandits.discounted_thompson import DiscountedThompson
+from fog_offload_agents.bandits.discounted_ucb import DiscountedUCB
+from fog_offload_agents.bandits.epsilon_greedy import EpsilonGreedy
+from fog_offload_agents.bandits.exp3s import Exp3S
+from fog_offload_agents.bandits.peak_ewma import PeakEWMA
+from fog_offload_agents.bandits.power_of_two import PowerOfTwo
+from fog_offload_agents.bandits.sliding_window_ucb import SlidingWindowUCB
+from fog_offload_agents.bandits.ucb1 import UCB1
+from fog_offload_agents.bayes import Bayes
 from fog_offload_agents.greedy import Greedy
 from fog_offload_agents.iir import IIR
 from fog_offload_agents.local import Local
@@ -12,18 +23,31 @@ from fog_offload_agents.shortest_queue import ShortestQueue
 from fog_offload_agents.spec import make_agent
 from fog_offload_agents.tod import TOD, paper_discount
 from fog_offload_agents.tod_bound import wrong_choice_bound
+from fog_offload_agents.tod_tuned import TunedTOD
 
 __all__ = [
     "AGENTS",
     "IIR",
     "TOD",
+    "UCB1",
     "Agent",
+    "Bayes",
+    "CusumUCB",
+    "DiscountedLinUCB",
+    "DiscountedThompson",
+    "DiscountedUCB",
+    "EpsilonGreedy",
+    "Exp3S",
     "Greedy",
     "Local",
     "Oracle",
+    "PeakEWMA",
+    "PowerOfTwo",
     "RandomNode",
     "RoundRobin",
     "ShortestQueue",
+    "SlidingWindowUCB",
+    "TunedTOD",
     "is_privileged",
     "make_agent",
     "paper_discount",

@@ -7,14 +7,40 @@ from fog_offload_env import Problem
 from fog_offload_env.world import Floats
 
 
+def slot_draws(problem: Problem, seed: int | None) -> Floats:
+    return np.random.default_rng(seed).random(problem.num_tasks)
+
+
+@kernel
+def draw(draws: Floats, offer: Offer) -> float:
+    """Return this slot's uniform number."""
+    number: float = draws[offer.slot % len(draws)]
+    return number
+
+
 @kernel
 def pick(draws: Floats, offer: Offer, options: int) -> int:
     """Return this slot's uniform choice from `range(options)`."""
-    return int(draws[offer.slot % len(draws)] * options)
+    return int(draw(draws, offer) * options)
+
+
+@kernel
+def pick_two(draws: Floats, offer: Offer) -> tuple[int, int]:
+    """Return two different nodes, in random order."""
+    count = len(offer.queue)
+    first, step = divmod(pick(draws, offer, count * (count - 1)), count - 1)
+    return first, (first + 1 + step) % count
+
+
+@kernel
+def explored(draws: Floats, offer: Offer, chance: float) -> int:
+    """Return a uniform node with this chance, or else -1."""
+    number, count = draw(draws, offer), len(offer.queue)
+    return min(int(number / chance * count), count - 1) if number < chance else -1
 
 
 class RandomisedAgent(CompiledAgent):
     """An agent whose state is one uniform draw for each slot."""
 
     def initial_state(self, problem: Problem, seed: int | None) -> Floats:
-        return np.random.default_rng(seed).random(problem.num_tasks)
+        return slot_draws(problem, seed)

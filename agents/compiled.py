@@ -4,19 +4,25 @@ A rule is written once, as `choose(state, offer)` and `update(state, report)`. T
 from `act` and `learn`; the harness calls the same two from its compiled loop.
 """
 
+import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import gymnasium
 import numpy as np
+from pydantic import Field
 
 from fog_offload_env import InputError, Problem, Report, jit
 from fog_offload_env.env import FogOffloadEnv
 from fog_offload_env.state import Simulation
+from fog_offload_env.validation import Model, Real, Whole, validated
 from fog_offload_env.world import Floats
 
-kernel = jit.kernel.including(*sorted(Path(__file__).parent.glob("*.py")))
+kernel = jit.kernel.including(*sorted(Path(__file__).parent.rglob("*.py")))
+
+Discount = Annotated[Real, Field(gt=0, le=1)]
+Count = Annotated[Whole, Field(ge=1, le=10**15)]
 
 
 class Offer(NamedTuple):
@@ -26,6 +32,16 @@ class Offer(NamedTuple):
     size: float
     queue: Floats
     transmission: Floats
+
+
+def ring_size(problem: Problem) -> int:
+    """Return a size at which `task % size` tells apart all the tasks under way."""
+    return min(math.ceil(problem.max_latency), problem.num_tasks)
+
+
+def checked_arguments(model: type[Model], local_names: dict[str, Any]) -> Model:
+    """Check a constructor's arguments, given as its `locals()`."""
+    return validated(model, {name: local_names[name] for name in model.model_fields}, "argument")
 
 
 @kernel

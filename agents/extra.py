@@ -1,11 +1,22 @@
-"""Whether the packages that learned agents need are there. Finding out imports none of them."""
+"""Optional extras: whether the learned agents' is there, found without importing it."""
 
 from importlib.util import find_spec
 
 from fog_offload_env import InputError
 
-RL_MODULES = ["torch", "stable_baselines3", "sb3_contrib", "safetensors", "filelock"]
-INSTALL_RL = 'pip install "fog-offload[rl]", or in a clone pip install -c constraints.txt ".[rl]"'
+RL_MODULES = [
+    "torch",
+    "stable_baselines3",
+    "sb3_contrib",
+    "safetensors",
+    "filelock",
+    "threadpoolctl",
+]
+
+
+def install_hint(extra: str) -> str:
+    in_a_clone = f'pip install -c constraints.txt ".[{extra}]"'
+    return f'pip install "fog-offload[{extra}]", or in a clone {in_a_clone}'
 
 
 def has_rl_extra() -> bool:
@@ -14,4 +25,4 @@ def has_rl_extra() -> bool:
 
 def require_rl_extra() -> None:
     if not has_rl_extra():
-        raise InputError(f"Learned agents need the rl extra: {INSTALL_RL}")
+        raise InputError(f"Learned agents need the rl extra: {install_hint('rl')}")

@@ -1,5 +1,16 @@
 """The built-in agents by name. An entry here joins the default benchmark and the shared tests."""
 
+from fog_offload_agents.bandits.cusum_ucb import CusumUCB
+from fog_offload_agents.bandits.discounted_linucb import DiscountedLinUCB
+from fog_offload_agents.bandits.discounted_thompson import DiscountedThompson
+from fog_offload_agents.bandits.discounted_ucb import DiscountedUCB
+from fog_offload_agents.bandits.epsilon_greedy import EpsilonGreedy
+from fog_offload_agents.bandits.exp3s import Exp3S
+from fog_offload_agents.bandits.peak_ewma import PeakEWMA
+from fog_offload_agents.bandits.power_of_two import PowerOfTwo
+from fog_offload_agents.bandits.sliding_window_ucb import SlidingWindowUCB
+from fog_offload_agents.bandits.ucb1 import UCB1
+from fog_offload_agents.bayes import Bayes
 from fog_offload_agents.compiled import CompiledAgent
 from fog_offload_agents.greedy import Greedy
 from fog_offload_agents.iir import IIR
@@ -9,6 +20,7 @@ from fog_offload_agents.random_node import RandomNode
 from fog_offload_agents.round_robin import RoundRobin
 from fog_offload_agents.shortest_queue import ShortestQueue
 from fog_offload_agents.tod import TOD
+from fog_offload_agents.tod_tuned import TunedTOD
 
 AGENTS: dict[str, type[CompiledAgent]] = {
     "tod": TOD,
@@ -19,4 +31,16 @@ AGENTS: dict[str, type[CompiledAgent]] = {
     "random": RandomNode,
     "local": Local,
     "shortest-queue": ShortestQueue,
+    "bayes": Bayes,
+    "tod-tuned": TunedTOD,
+    "epsilon-greedy": EpsilonGreedy,
+    "ucb1": UCB1,
+    "d-ucb": DiscountedUCB,
+    "sw-ucb": SlidingWindowUCB,
+    "discounted-thompson": DiscountedThompson,
+    "exp3s": Exp3S,
+    "cusum-ucb": CusumUCB,
+    "d-linucb": DiscountedLinUCB,
+    "power-of-two": PowerOfTwo,
+    "peak-ewma": PeakEWMA,
 }

@@ -9,6 +9,7 @@ from typing import Any
 
 import gymnasium
 
+from fog_offload_agents.adapters import ADAPTERS, Bandit
 from fog_offload_agents.loading import import_factory, user_frames
 from fog_offload_agents.protocol import Agent, is_privileged
 from fog_offload_agents.registry import AGENTS
@@ -21,7 +22,8 @@ from fog_offload_agents.trained import (
 )
 from fog_offload_env.errors import InputError, refuse_unknown, unknown_name
 
-NAMES = [*AGENTS, *SHIPPED]
+NAMES = [*AGENTS, *SHIPPED]  # those that need no arguments
+_KNOWN = [*NAMES, *ADAPTERS]
 # The source is matched lazily, so a path may hold brackets and an argument may hold a colon.
 SPEC = re.compile(r"(?:(?P<source>.+?):)??(?P<name>[\w-]+)\s*(?P<call>\(.*\))?", re.DOTALL)
 FORMS = (
@@ -61,6 +63,8 @@ def code_version(spec: str | Callable[[], Any]) -> str | None:
     factory, args, kwargs = _parse(spec)
     if isinstance(factory, ModelFile):
         return factory.version(*args, **kwargs)
+    if factory is Bandit:
+        factory = Bandit(*args, **kwargs).factory
     return getattr(factory, "__module__", None)
 
 
@@ -76,7 +80,7 @@ def with_arguments(spec: str, arguments: dict[str, Any]) -> str:
 
 def _parse(spec: str) -> tuple[Any, list[Any], dict[str, Any]]:
     match = SPEC.fullmatch(spec.strip())
-    named = match and (match["source"] or match["name"] in NAMES)
+    named = match and (match["source"] or match["name"] in _KNOWN)
     if named and is_training_folder(spec):
         raise InputError(
             f"{spec} is both an agent's name and a training folder here. Write ./{spec} for the "
@@ -90,11 +94,11 @@ def _parse(spec: str) -> tuple[Any, list[Any], dict[str, Any]]:
     if match["source"]:
         return import_factory(match["source"], match["name"]), args, kwargs
     name = match["name"]
-    if name not in NAMES:
+    if name not in _KNOWN:
         raise InputError(
-            f"{unknown_name('agent', name, NAMES)} Or give file.py:MyAgent, or a trained model."
+            f"{unknown_name('agent', name, _KNOWN)} Or give file.py:MyAgent, or a trained model."
         )
-    return AGENTS.get(name) or shipped_model(name), args, kwargs
+    return AGENTS.get(name) or ADAPTERS.get(name) or shipped_model(name), args, kwargs
 
 
 def _literal_arguments(text: str, spec: str) -> tuple[list[Any], dict[str, Any]]:

@@ -4,14 +4,14 @@ Algorithm 1 of Zhu, Liu, Jin and Luo, "Learn and Pick Right Nodes to Offload", a
 """
 
 import math
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import BaseModel, Field
+from pydantic import BaseModel
 
-from fog_offload_agents.compiled import CompiledAgent, Offer, kernel
+from fog_offload_agents.compiled import CompiledAgent, Discount, Offer, checked_arguments, kernel
 from fog_offload_env import InputError, Problem, Report
-from fog_offload_env.validation import NonNegative, Real, validated
+from fog_offload_env.validation import NonNegative
 from fog_offload_env.world import Floats
 
 # A count never decays to 0, which stands for "no report yet".
@@ -137,7 +137,7 @@ def paper_discount(problem: Problem) -> float:
 
 
 class TODParameters(BaseModel, frozen=True):
-    gamma: Annotated[Real, Field(gt=0, le=1)] | None
+    gamma: Discount | None
     xi: NonNegative
     timeouts: Literal["report", "ignore"]
 
@@ -155,8 +155,7 @@ class TOD(CompiledAgent):
     def __init__(
         self, gamma: float | None = None, xi: float = 0.6, timeouts: str = "report"
     ) -> None:
-        given = {"gamma": gamma, "xi": xi, "timeouts": timeouts}
-        self.parameters = validated(TODParameters, given, "argument")
+        self.parameters = checked_arguments(TODParameters, locals())
 
     def initial_state(self, problem: Problem, seed: int | None) -> TODState:
         return TODState(

@@ -45,4 +45,4 @@ def wrong_choice_bound(
     whole_windows = math.ceil(round(windows, 9))  # 1 - 0.99 is a little above 0.01
     tries = 16 * xi * math.log(memory / late) * (deadline / gap) * (deadline / gap) + deadline
     b = tries * whole_windows / windows * gamma**-memory + 2 / late * math.log(late * memory)
-    return 1 + windows * b + problem.breakpoints * c + 2 * memory
+    return float(1 + windows * b + problem.breakpoints * c + 2 * memory)

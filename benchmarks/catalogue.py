@@ -4,23 +4,26 @@ import inspect
 
 import pandas as pd
 
-from fog_offload_agents import AGENTS
+from fog_offload_agents import AGENTS, is_privileged
+from fog_offload_agents.adapters import ADAPTERS
 from fog_offload_agents.trained import SHIPPED
 from fog_offload_env.scenarios import SCENARIOS
 
 
 def list_agents() -> pd.DataFrame:
     """Return the built-in agents, with their arguments and defaults."""
+    classes: dict[str, type] = {**AGENTS, **ADAPTERS}
     rules = [
         {
             "agent": name,
-            "privileged": agent.privileged,
+            "privileged": is_privileged(agent),
             "arguments": ", ".join(
-                f"{p.name}={p.default!r}" for p in inspect.signature(agent).parameters.values()
+                str(p.replace(annotation=p.empty))
+                for p in inspect.signature(agent).parameters.values()
             ),
             "description": (agent.__doc__ or "").partition("\n")[0],
         }
-        for name, agent in AGENTS.items()
+        for name, agent in classes.items()
     ]
     learned = [
         {"agent": name, "privileged": False, "arguments": "", "description": description}

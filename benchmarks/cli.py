@@ -45,7 +45,7 @@ def bench(
     agent
         `tod`, `"tod(gamma=0.98)"`, `file.py:MyAgent`, `package.module:MyAgent`, a training folder,
         or an SB3 .zip (loading one runs its pickle). Repeat it for several.
-        Default: every built-in agent.
+        Default: `all`, every built-in agent.
     assignments
         KEY=VALUE, a setting to override in every scenario. Repeat it for several.
     seeds

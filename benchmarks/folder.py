@@ -45,7 +45,7 @@ class ResultFolder(StagedFolder):
 
     def append(self, table: pd.DataFrame, name: str) -> None:
         path = self.draft / name
-        texts = table.select_dtypes(exclude=["number", "bool"])
+        texts = table.select_dtypes(exclude=["number", "bool"]).columns
         table = table.assign(**{column: table[column].map(spreadsheet_cell) for column in texts})
         table.to_csv(path, mode="a", header=not path.exists(), index=False)
 

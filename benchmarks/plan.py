@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import BaseModel, Field
 
 from fog_offload_agents import Agent, is_privileged, make_agent
-from fog_offload_agents.extra import INSTALL_RL, has_rl_extra
+from fog_offload_agents.extra import has_rl_extra, install_hint
 from fog_offload_agents.spec import NAMES, code_version
 from fog_offload_agents.trained import SHIPPED, is_plain_policy
 from fog_offload_benchmarks.policy_episodes import block_size
@@ -17,6 +17,7 @@ from fog_offload_env.settings import Settings
 from fog_offload_env.validation import Whole, validated
 
 FIRST_TUNING_SEED = 1_000_000
+ALL = "all"
 
 AgentSource = str | Callable[[], Any]
 Agents = AgentSource | Iterable[AgentSource] | Mapping[str, AgentSource]
@@ -82,7 +83,10 @@ def make_plan(
 ) -> Plan:
     checked = validated(Extent, extent, "option")
     resolved = resolve_scenarios(scenarios, settings)
-    sources, notices = _default_agents(resolved) if agents is None else (_by_name(agents), [])
+    sources, notices = dict(_by_name(ALL if agents is None else agents)), list[str]()
+    if sources.get(ALL) == ALL:
+        built_in, notices = _default_agents(resolved)
+        sources = {**built_in, **{name: one for name, one in sources.items() if name != ALL}}
     entrants = [make_entrant(name, source, resolved) for name, source in sources.items()]
     if not resolved or not entrants:
         raise InputError("There is nothing to run. Give at least one scenario and one agent.")
@@ -121,8 +125,8 @@ def _default_agents(scenarios: dict[str, Settings]) -> tuple[Mapping[str, AgentS
         left_out = [name for name in SHIPPED if causes[name]]
         notices = [f"Left out: {name} {causes[name]}" for name in left_out]
     else:
-        left_out = list(SHIPPED)
-        notices = [f"Left out: the learned agents {', '.join(SHIPPED)}. To add them: {INSTALL_RL}"]
+        left_out, hint = list(SHIPPED), install_hint("rl")
+        notices = [f"Left out: the learned agents {', '.join(SHIPPED)}. To add them: {hint}"]
     return {name: source for name, source in sources.items() if name not in left_out}, notices
 
 

@@ -16,14 +16,25 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.typing import LineStyleType
 
-from fog_offload_agents.spec import NAMES
 from fog_offload_benchmarks.plan import Entrant
 from fog_offload_benchmarks.user_text import agent_label
 from fog_offload_env.world import Floats, Records, World
 
 # From Okabe and Ito's and from Tol's colour-blind-safe palettes.
-COLOURS = ["#d55e00", "#000000", "#888888", "#e69f00", "#0072b2", "#cc79a7", "#882255", "#009e73"]
-COLOURS += ["#332288", "#56b4e9", "#999933"]
+COLOURS = {
+    "tod": "#d55e00",
+    "greedy": "#000000",
+    "oracle": "#888888",
+    "round-robin": "#e69f00",
+    "iir": "#0072b2",
+    "random": "#cc79a7",
+    "local": "#882255",
+    "shortest-queue": "#009e73",
+    "ppo": "#332288",
+    "ppo-mlp": "#56b4e9",
+    "dqn": "#999933",
+    "bayes": "#ee3377",
+}
 OWN_COLOURS = ["#44aa99", "#aa4499", "#cc6677", "#117733", "#ddcc77"]
 OWN_DASHES: list[LineStyleType] = ["-", "-.", ":"]
 TIMELINE_SLOTS = 2000
@@ -45,10 +56,10 @@ def plain_text() -> Iterator[None]:
 
 
 def agent_styles(entrants: list[Entrant]) -> dict[str, Style]:
-    """Give each built-in agent its fixed colour, and the others the next free one."""
-    styles, fixed, others = {}, dict(zip(NAMES, COLOURS, strict=False)), count()
+    """Give the main agents their fixed colours, and the others the next free one."""
+    styles, others = {}, count()
     for name, _, privileged, *_ in entrants:
-        colour, dashes = fixed.get(name), OWN_DASHES[0]
+        colour, dashes = COLOURS.get(name), OWN_DASHES[0]
         if colour is None:
             turn, place = divmod(next(others), len(OWN_COLOURS))
             colour, dashes = OWN_COLOURS[place], OWN_DASHES[turn % len(OWN_DASHES)]
@@ -118,7 +129,8 @@ def timeline_figure(world: World, choices: Records, title: str) -> Figure:
     speeds = np.repeat(world.cpu[:, None], len(shown), axis=1)
     for slot, node, cpu in world.changes[world.changes["slot"] < len(shown)].tolist():
         speeds[node, slot:] = cpu
-    figure = Figure((11, 4), layout="constrained")
+    figure = Figure((11, 4))  # fixed margins, since finding them would double the drawing time
+    figure.subplots_adjust(left=0.06, right=1.08, bottom=0.12, top=0.91)
     axes = figure.add_subplot(xlabel="slot", ylabel=f"node ({len(speeds) - 1} is local)")
     image = axes.imshow(
         speeds,

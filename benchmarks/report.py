@@ -6,12 +6,15 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from fog_offload_agents.spec import NAMES
 from fog_offload_benchmarks.pages import embedded_png, render_page
 from fog_offload_benchmarks.plots import agent_styles, curves_figure, plain_text, timeline_figure
 from fog_offload_benchmarks.results import Results
 from fog_offload_benchmarks.tables import footnotes, scenario_tables
 from fog_offload_benchmarks.user_text import printable
 from fog_offload_env.env import FogOffloadEnv
+
+MAX_DRAWN = 10
 
 # Each figure's axis label, and its curves with theirs.
 FIGURES = {
@@ -49,11 +52,19 @@ def render_report(
     )
 
 
+def _worth_drawing(summary: pd.DataFrame) -> list[str]:
+    """Return the reference, then the user's own agents, then the built-in ones, best first."""
+    reference = summary["reference"].iloc[0]
+    return sorted(summary["agent"], key=lambda name: (name != reference, name in NAMES))[:MAX_DRAWN]
+
+
 def _section(
     results: Results, scenario: str, summary: pd.DataFrame, curves: pd.DataFrame
 ) -> dict[str, Any]:
     plan = results.plan
-    settings, styles = plan.scenarios[scenario], agent_styles(plan.entrants)
+    settings, drawn = plan.scenarios[scenario], _worth_drawing(summary)
+    styles = agent_styles([entrant for entrant in plan.entrants if entrant.name in drawn])
+    curves = curves[curves["agent"].isin(drawn)]
     env = FogOffloadEnv(**dict(settings))
     env.reset(seed=plan.seeds[0])
 
@@ -66,6 +77,7 @@ def _section(
         "name": printable(scenario),
         "tables": scenario_tables(summary),
         "footnotes": footnotes(summary),
+        "undrawn": len(summary) - len(drawn),
         "figures": {
             name: _embedded(curves_figure(curves, styles, *labels))
             for name, labels in FIGURES.items()

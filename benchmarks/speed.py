@@ -38,12 +38,13 @@ def _seconds_per_step(env_id: str) -> float:
 
 
 def _seconds_per_env_step(num_envs: int, **keywords: Any) -> float:
-    """Time one whole episode of every env, with its reset."""
+    """Time a later episode of every env, with its reset."""
     envs = gymnasium.make_vec(ENV_ID, num_envs, num_tasks=TASKS, **keywords)
     envs.action_space.seed(0)
     actions = [envs.action_space.sample() for _ in range(ACTION_BATCHES)]
-    start = time.perf_counter()
     envs.reset(seed=FIRST_TUNING_SEED)
+    start = time.perf_counter()
+    envs.reset()
     for batch in islice(cycle(actions), TASKS):
         envs.step(batch)
     return (time.perf_counter() - start) / (TASKS * num_envs)
@@ -64,6 +65,7 @@ CASES: dict[str, Callable[[], float]] = {
     "make_vec, 1,024 envs, no infos": partial(_seconds_per_env_step, 1024, infos=False),
     "the same on 2 threads": partial(_seconds_per_env_step, 1024, infos=False, num_threads=2),
     "tod through the harness": partial(_seconds_per_task, "tod"),
+    "bayes through the harness": partial(_seconds_per_task, "bayes"),
 }
 
 

@@ -24,12 +24,16 @@ class Compiler:
     def including(self, *sources: Path) -> "Compiler":
         return Compiler(*self._sources, *sources)
 
-    def __call__(self, function: Function) -> Function:
+    def with_runtime(self, function: Function) -> Function:
+        """Compile a kernel that takes a NumPy `Generator`, which would otherwise leak."""
+        return self(function, runtime=True)
+
+    def __call__(self, function: Function, runtime: bool = False) -> Function:
         function.__qualname__ += f"_{self.digest}"
         # Without the runtime, a call does not count references to each array that it passes on.
         # Inlined, it does not copy the whole simulation's tuple either.
         options = {
-            "_nrt": False,
+            "_nrt": runtime,
             "error_model": "numpy",
             "no_cfunc_wrapper": True,
             "nogil": True,

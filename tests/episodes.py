@@ -13,6 +13,13 @@ EXAMPLE_WORLD = {
     "changes": [[3, 0, 0.125]],
 }
 EXAMPLE_ACTIONS = [0, 0, 1, 0, 1]
+# Node 1 does every task at once, and the others fail them all.
+EASY_WORLD = {
+    "sizes": [4] * 600,
+    "complexities": [1] * 600,
+    "cpu": [0.01, 9, 0.01],
+    "transmission": [0.01, 0.01, 0],
+}
 
 
 def make(**settings):

@@ -122,9 +122,14 @@ def _claims(evidence: Evidence) -> Iterator[Claim]:
     much_lower, close = Criterion(below=1 - MUCH), Criterion(1 - MUCH, 1 + MUCH)
     as_well = Criterion(below=1 + ABOUT_AS_WELL)
     for number, statement, criterion, agents in [
-        (2, "TOD is much better than Round-Robin.", much_lower, (OPT, ROUND_ROBIN)),
-        (3, "TOD is close to Greedy.", close, (OPT, GREEDY)),
-        (4, "The calculated discount does about as well as the searched one.", as_well, (CAL, OPT)),
+        ("2", "TOD is much better than Round-Robin.", much_lower, (OPT, ROUND_ROBIN)),
+        ("3", "TOD is close to Greedy.", close, (OPT, GREEDY)),
+        (
+            "4",
+            "The calculated discount does about as well as the searched one.",
+            as_well,
+            (CAL, OPT),
+        ),
     ]:
         for part, scenario in ("a", BUSY), ("b", CALM):
             yield ratio(f"{number}{part}", statement, criterion, agents, scenario)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -80,7 +81,7 @@ def _title(evidence: Evidence, scenario: str) -> str:
 def _draw(data: pd.DataFrame, finish: Callable[[Axes, str], object], legend_columns: int) -> Figure:
     panels = data.groupby("panel", sort=False)
     figure = Figure((PANEL_SIZE[0] * len(panels), PANEL_SIZE[1]), layout="constrained")
-    lines = {}
+    lines: dict[str, Artist] = {}
     for place, (panel, rows) in enumerate(panels, 1):
         axes = tidy(figure.add_subplot(1, len(panels), place, title=str(panel)))
         for series, own in rows.groupby("series", sort=False):
@@ -106,8 +107,8 @@ def _draw(data: pd.DataFrame, finish: Callable[[Axes, str], object], legend_colu
             label: line for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }
     figure.legend(
-        lines.values(),
-        lines,
+        list(lines.values()),
+        list(lines),
         loc="outside lower center",
         ncols=legend_columns,
         frameon=False,

@@ -3,7 +3,7 @@
 import json
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import matplotlib
 import pandas as pd
@@ -32,7 +32,7 @@ FILES = [
 ]
 DEFAULT_MAX_JOBS = 8
 # Publishers refuse the Type 3 fonts that are Matplotlib's default.
-PRINT_STYLE = {"font.size": 8.5, "axes.titlesize": 9, "pdf.fonttype": 42, "savefig.dpi": 300}
+PRINT_STYLE: Any = {"font.size": 8.5, "axes.titlesize": 9, "pdf.fonttype": 42, "savefig.dpi": 300}
 
 
 class Extent(BaseModel):

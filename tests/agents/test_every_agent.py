@@ -3,7 +3,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from episodes import EXAMPLE_WORLD, make
+from episodes import EASY_WORLD, EXAMPLE_WORLD, make
 from scipy import stats
 
 from fog_offload_agents import AGENTS, is_privileged, make_agent, play
@@ -11,6 +11,8 @@ from fog_offload_benchmarks.episode import run_agent
 from fog_offload_env import InputError, Problem, reports
 
 SPECS = [*AGENTS, "tod(gamma=0.9, xi=0.01)", "tod(timeouts='ignore')"]
+NON_LEARNERS = {"round-robin", "random", "local", "shortest-queue", "power-of-two"}
+SHORT_WORLD = EASY_WORLD | {"sizes": [4] * 80, "complexities": [1] * 80, "cpu": [9, 9, 9]}
 
 
 def choices(spec, seed=0, **settings):
@@ -55,6 +57,40 @@ def test_an_agent_pickled_with_its_env_carries_on(name):
 def test_acting_too_early_says_what_to_call(name):
     with pytest.raises(InputError, match="attach" if AGENTS[name].privileged else "reset"):
         make_agent(name).act(*make().reset())
+
+
+@pytest.mark.parametrize("name", AGENTS)
+def test_the_seed_decides_everything(name):
+    draws = name in {"random", "shortest-queue", "power-of-two", "exp3s", "discounted-thompson"}
+    first, again, other = (choices(name, seed, world=SHORT_WORLD) for seed in (1, 1, 2))
+    assert first == again
+    assert first != other or not draws
+
+
+@pytest.mark.parametrize("name", sorted(set(AGENTS) - NON_LEARNERS))
+def test_a_learner_clearly_beats_random_on_an_easy_world(name):
+    env = make(world=EASY_WORLD).unwrapped
+    run_agent(env, make_agent(name), 0)
+    assert env.task_log()["success"].mean() > 0.5  # random gets 0.33 ± 0.02
+
+
+def numbers_in(state):
+    if isinstance(state, tuple):
+        return [numbers for part in state for numbers in numbers_in(part)]
+    if isinstance(state, np.ndarray) and state.dtype.names:
+        return [state[name] for name in state.dtype.names]
+    return [] if isinstance(state, np.random.Generator) else [state]
+
+
+@pytest.mark.full_size
+@pytest.mark.parametrize("name", AGENTS)
+def test_all_is_finite_and_legal_after_a_million_tasks(name):
+    env, agent = make(num_tasks=1_000_000, num_nodes=4).unwrapped, make_agent(name)
+    run_agent(env, agent, 0)
+    tasks = env.simulation.tasks
+    assert set(np.unique(tasks["node"])) <= {0, 1, 2, 3}
+    state = () if is_privileged(agent) else agent.state
+    assert all(np.isfinite(numbers).all() for numbers in numbers_in((tasks["reward"], state)))
 
 
 def test_only_greedy_and_oracle_are_privileged():

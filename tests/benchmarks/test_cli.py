@@ -108,6 +108,7 @@ def test_only_the_first_run_compiles(tmp_path):
         "bench",
         "--seeds=1",
         "--set=num_tasks=9",
+        *(f"--agent={name}" for name in ("tod", "greedy", "discounted-thompson")),
     ]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     first, second = (

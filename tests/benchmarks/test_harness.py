@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from fog_offload_agents import TOD, make_agent, play
+from fog_offload_agents.spec import NAMES
 from fog_offload_benchmarks import bench, summarise
 from fog_offload_env import InputError
 
@@ -105,6 +107,16 @@ def test_earlier_results_are_replaced_only_on_request_and_on_success(tmp_path):
     bench(agents="tod", settings=SMALL, seeds=1, out=tmp_path, overwrite=True)
     assert pd.read_csv(tmp_path / "episodes.csv")["agent"].tolist() == ["tod"]
     assert not (tmp_path / "tasks.csv").exists()
+
+
+@pytest.mark.full_size
+def test_all_means_every_built_in_agent_and_the_figures_keep_to_ten(tmp_path):
+    agents = {"all": "all", "mine": "local"}
+    episodes = bench(agents=agents, settings={"num_tasks": 20}, seeds=1, out=tmp_path)
+    assert episodes["agent"].tolist() == [*NAMES, "mine"]
+    drawn = re.findall("<summary>(.*?)<", (tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert len(drawn) == 9
+    assert "mine" in drawn
 
 
 def test_names_stay_text(tmp_path):

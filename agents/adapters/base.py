@@ -1,0 +1,106 @@
+"""What every adapter does: scale rewards, warm up, and credit a late report to its decision."""
+
+from abc import ABC, abstractmethod
+from importlib import import_module
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fog_offload_agents.bandits.arms import unit_reward
+from fog_offload_agents.extra import install_hint
+from fog_offload_env import InputError, Problem, Report
+from fog_offload_env.errors import refuse_unknown
+from fog_offload_env.observation import BLOCK_WIDTH, NodeBlock, Observation
+
+QUEUE, TRANSMISSION = (1 + NodeBlock._fields.index(name) for name in ("queue", "transmission"))
+
+
+class Context(NamedTuple):
+    """A task and the nodes, squashed into [0, 1] as in the observation."""
+
+    size: float
+    queue: list[float]
+    transmission: list[float]
+
+    def vector(self) -> list[float]:
+        """Return one row for all arms, with a constant for the intercept."""
+        return [1.0, self.size, *self.queue, *self.transmission]
+
+
+class Decision(NamedTuple):
+    arm: int
+    context: Context
+    probability: float | None
+
+
+class Adapter(ABC):
+    """Goes round the nodes until each has reported, and only then asks the bandit.
+
+    Outside bandits count updates, not pulls, so they would repeat one arm until its first report.
+    """
+
+    _num_nodes = 0
+
+    @abstractmethod
+    def start(self, num_arms: int, seed: int) -> None:
+        """Make a fresh bandit."""
+
+    @abstractmethod
+    def choose(self, context: Context) -> tuple[int, float | None]:
+        """Return an arm, and its probability if the bandit will want that back."""
+
+    @abstractmethod
+    def update(self, decision: Decision, reward: float) -> None:
+        """Teach the bandit a reward in [0, 1]."""
+
+    def reset(self, problem: Problem, seed: int | None = None) -> None:
+        self._num_nodes, self._deadline = problem.num_nodes, problem.max_latency
+        self._unheard = set(range(problem.num_nodes))
+        self._decisions: dict[int, Decision] = {}
+        self._slot = 0
+        self.rng = np.random.default_rng(seed)
+        self.start(problem.num_nodes, int(self.rng.integers(2**31)))
+
+    def act(self, observation: Observation, info: dict[str, Any]) -> int:
+        if not self._num_nodes:
+            raise InputError("Call agent.reset(env.unwrapped.problem, seed) first.")
+        values = observation.tolist()
+        context = Context(values[0], values[QUEUE::BLOCK_WIDTH], values[TRANSMISSION::BLOCK_WIDTH])
+        warm_up = self._slot % self._num_nodes, 1 / self._num_nodes
+        arm, probability = warm_up if self._unheard else self.choose(context)
+        self._decisions[self._slot] = Decision(arm, context, probability)
+        self._slot += 1
+        return arm
+
+    def learn(self, report: Report) -> None:
+        self._unheard.discard(report.node)
+        self.update(self._decisions.pop(report.task), unit_reward(report.reward, self._deadline))
+
+    def trial(self, reward: float) -> int:
+        """Return 1 with the reward as its chance, for a bandit that takes only wins and losses."""
+        return int(self.rng.random() < reward)
+
+
+def library(module: str) -> ModuleType:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"It needs the bandits extra ({error}): {install_hint('bandits')}"
+        ) from None
+
+
+def named_policy(choices: dict[str, Any], policy: Any, arguments: dict[str, Any]) -> Any:
+    """Return `policy` itself, or build the class that it names."""
+    if not isinstance(policy, str):
+        if arguments:
+            raise InputError(f"Give {', '.join(arguments)} to the policy object itself.")
+        return policy
+    refuse_unknown("policy", [policy], choices)
+    try:
+        return choices[policy](**arguments)
+    except TypeError as error:
+        raise InputError(
+            f"{error}. Give {policy}'s arguments after its name, as keywords."
+        ) from None

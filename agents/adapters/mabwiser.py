@@ -1,0 +1,38 @@
+"""MABWiser's learning policies."""
+
+import inspect
+from typing import Any
+
+from fog_offload_agents.adapters.base import Adapter, Context, Decision, library, named_policy
+from fog_offload_env import InputError
+
+
+class MABWiser(Adapter):
+    """A `LearningPolicy` of MABWiser, as an object or by name: `mabwiser('UCB1', alpha=0.5)`.
+
+    Each episode makes a new `MAB`, which is `self.bandit`.
+    """
+
+    def __init__(self, policy: Any, **arguments: Any) -> None:
+        policies = library("mabwiser.mab").LearningPolicy
+        classes = {name: kind for name, kind in vars(policies).items() if inspect.isclass(kind)}
+        self._policy = named_policy(classes, policy, arguments)
+        if not isinstance(self._policy, tuple(classes.values())):
+            raise InputError(f"{policy!r} is not a LearningPolicy. Give one, or its name.")
+        self._binary = (
+            isinstance(self._policy, policies.ThompsonSampling) and not self._policy.binarizer
+        )
+        self.start(2, 0)  # MABWiser checks the arguments only here
+
+    def start(self, num_arms: int, seed: int) -> None:
+        self.bandit = library("mabwiser.mab").MAB(list(range(num_arms)), self._policy, seed=seed)
+
+    def choose(self, context: Context) -> tuple[int, float | None]:
+        return self.bandit.predict(self._rows(context)), None
+
+    def update(self, decision: Decision, reward: float) -> None:
+        outcome = self.trial(reward) if self._binary else reward
+        self.bandit.partial_fit([decision.arm], [outcome], self._rows(decision.context))
+
+    def _rows(self, context: Context) -> list[list[float]] | None:
+        return [context.vector()] if self.bandit.is_contextual else None

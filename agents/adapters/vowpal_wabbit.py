@@ -1,0 +1,48 @@
+"""Vowpal Wabbit's contextual bandits."""
+
+import numpy as np
+
+from fog_offload_agents.adapters.base import Adapter, Context, Decision, library
+from fog_offload_env import InputError
+
+
+class VowpalWabbit(Adapter):
+    """`--cb_explore_adf` with further options of yours: `vw('--epsilon 0.05 -l 0.1')`.
+
+    Namespace `t` has the task's size, `n` names the node, and `s` has its queue and transmission.
+    Each episode makes a new workspace, which is `self.bandit`.
+    """
+
+    def __init__(self, options: str = "--epsilon 0.02 --power_t 0 -l 0.02 -q ns -q nt") -> None:
+        self._options = options
+        library("vowpalwabbit")
+        try:
+            self.start(2, 0)
+        except RuntimeError as error:
+            raise InputError(f"Vowpal Wabbit refuses these options: {error}") from None
+
+    def start(self, num_arms: int, seed: int) -> None:
+        self.bandit = library("vowpalwabbit").Workspace(
+            f"--cb_explore_adf --quiet --random_seed {seed} {self._options}"
+        )
+
+    def choose(self, context: Context) -> tuple[int, float | None]:
+        chances = np.array(self.bandit.predict(_example(context, {})))
+        chances /= chances.sum()  # they come as float32
+        arm = int(self.rng.choice(len(chances), p=chances))
+        return arm, float(chances[arm])
+
+    def update(self, decision: Decision, reward: float) -> None:
+        label = f"0:{-reward}:{decision.probability}"
+        self.bandit.learn(_example(decision.context, {decision.arm: label}))
+
+
+def _example(context: Context, labels: dict[int, str]) -> list[str]:
+    nodes = enumerate(zip(context.queue, context.transmission, strict=True))
+    return [
+        f"shared |t size:{context.size}",
+        *(
+            f"{labels.get(node, '')} |n node{node} |s queue:{queue} transmission:{transmission}"
+            for node, (queue, transmission) in nodes
+        ),
+    ]

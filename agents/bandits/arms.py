@@ -1,0 +1,66 @@
+"""What the classical bandits share: rewards in [0, 1], and each arm's tally."""
+
+import math
+
+import numpy as np
+
+from fog_offload_agents.compiled import kernel
+from fog_offload_env.world import Records
+
+# `count` and `total` are of the rewards reported, and `pending` counts those still to come.
+ARM = np.dtype([("count", "f8"), ("total", "f8"), ("pending", "f8")])
+# A tally below this is dropped, before it reaches the slow subnormal numbers.
+NEGLIGIBLE = 1e-200
+
+
+@kernel
+def unit_reward(reward: float, deadline: float) -> float:
+    """Map rewards from minus the deadline up to the deadline onto [0, 1]."""
+    return max(0.5 + reward / (2 * deadline), 0.0)
+
+
+@kernel
+def highest_bound(arms: Records, spread: float) -> int:
+    """Return the arm with the highest mean + sqrt(spread / pulls), and count it as pending.
+
+    Pulls include the pending ones, or an arm would be pulled again and again until its first
+    report. For the same reason an arm with no rewards goes first only if nothing is pending there.
+    """
+    best, highest = 0, -np.inf
+    for node in range(len(arms)):
+        arm = arms[node]
+        if arm["count"] > 0:
+            bound = arm["total"] / arm["count"] + math.sqrt(
+                spread / (arm["count"] + arm["pending"])
+            )
+        else:
+            bound = -arm["pending"] if arm["pending"] > 0 else np.inf
+        if bound > highest:
+            best, highest = node, bound
+    arms[best]["pending"] += 1
+    return best
+
+
+@kernel
+def log_count(arms: Records) -> float:
+    total = 0.0
+    for node in range(len(arms)):
+        total += arms[node]["count"]
+    return math.log(max(total, 1.0))
+
+
+@kernel
+def credit(arms: Records, node: int, reward: float, weight: float) -> None:
+    arm = arms[node]
+    arm["pending"] = max(arm["pending"] - 1, 0.0)
+    arm["count"] += weight
+    arm["total"] += weight * reward
+
+
+@kernel
+def discount(arms: Records, gamma: float) -> None:
+    for node in range(len(arms)):
+        arm = arms[node]
+        factor = gamma if arm["count"] > NEGLIGIBLE else 0.0
+        arm["count"] *= factor
+        arm["total"] = arm["total"] * factor if arm["total"] > NEGLIGIBLE else 0.0

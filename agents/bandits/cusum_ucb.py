@@ -1,0 +1,90 @@
+"""CUSUM-UCB (Liu, Lee and Shroff, "A Change-Detection based Framework for Piecewise-stationary
+Multi-Armed Bandit Problem", 2018)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import BaseModel
+
+from fog_offload_agents.bandits.arms import ARM, credit, highest_bound, log_count, unit_reward
+from fog_offload_agents.chance import explored, slot_draws
+from fog_offload_agents.compiled import CompiledAgent, Count, Offer, checked_arguments, kernel
+from fog_offload_env import Problem, Report
+from fog_offload_env.settings import Share
+from fog_offload_env.validation import NonNegative, Positive
+from fog_offload_env.world import Floats, Records
+
+DETECTOR = np.dtype([("baseline", "f8"), ("rise", "f8"), ("fall", "f8")])
+
+
+class State(NamedTuple):
+    samples: int
+    drift: float
+    threshold: float
+    alpha: float
+    xi: float
+    deadline: float
+    draws: Floats
+    arms: Records
+    detectors: Records
+
+
+@kernel
+def choose(state: State, offer: Offer) -> int:
+    node = explored(state.draws, offer, state.alpha)
+    if node < 0:
+        return highest_bound(state.arms, state.xi * log_count(state.arms))
+    state.arms[node]["pending"] += 1
+    return node
+
+
+@kernel
+def update(state: State, report: Report) -> None:
+    reward = unit_reward(report.reward, state.deadline)
+    credit(state.arms, report.node, reward, 1.0)
+    arm, detector = state.arms[report.node], state.detectors[report.node]
+    if arm["count"] <= state.samples:
+        detector["baseline"] = arm["total"] / arm["count"]
+        return
+    detector["rise"] = max(detector["rise"] + reward - detector["baseline"] - state.drift, 0.0)
+    detector["fall"] = max(detector["fall"] - reward + detector["baseline"] - state.drift, 0.0)
+    if max(detector["rise"], detector["fall"]) >= state.threshold:
+        arm["count"] = arm["total"] = detector["rise"] = detector["fall"] = 0.0
+
+
+class Parameters(BaseModel, frozen=True):
+    samples: Count
+    drift: Share
+    threshold: Positive
+    alpha: Share
+    xi: NonNegative
+
+
+class CusumUCB(CompiledAgent):
+    """UCB that restarts an arm when a two-sided CUSUM detects a change (Liu et al., 2018).
+
+    An arm's first `samples` rewards give its baseline. Later ones, less `drift`, add up to an alarm
+    at `threshold`. It explores at random with chance `alpha`, and its bonus is sqrt(xi log n / N).
+    """
+
+    choose = staticmethod(choose)
+    update = staticmethod(update)
+
+    def __init__(
+        self,
+        samples: int = 1,
+        drift: float = 0.0,
+        threshold: float = 0.01,
+        alpha: float = 0.0,
+        xi: float = 0.05,
+    ) -> None:
+        self.parameters = checked_arguments(Parameters, locals())
+
+    def initial_state(self, problem: Problem, seed: int | None) -> State:
+        return State(
+            deadline=float(problem.max_latency),
+            draws=slot_draws(problem, seed),
+            arms=np.zeros(problem.num_nodes, ARM),
+            detectors=np.zeros(problem.num_nodes, DETECTOR),
+            **dict(self.parameters),
+        )

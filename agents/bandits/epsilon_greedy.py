@@ -1,0 +1,62 @@
+"""Epsilon-greedy with a constant step (Sutton and Barto, "Reinforcement Learning", chapter 2)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import BaseModel
+
+from fog_offload_agents.bandits.arms import ARM, credit, discount, highest_bound, unit_reward
+from fog_offload_agents.chance import explored, slot_draws
+from fog_offload_agents.compiled import CompiledAgent, Offer, checked_arguments, kernel
+from fog_offload_env import Problem, Report
+from fog_offload_env.settings import Share
+from fog_offload_env.world import Floats, Records
+
+
+class State(NamedTuple):
+    epsilon: float
+    step: float
+    deadline: float
+    draws: Floats
+    arms: Records
+
+
+@kernel
+def choose(state: State, offer: Offer) -> int:
+    node = explored(state.draws, offer, state.epsilon)
+    if node < 0:
+        return highest_bound(state.arms, 0.0)
+    state.arms[node]["pending"] += 1
+    return node
+
+
+@kernel
+def update(state: State, report: Report) -> None:
+    discount(state.arms[report.node : report.node + 1], 1 - state.step)
+    credit(state.arms, report.node, unit_reward(report.reward, state.deadline), 1.0)
+
+
+class Parameters(BaseModel, frozen=True):
+    epsilon: Share
+    step: Share
+
+
+class EpsilonGreedy(CompiledAgent):
+    """A random node with chance `epsilon`, else the best recent mean (Sutton and Barto).
+
+    Each report shrinks the weight of its node's earlier ones by `step`; 0 gives the plain mean.
+    """
+
+    choose = staticmethod(choose)
+    update = staticmethod(update)
+
+    def __init__(self, epsilon: float = 0.5, step: float = 0.9) -> None:
+        self.parameters = checked_arguments(Parameters, locals())
+
+    def initial_state(self, problem: Problem, seed: int | None) -> State:
+        return State(
+            deadline=float(problem.max_latency),
+            draws=slot_draws(problem, seed),
+            arms=np.zeros(problem.num_nodes, ARM),
+            **dict(self.parameters),
+        )

@@ -1,0 +1,81 @@
+"""Exp3.S (Auer, Cesa-Bianchi, Freund and Schapire, "The Nonstochastic Multiarmed Bandit Problem",
+2002)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import BaseModel
+
+from fog_offload_agents.bandits.arms import NEGLIGIBLE, unit_reward
+from fog_offload_agents.chance import draw, slot_draws
+from fog_offload_agents.compiled import (
+    CompiledAgent,
+    Discount,
+    Offer,
+    checked_arguments,
+    kernel,
+    ring_size,
+)
+from fog_offload_env import Problem, Report
+from fog_offload_env.settings import Share
+from fog_offload_env.world import Floats
+
+
+class State(NamedTuple):
+    gamma: float
+    alpha: float
+    deadline: float
+    draws: Floats
+    weights: Floats  # they sum to 1
+    chances: Floats  # a ring: the chance that each task's node had when it was picked
+
+
+@kernel
+def choose(state: State, offer: Offer) -> int:
+    left, node, chance = draw(state.draws, offer), -1, 0.0
+    while left >= 0 and node < len(state.weights) - 1:
+        node += 1
+        chance = (1 - state.gamma) * state.weights[node] + state.gamma / len(state.weights)
+        left -= chance
+    state.chances[offer.slot % len(state.chances)] = chance
+    return node
+
+
+@kernel
+def update(state: State, report: Report) -> None:
+    weights = state.weights
+    chance = state.chances[report.task % len(state.chances)]
+    estimate = unit_reward(report.reward, state.deadline) / chance
+    weights[report.node] *= math.exp(state.gamma * estimate / len(weights))
+    shared = math.e * state.alpha
+    total = weights.sum() + shared
+    for node in range(len(weights)):
+        weights[node] = max((weights[node] + shared / len(weights)) / total, NEGLIGIBLE)
+
+
+class Parameters(BaseModel, frozen=True):
+    gamma: Discount
+    alpha: Share
+
+
+class Exp3S(CompiledAgent):
+    """Exponential weights that share `alpha`, and explore with chance `gamma` (Auer et al., 2002).
+
+    A reward is divided by the chance that its node had when the task was sent.
+    """
+
+    choose = staticmethod(choose)
+    update = staticmethod(update)
+
+    def __init__(self, gamma: float = 0.2, alpha: float = 0.0003) -> None:
+        self.parameters = checked_arguments(Parameters, locals())
+
+    def initial_state(self, problem: Problem, seed: int | None) -> State:
+        return State(
+            deadline=float(problem.max_latency),
+            draws=slot_draws(problem, seed),
+            weights=np.full(problem.num_nodes, 1 / problem.num_nodes),
+            chances=np.ones(ring_size(problem)),
+            **dict(self.parameters),
+        )

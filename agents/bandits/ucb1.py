@@ -1,0 +1,48 @@
+"""UCB1 (Auer, Cesa-Bianchi and Fischer, "Finite-time Analysis of the Multiarmed Bandit Problem",
+2002)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import BaseModel
+
+from fog_offload_agents.bandits.arms import ARM, credit, highest_bound, log_count, unit_reward
+from fog_offload_agents.compiled import CompiledAgent, Offer, checked_arguments, kernel
+from fog_offload_env import Problem, Report
+from fog_offload_env.validation import NonNegative
+from fog_offload_env.world import Records
+
+
+class State(NamedTuple):
+    xi: float
+    deadline: float
+    arms: Records
+
+
+@kernel
+def choose(state: State, offer: Offer) -> int:
+    return highest_bound(state.arms, state.xi * log_count(state.arms))
+
+
+@kernel
+def update(state: State, report: Report) -> None:
+    credit(state.arms, report.node, unit_reward(report.reward, state.deadline), 1.0)
+
+
+class Parameters(BaseModel, frozen=True):
+    xi: NonNegative
+
+
+class UCB1(CompiledAgent):
+    """Highest mean + sqrt(xi log n / N), forgetting nothing (Auer et al., 2002, with xi = 2)."""
+
+    choose = staticmethod(choose)
+    update = staticmethod(update)
+
+    def __init__(self, xi: float = 22.0) -> None:
+        self.parameters = checked_arguments(Parameters, locals())
+
+    def initial_state(self, problem: Problem, seed: int | None) -> State:
+        return State(
+            self.parameters.xi, float(problem.max_latency), np.zeros(problem.num_nodes, ARM)
+        )

@@ -1,0 +1,160 @@
+"""Choosing the node with the least expected cost, to this task and to those after it."""
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from fog_offload_agents.bayes import belief, ledger
+from fog_offload_agents.bayes.belief import Beliefs, clipped_log
+from fog_offload_agents.bayes.ledger import Ledger
+from fog_offload_agents.compiled import CompiledAgent, Offer, checked_arguments, kernel
+from fog_offload_env import Problem, Report
+from fog_offload_env.settings import Share
+from fog_offload_env.validation import NonNegative, Positive
+from fog_offload_env.world import Floats, Records
+
+SEEN = np.dtype(
+    [
+        ("unit", "f8"),  # KB: the first task's size
+        ("mean_size", "f8"),
+        ("penalty", "f8"),  # of the last failure; the deadline until there is one
+        ("mean_latency", "f8"),
+    ]
+)
+RECENT_WEIGHT = 0.01
+MOST_LOAD = 1.5
+
+
+class BayesState(NamedTuple):
+    deadline: float
+    skew: float  # a task's mean time over its median
+    jump_prior: float
+    curiosity: float
+    price: float
+    drain: bool
+    beliefs: Beliefs
+    ledger: Ledger
+    seen: Records
+    waits: Floats
+
+
+@kernel
+def choose(state: BayesState, offer: Offer) -> int:
+    seen = state.seen[0]
+    if seen["unit"] == 0:
+        seen["unit"] = offer.size
+    seen["mean_size"] += max(RECENT_WEIGHT, 1 / (offer.slot + 1)) * (offer.size - seen["mean_size"])
+    load = _survey(state, offer)
+    best, least = offer.slot, np.inf
+    if offer.slot >= len(offer.queue):
+        best = 0
+        for node in range(len(offer.queue)):
+            cost = _cost(state, offer, node, load)
+            if cost < least:
+                best, least = node, cost
+    ledger.enter(state.ledger, offer, best)
+    return best
+
+
+@kernel
+def _survey(state: BayesState, offer: Offer) -> float:
+    """Update each node's belief and wait. Return the load: demand over capacity."""
+    unit = state.seen[0]["unit"]
+    chance = belief.jump_chance(state.beliefs, state.jump_prior, offer.slot)
+    capacity = 0.0
+    for node in range(len(offer.queue)):
+        before = state.ledger.lines[node]["slots_per_kb"]
+        pace = ledger.read_drain(state.ledger, offer, node) if state.drain else 0.0
+        if before == 0:
+            belief.age(state.beliefs, node, chance)
+            if pace > 0:
+                belief.see_time(state.beliefs, node, clipped_log(pace * unit), False)
+        elif pace > 0 and not 0.99 < pace / before < 1.01:  # spares two logs in most slots
+            change = clipped_log(pace * unit) - clipped_log(before * unit)
+            if abs(change) > belief.SPACING / 2:
+                belief.see_shift(state.beliefs, node, change)
+        pace = belief.typical_time(state.beliefs, node) * state.skew / unit
+        state.waits[node] = ledger.time_to_clear(state.ledger, offer, node, pace, state.deadline)
+        capacity += 1 / pace
+    load: float = min(state.seen[0]["mean_size"] / capacity, MOST_LOAD)
+    return load
+
+
+@kernel
+def _cost(state: BayesState, offer: Offer, node: int, load: float) -> float:
+    seen = state.seen[0]
+    wait = min(max(state.waits[node], offer.size * offer.transmission[node]), state.deadline)
+    units, left = offer.size / seen["unit"], state.deadline - wait
+    success, time, share_done = belief.outlook(state.beliefs, node, clipped_log(left / units))
+    service = units * time + (1 - success) * left
+    own = wait + service + (1 - success) * seen["penalty"]
+    # The work that this task takes delays later ones, for as long as the node stays busy.
+    work = share_done * offer.size / seen["mean_size"]
+    others = state.price * load * work * (wait + service / 2)
+    news = state.curiosity * state.beliefs.staleness[node] * seen["mean_latency"]
+    cost: float = own + others - news * (state.ledger.lines[node]["count"] == 0)
+    return cost
+
+
+@kernel
+def update(state: BayesState, report: Report) -> None:
+    seen = state.seen[0]
+    seen["mean_latency"] += RECENT_WEIGHT * (report.latency - seen["mean_latency"])
+    if not report.success:
+        seen["penalty"] = -report.reward
+    # A task whose pace the drain has shown must not count twice.
+    if state.ledger.lines[report.node]["slots_per_kb"] == 0 and report.processing > 0:
+        time = clipped_log(report.processing / report.size * seen["unit"])
+        belief.see_time(state.beliefs, report.node, time, not report.success)
+    ledger.strike(state.ledger, report)
+
+
+class BayesParameters(BaseModel, frozen=True):
+    noise: Annotated[Positive, Field(ge=0.05, le=3)]
+    jump_prior: Share
+    novelty: Positive
+    curiosity: NonNegative
+    price: NonNegative
+    drain: bool
+
+
+class Bayes(CompiledAgent):
+    """Ours: tracks each node's speed by Bayes' rule, and prices what a task costs later ones.
+
+    `noise` is the spread of tasks' log times per KB at one speed. `jump_prior` is the first guess
+    at a node's chance of a jump in a slot, and `novelty` weighs jumps to speeds new to it.
+    `curiosity` pays for looking at a node that may have jumped. `price` charges a task for delaying
+    later ones. `drain=False` learns from reports alone.
+    """
+
+    choose = staticmethod(choose)
+    update = staticmethod(update)
+
+    def __init__(
+        self,
+        noise: float = 0.6,
+        jump_prior: float = 0.001,
+        novelty: float = 0.5,
+        curiosity: float = 14.0,
+        price: float = 3.0,
+        drain: bool = True,
+    ) -> None:
+        self.parameters = checked_arguments(BayesParameters, locals())
+
+    def initial_state(self, problem: Problem, seed: int | None) -> BayesState:
+        chosen, seen = self.parameters, np.zeros(1, SEEN)
+        seen["penalty"] = problem.max_latency
+        return BayesState(
+            float(problem.max_latency),
+            math.exp(chosen.noise**2 / 2),
+            chosen.jump_prior,
+            chosen.curiosity,
+            chosen.price,
+            chosen.drain,
+            belief.start_beliefs(problem.num_nodes, chosen.noise, chosen.novelty),
+            ledger.start_ledger(problem),
+            seen,
+            np.zeros(problem.num_nodes),
+        )

@@ -1,0 +1,93 @@
+"""The agent's own record of its tasks under way, from which it reads each node's progress."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fog_offload_agents.compiled import Offer, kernel, ring_size
+from fog_offload_env import Problem, Report
+from fog_offload_env.world import Records
+
+SENT = np.dtype([("slot", "f8"), ("size", "f8"), ("arrival", "f8"), ("next", "i8")])
+LINE = np.dtype(
+    [
+        ("count", "i8"),
+        ("first", "i8"),
+        ("last", "i8"),
+        ("kb", "f8"),
+        # Of the first task: when it was last looked at or began, how far it was, and its pace.
+        ("since", "f8"),
+        ("processed", "f8"),
+        ("slots_per_kb", "f8"),  # 0 until it has been seen to run
+    ]
+)
+# Less work than this shows more of rounding than of the node.
+LEAST_WORK = 0.01
+
+
+class Ledger(NamedTuple):
+    sent: Records
+    lines: Records  # one for each node
+
+
+def start_ledger(problem: Problem) -> Ledger:
+    return Ledger(np.zeros(ring_size(problem), SENT), np.zeros(problem.num_nodes, LINE))
+
+
+@kernel
+def enter(ledger: Ledger, offer: Offer, node: int) -> None:
+    row, line = offer.slot % len(ledger.sent), ledger.lines[node]
+    task = ledger.sent[row]
+    task["slot"], task["size"] = offer.slot, offer.size
+    task["arrival"] = offer.slot + offer.size * offer.transmission[node]
+    if line["count"] == 0:
+        line["first"], line["since"] = row, task["arrival"]
+    else:
+        ledger.sent[line["last"]]["next"] = row
+    line["last"] = row
+    line["count"] += 1
+    line["kb"] += offer.size
+
+
+@kernel
+def strike(ledger: Ledger, report: Report) -> None:
+    """Remove the node's first task, which is the one reported: nodes serve in order."""
+    line = ledger.lines[report.node]
+    line["count"] = max(line["count"] - 1, 0)
+    line["kb"] = line["kb"] - report.size if line["count"] else 0.0
+    line["first"] = ledger.sent[line["first"]]["next"]
+    line["since"] = max(report.done, ledger.sent[line["first"]]["arrival"])
+    line["processed"] = line["slots_per_kb"] = 0.0
+
+
+@kernel
+def read_drain(ledger: Ledger, offer: Offer, node: int) -> float:
+    """Return the slots per KB at which the running task went since the last look, or 0."""
+    line = ledger.lines[node]
+    worked = offer.slot - line["since"]
+    if line["count"] == 0 or worked < LEAST_WORK:
+        return 0.0
+    processed = line["kb"] - offer.queue[node]
+    line["slots_per_kb"] = worked / max(processed - line["processed"], 1e-12 * line["kb"])
+    line["since"], line["processed"] = offer.slot, processed
+    pace: float = line["slots_per_kb"]
+    return pace
+
+
+@kernel
+def time_to_clear(
+    ledger: Ledger, offer: Offer, node: int, slots_per_kb: float, deadline: float
+) -> float:
+    """Return the slots until the node is free, with each task dropped at its deadline."""
+    line, time = ledger.lines[node], 0.0
+    row = line["first"]
+    for place in range(line["count"]):
+        task = ledger.sent[row]
+        if place > 0:
+            time += task["size"] * slots_per_kb
+        else:
+            left = task["size"] - (line["kb"] - offer.queue[node])
+            time = max(left, 0.0) * (line["slots_per_kb"] or slots_per_kb)
+        time = min(time, task["slot"] + deadline - offer.slot)
+        row = task["next"]
+    return time

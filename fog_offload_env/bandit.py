@@ -1,0 +1,39 @@
+"""The env as a classical bandit."""
+
+from typing import Any
+
+import gymnasium
+from gymnasium.utils import RecordConstructorArgs
+
+
+class ClassicalBandit(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+    """No observation, and each pull's own reward at once, scaled to [0, 1]: 0 is a failure.
+
+    That reward is hindsight, so results here are not comparable with the benchmark's. Queues still
+    build up behind the scenes, and are part of what makes the arms change.
+    """
+
+    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self.observation_space = gymnasium.spaces.Discrete(1)
+        self._settings = env.get_wrapper_attr("settings")
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[int, dict[str, Any]]:
+        self.env.reset(seed=seed, options=options)
+        return 0, {}
+
+    def step(self, action: Any) -> tuple[int, float, bool, bool, dict[str, Any]]:
+        _, _, terminated, truncated, _ = self.env.step(action)
+        sim, settings = self.env.get_wrapper_attr("simulation"), self._settings
+        last = min(int(sim.episode[0]["now"]), settings.num_tasks) - 1
+        reward = float(sim.tasks[last]["reward"]) + settings.failure_penalty
+        return (
+            0,
+            reward / (settings.max_latency + settings.failure_penalty),
+            terminated,
+            truncated,
+            {},
+        )
