@@ -32,13 +32,6 @@ def pick_two(draws: Floats, offer: Offer) -> tuple[int, int]:
     return first, (first + 1 + step) % count
 
 
-@kernel
-def explored(draws: Floats, offer: Offer, chance: float) -> int:
-    """Return a uniform node with this chance, or else -1."""
-    number, count = draw(draws, offer), len(offer.queue)
-    return min(int(number / chance * count), count - 1) if number < chance else -1
-
-
 class RandomisedAgent(CompiledAgent):
     """An agent whose state is one uniform draw for each slot."""
 

@@ -9,7 +9,11 @@ from fog_offload_env.settings import Settings
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = [
-    pytest.param(code, id=page.name, marks=[pytest.mark.full_size] * (page.stem == "training"))
+    pytest.param(
+        code,
+        id=page.name,
+        marks=[pytest.mark.full_size] * (page.stem in ("training", "add-your-agent")),
+    )
     for page in PAGES
     for code in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 ]

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from fog_offload_agents.compiled import kernel
-from fog_offload_env.world import Records
+from fog_offload_agents.chance import draw
+from fog_offload_agents.compiled import Offer, kernel
+from fog_offload_env.world import Floats, Records
 
 # `count` and `total` are of the rewards reported, and `pending` counts those still to come.
 ARM = np.dtype([("count", "f8"), ("total", "f8"), ("pending", "f8")])
@@ -39,6 +40,19 @@ def highest_bound(arms: Records, spread: float) -> int:
             best, highest = node, bound
     arms[best]["pending"] += 1
     return best
+
+
+@kernel
+def highest_or_random(
+    arms: Records, spread: float, draws: Floats, offer: Offer, chance: float
+) -> int:
+    """Return a uniform arm with this chance, or else the highest bound, and count it as pending."""
+    number = draw(draws, offer)
+    if number >= chance:
+        return highest_bound(arms, spread)
+    node = min(int(number / chance * len(arms)), len(arms) - 1)
+    arms[node]["pending"] += 1
+    return node
 
 
 @kernel

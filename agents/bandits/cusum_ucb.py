@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import BaseModel
 
-from fog_offload_agents.bandits.arms import ARM, credit, highest_bound, log_count, unit_reward
-from fog_offload_agents.chance import explored, slot_draws
+from fog_offload_agents.bandits.arms import ARM, credit, highest_or_random, log_count, unit_reward
+from fog_offload_agents.chance import slot_draws
 from fog_offload_agents.compiled import CompiledAgent, Count, Offer, checked_arguments, kernel
 from fog_offload_env import Problem, Report
 from fog_offload_env.settings import Share
@@ -31,11 +31,8 @@ class State(NamedTuple):
 
 @kernel
 def choose(state: State, offer: Offer) -> int:
-    node = explored(state.draws, offer, state.alpha)
-    if node < 0:
-        return highest_bound(state.arms, state.xi * log_count(state.arms))
-    state.arms[node]["pending"] += 1
-    return node
+    spread = state.xi * log_count(state.arms)
+    return highest_or_random(state.arms, spread, state.draws, offer, state.alpha)
 
 
 @kernel

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import BaseModel
 
-from fog_offload_agents.bandits.arms import ARM, credit, discount, highest_bound, unit_reward
-from fog_offload_agents.chance import explored, slot_draws
+from fog_offload_agents.bandits.arms import ARM, credit, discount, highest_or_random, unit_reward
+from fog_offload_agents.chance import slot_draws
 from fog_offload_agents.compiled import CompiledAgent, Offer, checked_arguments, kernel
 from fog_offload_env import Problem, Report
 from fog_offload_env.settings import Share
@@ -23,11 +23,7 @@ class State(NamedTuple):
 
 @kernel
 def choose(state: State, offer: Offer) -> int:
-    node = explored(state.draws, offer, state.epsilon)
-    if node < 0:
-        return highest_bound(state.arms, 0.0)
-    state.arms[node]["pending"] += 1
-    return node
+    return highest_or_random(state.arms, 0.0, state.draws, offer, state.epsilon)
 
 
 @kernel

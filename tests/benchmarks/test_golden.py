@@ -43,3 +43,10 @@ def test_trajectories(scenario):
 @pytest.mark.parametrize("agent", GOLDEN["choices"])
 def test_choices(agent):
     assert digest_of_choices(agent) == GOLDEN["choices"][agent]
+
+
+@pytest.mark.parametrize("mode", GOLDEN["changes"])
+def test_changes_in_each_breakpoint_mode(mode):
+    env = make(breakpoint_mode=mode, breakpoints=4, num_nodes=2)
+    env.reset(seed=7)
+    assert_allclose(env.unwrapped.export_world()["changes"], GOLDEN["changes"][mode], rtol=1e-12)
