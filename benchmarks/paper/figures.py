@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from fog_offload_agents import paper_discount
 from fog_offload_benchmarks.intervals import RunningMean
@@ -20,6 +21,7 @@ from fog_offload_benchmarks.paper.experiment import (
     OPT,
     ROUND_ROBIN,
     SEL,
+    SELECTED_DISCOUNT,
     Evidence,
 )
 from fog_offload_benchmarks.paper.growth import by_seed_and_horizon, proposed_shape
@@ -162,7 +164,9 @@ def discount(evidence: Evidence) -> Plate:
     parts = []
     for scenario, ranked in evidence.discount_search.groupby("scenario", sort=False):
         panel, problem = _title(evidence, str(scenario)), evidence.problems[str(scenario)]
-        line, best = ranked.sort_values("param_gamma"), ranked.head(1)
+        best = ranked.head(1)
+        lowest = min(SELECTED_DISCOUNT, best["param_gamma"].item())
+        line = ranked[ranked["param_gamma"] >= lowest].sort_values("param_gamma")
         parts += [
             _rows(
                 panel,
@@ -178,13 +182,13 @@ def discount(evidence: Evidence) -> Plate:
 
     def finish(axes: Axes, _: str) -> None:
         axes.set(xscale="logit", xlabel="discount per slot", ylabel="mean latency (slots)")
-        ticks = [1 - 10.0**-nines for nines in range(1, 6)]
+        ticks = [1 - 10.0**-nines for nines in range(2, 6)]
         axes.set_xticks(ticks, [f"{tick:.5g}" for tick in ticks])
         axes.minorticks_off()
 
     return Plate(
         "Mean latency against the discount, on the tuning seeds. The band is the interval of the "
-        "paired difference from the best discount.",
+        "paired difference from the best discount. tuning.csv has the lower discounts too.",
         data,
         _draw(data, finish, 3),
     )
@@ -212,10 +216,18 @@ def growth(evidence: Evidence, bounds: pd.DataFrame) -> Plate:
         "xscale": "log",
         "yscale": "log",
     }
+
+    def finish(axes: Axes, panel: str) -> None:
+        axes.set(**fixed, ylabel=panel)
+        if panel == panels["pseudo_regret"]:
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_minor_formatter(NullFormatter())
+
     return Plate(
         "Longer episodes with the same number of breakpoints. A bound above all tasks is vacuous.",
         data,
-        _draw(data, lambda axes, panel: axes.set(**fixed, ylabel=panel), 2),
+        _draw(data, finish, 2),
     )
 
 
