@@ -35,7 +35,7 @@ COLOURS = {
     "dqn": "#999933",
     "bayes": "#ee3377",
 }
-OWN_COLOURS = ["#44aa99", "#aa4499", "#cc6677", "#117733", "#ddcc77"]
+OWN_COLOURS = ["#44aa99", "#ddcc77", "#117733", "#aa4499", "#cc6677"]
 OWN_DASHES: list[LineStyleType] = ["-", "-.", ":"]
 TIMELINE_SLOTS = 2000
 NUMBERED_NODES = 20
@@ -130,7 +130,7 @@ def timeline_figure(world: World, choices: Records, title: str) -> Figure:
     for slot, node, cpu in world.changes[world.changes["slot"] < len(shown)].tolist():
         speeds[node, slot:] = cpu
     figure = Figure((11, 4))  # fixed margins, since finding them would double the drawing time
-    figure.subplots_adjust(left=0.06, right=1.08, bottom=0.12, top=0.91)
+    figure.subplots_adjust(left=0.06, right=1.06, bottom=0.12, top=0.91)
     axes = figure.add_subplot(xlabel="slot", ylabel=f"node ({len(speeds) - 1} is local)")
     image = axes.imshow(
         speeds,

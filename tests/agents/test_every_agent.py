@@ -28,6 +28,14 @@ def choices(spec, seed=0, **settings):
         {"num_tasks": 600, "breakpoints": 30},
         {"num_tasks": 200, "num_nodes": 3, "max_latency": 4.5, "reward_timing": "immediate"},
         {"num_tasks": 3},
+        {"num_tasks": 40, "num_nodes": 2, "max_latency": 0.5, "time_scale": 0.03},
+        {
+            "num_tasks": 40,
+            "breakpoints": 39,
+            "breakpoint_mode": "walk",
+            "slowdown": 1e6,
+            "failure_penalty": 0,
+        },
     ],
 )
 def test_both_loops_give_the_same_log(spec, settings):
