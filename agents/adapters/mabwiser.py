@@ -13,7 +13,7 @@ class MABWiser(Adapter):
     Each episode makes a new `MAB`, which is `self.bandit`.
     """
 
-    def __init__(self, policy: Any, **arguments: Any) -> None:
+    def __init__(self, policy: Any = "", **arguments: Any) -> None:
         policies = library("mabwiser.mab").LearningPolicy
         classes = {name: kind for name, kind in vars(policies).items() if inspect.isclass(kind)}
         self._policy = named_policy(classes, policy, arguments)

@@ -13,7 +13,7 @@ class River(Adapter):
     Each episode plays a clone, which is seeded from the episode and is `self.bandit`.
     """
 
-    def __init__(self, policy: Any, **arguments: Any) -> None:
+    def __init__(self, policy: Any = "", **arguments: Any) -> None:
         river, beta = library("river.bandit"), library("river.proba").Beta
         classes = {
             n: c

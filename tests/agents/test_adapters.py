@@ -182,6 +182,7 @@ def test_adapters_run_from_the_command_line_in_workers(tmp_path, monkeypatch, ca
         ("river('ucb')", "Did you mean 'UCB'"),
         ("river('UCB')", "delta.*as keywords"),
         ("river(3)", "not a river policy"),
+        ("river", "Choose from: .*UCB"),
         ("mabwiser('UCB1', alpha=-1)", "alpha"),
         ("mabwiser('UCB')", "Did you mean 'UCB1'"),
         ("vw('--no_such_option')", "refuses these options"),
