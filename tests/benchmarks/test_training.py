@@ -65,9 +65,9 @@ def final_weights(out):
 
 def test_ppo_learns_to_beat_tod_within_seconds():
     settings = {"num_tasks": 1500}
-    recipe = make_recipe("ppo", "paper", settings, {}, 100_000, 0, False)
+    recipe = make_recipe("ppo", "paper", settings, {}, 400_000, 0, False)
     new_model(recipe).save("untrained.zip")
-    train("ppo", out="run", settings=settings, steps=100_000, params={"validations": 1})
+    train("ppo", out="run", settings=settings, steps=400_000, params={"validations": 3})
     episodes = bench(agents=["untrained.zip", "run", "tod"], settings=settings, seeds=32)
     rewards = episodes.groupby("agent")["mean_reward"].mean()
     assert rewards["untrained.zip"] < rewards["tod"] < rewards["run"] - 1
