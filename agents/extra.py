@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from fog_offload_env import InputError
+from fog_offload_env.errors import InputError, install_hint
 
 RL_MODULES = [
     "torch",
@@ -12,11 +12,6 @@ RL_MODULES = [
     "filelock",
     "threadpoolctl",
 ]
-
-
-def install_hint(extra: str) -> str:
-    in_a_clone = f'pip install -c constraints.txt ".[{extra}]"'
-    return f'pip install "fog-offload[{extra}]", or in a clone {in_a_clone}'
 
 
 def has_rl_extra() -> bool:

@@ -41,7 +41,7 @@ def bench(
     Parameters
     ----------
     scenario
-        A name or a TOML file. Repeat it for several. Default: paper.
+        A name, a TOML file, or `all` for the suite. Repeat it for several. Default: paper.
     agent
         `tod`, `"tod(gamma=0.98)"`, `file.py:MyAgent`, `package.module:MyAgent`, a training folder,
         or an SB3 .zip (loading one runs its pickle). Repeat it for several.
@@ -61,7 +61,7 @@ def bench(
     overwrite
         Replace results that the folder already holds.
     """
-    from fog_offload_benchmarks import runner, summary, terminal
+    from fog_offload_benchmarks import runner, terminal
 
     out = out or _new_folder()
     episodes = runner.bench(
@@ -75,7 +75,7 @@ def bench(
         tasks=tasks,
         overwrite=overwrite,
     )
-    terminal.print_ranking(summary.summarise(episodes))
+    terminal.print_results(episodes)
     print(f"Report: {printable(out / 'report.html')}")
 
 

@@ -7,11 +7,11 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import BaseModel, Field
 
 from fog_offload_agents import Agent, is_privileged, make_agent
-from fog_offload_agents.extra import has_rl_extra, install_hint
+from fog_offload_agents.extra import has_rl_extra
 from fog_offload_agents.spec import NAMES, code_version
 from fog_offload_agents.trained import SHIPPED, is_plain_policy
 from fog_offload_benchmarks.policy_episodes import block_size
-from fog_offload_env import InputError
+from fog_offload_env.errors import InputError, install_hint
 from fog_offload_env.scenarios import resolve_settings
 from fog_offload_env.settings import Settings
 from fog_offload_env.validation import Whole, validated

@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
 
+from fog_offload_benchmarks.summary import summarise
 from fog_offload_benchmarks.tables import TextTable, footnotes, scenario_tables
 
 Item = TypeVar("Item")
@@ -48,6 +49,10 @@ def print_ranking(ranking: pd.DataFrame) -> None:
         for table in scenario_tables(rows):
             print_table(table)
     print("", *footnotes(ranking), sep="\n")
+
+
+def print_results(episodes: pd.DataFrame) -> None:
+    print_ranking(summarise(episodes))
 
 
 def _column_groups(text: TextTable, width: int) -> list[list[int]]:

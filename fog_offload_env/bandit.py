@@ -29,7 +29,7 @@ class ClassicalBandit(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorAr
         _, _, terminated, truncated, _ = self.env.step(action)
         sim, settings = self.env.get_wrapper_attr("simulation"), self._settings
         last = min(int(sim.episode[0]["now"]), settings.num_tasks) - 1
-        reward = float(sim.tasks[last]["reward"]) + settings.failure_penalty
+        reward = max(float(sim.tasks[last]["reward"]) + settings.failure_penalty, 0.0)
         return (
             0,
             reward / (settings.max_latency + settings.failure_penalty),

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from fog_offload_env.dynamics import send
 from fog_offload_env.errors import InputError
-from fog_offload_env.feedback import Report
 from fog_offload_env.generator import draw_world
 from fog_offload_env.jit import kernel
 from fog_offload_env.observation import (
@@ -23,9 +22,10 @@ from fog_offload_env.observation import (
     start_memory,
 )
 from fog_offload_env.settings import Settings
-from fog_offload_env.state import Simulation, report_capacity, start_simulation
+from fog_offload_env.start import start_simulation
+from fog_offload_env.state import Simulation, report_shape
 from fog_offload_env.transition import finish_step
-from fog_offload_env.world import Floats, Records
+from fog_offload_env.world import Floats, Records, World
 
 Flags = NDArray[np.bool_]
 Integers = NDArray[np.int64]
@@ -54,6 +54,9 @@ def simulation_at(stack: Simulation, env: int) -> Simulation:
         stack.transmission[env],
         stack.tasks[env],
         stack.ended[env],
+        stack.reachable[env],
+        stack.events[env],
+        stack.guests[env],
     )
 
 
@@ -105,8 +108,17 @@ def sample_of(settings: Settings, size: int, log: bool = False) -> Simulation:
     return sample
 
 
+def _widened(stacked: np.ndarray, length: int) -> np.ndarray:
+    wider = np.zeros((len(stacked), length), stacked.dtype)
+    wider[:, : stacked.shape[1]] = stacked
+    return wider
+
+
 class Batch:
-    """`stack` is a `Simulation` whose arrays have the env as their first axis."""
+    """`stack` is a `Simulation` whose arrays have the env as their first axis.
+
+    An array whose length depends on the world has room to spare, which the kernels never reach.
+    """
 
     def __init__(
         self, settings: Settings, size: int, threads: int, log: bool, reports: bool
@@ -114,7 +126,8 @@ class Batch:
         self._settings, self._size, self._log = settings, size, log
         self._ranges = list(pairwise(size * part // threads for part in range(threads + 1)))
         self._observations_shape = size, observation_size(settings.num_nodes)
-        self._reports_shape = size, report_capacity(settings) * reports, len(Report._fields)
+        rows, columns = report_shape(settings)
+        self._reports_shape = size, rows * reports, columns
         sample = sample_of(settings, size, log)
         self.stack = Simulation(*(np.zeros((size, *a.shape), a.dtype) for a in sample))
         self._memory = np.zeros((size, settings.num_nodes), MEMORY)
@@ -132,9 +145,15 @@ class Batch:
 
     def restart(self, env: int, rng: np.random.Generator) -> None:
         """Put one env at the start of the generator's next world."""
-        fresh = start_simulation(self._settings, draw_world(self._settings, rng), self._log)
-        for stacked, array in zip(self.stack, fresh, strict=True):
-            stacked[env].view(np.uint8)[:] = array.view(np.uint8)  # records copy slowly
+        self.load(env, draw_world(self._settings, rng))
+
+    def load(self, env: int, world: World) -> None:
+        fresh = start_simulation(self._settings, world, self._log)
+        for name, stacked, array in zip(fresh._fields, self.stack, fresh, strict=True):
+            if len(array) > stacked.shape[1]:
+                stacked = _widened(stacked, len(array) * 5 // 4)
+                self.stack = self.stack._replace(**{name: stacked})
+            stacked[env, : len(array)].view(np.uint8)[:] = array.view(np.uint8)  # records are slow
         self._memory[env] = start_memory(fresh)
 
     def look(self, env: int, out: Step) -> None:

@@ -1,23 +1,27 @@
 """The queues. Speeds do not depend on actions, so a task's end is known when it is sent."""
 
+from typing import Any
+
 import numpy as np
 
 from fog_offload_env.feedback import Report
 from fog_offload_env.jit import kernel
-from fog_offload_env.state import Simulation
+from fog_offload_env.state import GUEST_ARRIVES, OUTAGES_CHANGE, Simulation
 
 # A task that ends on a slot's edge or on its deadline must not cross it by a rounding error.
 ROUNDING = 1e-11
 
 
 @kernel
-def latency_at(sim: Simulation, index: int, limit: float) -> float:
-    """Return this slot's task's uncapped latency at a node. Above `limit` it is only some
+def _latency(
+    sim: Simulation, index: int, size: float, complexity: float, sending: float, limit: float
+) -> float:
+    """Return the uncapped latency at a node of a task born now. Above `limit` it is only some
     value above `limit`, which spares the walk along the rest of the schedule."""
     episode, node = sim.episode[0], sim.nodes[index]
     now = episode["now"]
-    elapsed = max(sim.sizes[now] * sim.transmission[index], node["busy_for"])
-    work = sim.sizes[now] * episode["time_scale"] * sim.complexities[now]
+    elapsed = max(sending, node["busy_for"])
+    work = size * episode["time_scale"] * complexity
     cpu, row, change = node["cpu"], node["next_change"], node["change_slot"] - now
     while True:
         latency: float = elapsed + work / cpu
@@ -37,8 +41,22 @@ def latency_at(sim: Simulation, index: int, limit: float) -> float:
 
 
 @kernel
+def latency_at(sim: Simulation, index: int, limit: float) -> float:
+    """Return the `_latency` of this slot's task."""
+    now = sim.episode[0]["now"]
+    size = sim.sizes[now]
+    sending = size * sim.transmission[index]
+    return _latency(sim, index, size, sim.complexities[now], sending, limit)
+
+
+@kernel
+def _task_at(sim: Simulation, row: int) -> Any:
+    return sim.tasks[row] if row >= 0 else sim.guests[~row]
+
+
+@kernel
 def _put_first(sim: Simulation, index: int, row: int) -> None:
-    node, task = sim.nodes[index], sim.tasks[row]
+    node, task = sim.nodes[index], _task_at(sim, row)
     node["first"] = row
     node["first_born"] = task["task"]
     node["first_sending"] = task["sending"]
@@ -48,48 +66,105 @@ def _put_first(sim: Simulation, index: int, row: int) -> None:
 
 
 @kernel
-def send(sim: Simulation, index: int) -> float:
-    """Put this slot's task in a node's queue, work out how it will end, and return its reward."""
-    episode, node = sim.episode[0], sim.nodes[index]
-    now, deadline = episode["now"], episode["max_latency"]
-    size = sim.sizes[now]
-    uncapped = latency_at(sim, index, deadline)
+def _enqueue(
+    sim: Simulation, index: int, row: int, size: float, complexity: float, sending: float
+) -> None:
+    """Put a task that is born now at the back of a queue, and work out how it will end."""
+    episode, node, task = sim.episode[0], sim.nodes[index], _task_at(sim, row)
+    deadline = episode["max_latency"]
+    uncapped = _latency(sim, index, size, complexity, sending, deadline)
     latency = min(uncapped, deadline)
-    arrival = min(size * sim.transmission[index], latency)
+    arrival = min(sending, latency)
     start = min(max(arrival, node["busy_for"]), latency)
 
-    row = now & episode["row_mask"]
-    task = sim.tasks[row]
-    task["task"] = now
-    task["node"] = index
+    task["task"] = episode["now"]
     task["size"] = size
-    task["complexity"] = sim.complexities[now]
-    task["queue"] = sim.queue[index]
+    task["complexity"] = complexity
     task["sending"] = arrival
     task["waiting"] = start - arrival
     task["processing"] = latency - start
     task["latency"] = latency
-    task["done"] = now + latency
     task["success"] = uncapped <= deadline
-    task["reward"] = deadline - latency if task["success"] else -episode["failure_penalty"]
 
     if node["pending"] == 0:
         _put_first(sim, index, row)
     else:
-        sim.tasks[node["last"]]["next"] = row
+        _task_at(sim, node["last"])["next"] = row
     node["last"] = row
     node["pending"] += 1
     node["pending_kb"] += size
     node["busy_for"] = latency
+
+
+@kernel
+def destination(sim: Simulation, requested: int) -> int:
+    """Return where a task runs: at the task node, if its helper is out of reach."""
+    return requested if sim.reachable[requested] else len(sim.nodes) - 1
+
+
+@kernel
+def send(sim: Simulation, requested: int) -> float:
+    """Send this slot's task to a node, and return its eventual reward."""
+    episode, index = sim.episode[0], destination(sim, requested)
+    now, node = episode["now"], sim.nodes[index]
+    size, row = sim.sizes[now], now & episode["row_mask"]
+    _enqueue(sim, index, row, size, sim.complexities[now], size * sim.transmission[index])
+
+    task = sim.tasks[row]
+    task["node"] = index
+    task["requested"] = requested
+    task["queue"] = sim.queue[index]
+    task["done"] = now + task["latency"]
+    local_work = task["processing"] if index == len(sim.nodes) - 1 else 0.0
+    task["energy"] = episode["send_energy"] * task["sending"] + episode["local_energy"] * local_work
+    earned = (
+        episode["max_latency"] - task["latency"] if task["success"] else -episode["failure_penalty"]
+    )
+    reward: float = earned - episode["energy_weight"] * task["energy"]
+    task["reward"] = reward
+
+    node["own_pending"] += 1
+    node["own_born"] = min(node["own_born"], now)
     sim.queue[index] += size
-    reward: float = task["reward"]
     return reward
 
 
 @kernel
-def _end_first_task(sim: Simulation, index: int) -> None:
-    episode, node = sim.episode[0], sim.nodes[index]
-    task = sim.tasks[node["first"]]
+def admit_guest(
+    sim: Simulation, index: int, size: float, complexity: float, sending: float
+) -> None:
+    """Queue a task that is not ours. It shows in the queue's length from the next slot."""
+    episode = sim.episode[0]
+    _enqueue(sim, index, ~episode["next_guest"], size, complexity, sending)
+    episode["next_guest"] = (episode["next_guest"] + 1) % episode["guest_rows"]
+
+
+@kernel
+def take_events(sim: Simulation) -> None:
+    """Apply what happens at the start of this slot, before the queues are broadcast."""
+    episode = sim.episode[0]
+    while episode["event_slot"] == episode["now"]:
+        event = sim.events[episode["next_event"]]
+        index, value = int(event["node"]), event["value"]
+        node = sim.nodes[index]
+        if event["kind"] == GUEST_ARRIVES:
+            admit_guest(sim, index, value, event["complexity"], 0.0)
+            sim.queue[index] += value
+            # The task node sees only the length, so it cannot tell arrivals from slow work.
+            node["lost_kb"] = max(node["lost_kb"] - value, 0.0)
+        elif event["kind"] == OUTAGES_CHANGE:
+            node["outages"] += int(value)
+            sim.reachable[index] = node["outages"] == 0
+        else:
+            sim.transmission[index] = value
+            episode["link_slot"] = episode["now"]
+        episode["next_event"] += 1
+        episode["event_slot"] = sim.events[episode["next_event"]]["slot"]
+
+
+@kernel
+def _list_as_ended(sim: Simulation, row: int) -> None:
+    episode, task = sim.episode[0], sim.tasks[row]
     place = episode["num_ended"]
     while place > 0:
         other = sim.tasks[sim.ended[place - 1]]
@@ -97,14 +172,30 @@ def _end_first_task(sim: Simulation, index: int) -> None:
             break
         sim.ended[place] = sim.ended[place - 1]
         place -= 1
-    sim.ended[place] = node["first"]
+    sim.ended[place] = row
     episode["num_ended"] += 1
+
+
+@kernel
+def _end_first_task(sim: Simulation, index: int) -> None:
+    node = sim.nodes[index]
+    task = _task_at(sim, node["first"])
+    behind = int(task["next"])
+    if node["first"] >= 0:
+        _list_as_ended(sim, node["first"])
+        node["own_pending"] -= 1
+        node["own_born"] = np.inf
+        if node["own_pending"] > 0:
+            own = behind
+            while own < 0:
+                own = int(sim.guests[~own]["next"])
+            node["own_born"] = sim.tasks[own]["task"]
 
     node["pending"] -= 1
     node["processed_kb"] = 0.0
     if node["pending"] > 0:
         node["pending_kb"] -= task["size"]
-        _put_first(sim, index, task["next"])
+        _put_first(sim, index, behind)
     else:
         node["pending_kb"] = 0.0
         node["first_born"] = np.inf
@@ -142,6 +233,7 @@ def advance(sim: Simulation) -> None:
     episode = sim.episode[0]
     episode["num_ended"] = 0
     _pass_one_slot(sim)
+    take_events(sim)
     if episode["now"] == len(sim.sizes):
         for index in range(len(sim.nodes)):
             while sim.nodes[index]["pending"] > 0:

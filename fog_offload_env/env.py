@@ -11,14 +11,14 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from numpy.lib.recfunctions import repack_fields
 
-from fog_offload_env.errors import ActionError, refuse_unknown
-from fog_offload_env.feedback import Report
+from fog_offload_env.errors import ActionError, InputError, refuse_unknown
 from fog_offload_env.generator import draw_world
 from fog_offload_env.observation import Observation, observation_size, observe, start_memory
 from fog_offload_env.rendering import Renderer
 from fog_offload_env.scenarios import resolve_settings
 from fog_offload_env.settings import Settings
-from fog_offload_env.state import LOG_COLUMNS, Simulation, report_capacity, start_simulation
+from fog_offload_env.start import start_simulation
+from fog_offload_env.state import LOG_COLUMNS, Simulation, report_shape
 from fog_offload_env.transition import transition
 from fog_offload_env.world import Floats, Records, World
 
@@ -34,7 +34,8 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
     it ends (Zhu et al., "Learn and Pick Right Nodes to Offload", arXiv:1804.08416).
 
     ## Action Space
-    `Discrete(K)`: the node for this slot's task. Node `K - 1` is the device itself.
+    `Discrete(K)`: the node for this slot's task. Node `K - 1` is the device itself, where a
+    task also runs if its helper is out of reach. `action_masks()` shows which nodes are in reach.
 
     ## Observation Space
     A float32 `Box` in [0, 1]: the task's size, then one `observation.NodeBlock` for each node.
@@ -42,8 +43,9 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
     which `fog_offload_env.reports(info)` unpacks.
 
     ## Rewards
-    A task earns `max_latency - latency`, or `-failure_penalty` if it misses its deadline. A step
-    pays for the tasks that it reports, or with `reward_timing="immediate"` for the task just sent.
+    A task earns `max_latency - latency`, or `-failure_penalty` if it misses its deadline, less
+    `energy_weight` times its energy. A step pays for the tasks that it reports, or with
+    `reward_timing="immediate"` for the task just sent.
 
     ## Episode End
     Step `num_tasks` settles every task under way and truncates. The episode never terminates.
@@ -63,14 +65,18 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
         if render_mode is not None:
             refuse_unknown("render_mode", [render_mode], self.metadata["render_modes"])
         refuse_unknown("keyword", overrides, KEYWORDS)
+        settings = resolve_settings(scenario, **overrides)
+        refuse_several_users(settings)
+        self._configure(settings, render_mode)
+
+    def _configure(self, settings: Settings, render_mode: str | None) -> None:
         self.render_mode = render_mode
-        self.settings = settings = resolve_settings(scenario, **overrides)
+        self.settings = settings
         self.problem = settings.problem
         self._observation_size = observation_size(settings.num_nodes)
         self.action_space = spaces.Discrete(settings.num_nodes)
         self.observation_space = spaces.Box(0.0, 1.0, (self._observation_size,), np.float32)
-        self._reports_shape = report_capacity(settings), len(Report._fields)
-        self._mask = np.ones(settings.num_nodes, np.int8)
+        self._reports_shape = report_shape(settings)
         self._immediate = settings.reward_timing == "immediate"
         self._renderer = Renderer()
         self._episode: tuple[World, Simulation] | None = None
@@ -90,14 +96,14 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
         observe(sim, self._memory, observation)
         if self.render_mode == "human":
             self.render()
-        return observation, self._info(sim, float(sim.sizes[0]), np.zeros(self._reports_shape), 0)
+        size, rows = float(sim.sizes[0]), np.zeros(self._reports_shape)
+        return observation, info_of(size, sim.queue, sim.transmission, sim.reachable, rows, 0)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
         if self._episode is None or not self._tasks_left:
-            cause = "No episode has begun" if self._episode is None else "The episode is over"
-            raise ResetNeeded(f"{cause}. Call env.reset() before env.step().")
+            raise step_too_soon(begun=self._episode is not None)
         if type(action) is not int or not 0 <= action < self.problem.num_nodes:
-            action = self._node_of(action)
+            action = node_of(action, self.problem.num_nodes)
         observation = np.empty(self._observation_size, np.float32)
         rows = np.zeros(self._reports_shape)
         delayed, immediate, count, size = transition(
@@ -107,8 +113,13 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
         if self.render_mode == "human":
             self.render()
         reward = float(immediate if self._immediate else delayed)
-        info = self._info(self._episode[1], float(size), rows, int(count))
+        sim = self._episode[1]
+        info = info_of(float(size), sim.queue, sim.transmission, sim.reachable, rows, int(count))
         return observation, reward, False, not self._tasks_left, info
+
+    def action_masks(self) -> np.ndarray:
+        """Return whether each node is in reach, as sb3-contrib's MaskablePPO asks."""
+        return self.simulation.reachable.astype(bool)
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -133,9 +144,9 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
         """This episode's live state: hidden from ordinary agents."""
         return self._begun()[1]
 
-    def export_world(self) -> dict[str, list[Any]]:
+    def export_world(self) -> dict[str, Any]:
         """Return this episode's world as JSON data, which `world=` takes back."""
-        return self.world.export()
+        return self.world.export(self.problem.breakpoints)
 
     def task_log(self) -> Records:
         """Return a row for each task sent so far, with its eventual outcome, as a structured
@@ -146,27 +157,44 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
 
     def _begun(self) -> tuple[World, Simulation]:
         if self._episode is None:
-            raise ResetNeeded("No episode has begun. Call env.reset() first.")
+            raise step_too_soon(begun=False)
         return self._episode
 
-    def _node_of(self, action: Any) -> int:
-        try:
-            node = -1 if isinstance(action, bool) else operator.index(action)
-        except TypeError:
-            node = -1
-        if not 0 <= node < self.problem.num_nodes:
-            raise ActionError(
-                f"The action {action!r} is not a node. "
-                f"Give an integer from 0 to {self.problem.num_nodes - 1}."
-            )
-        return node
 
-    def _info(self, sim: Simulation, task_size: float, rows: Floats, count: int) -> Info:
-        return {
-            "task_size": task_size,
-            "queue": sim.queue.copy(),
-            "transmission": sim.transmission.copy(),
-            "action_mask": self._mask.copy(),
-            "reports": rows,
-            "num_reports": count,
-        }
+def refuse_several_users(settings: Settings) -> None:
+    if settings.num_users > 1:
+        raise InputError(
+            f"This scenario has {settings.num_users} users, and a Gymnasium env has one. Use "
+            "fog_offload_env.parallel.parallel_env or fog-offload bench, or set num_users=1."
+        )
+
+
+def step_too_soon(begun: bool) -> ResetNeeded:
+    cause = "The episode is over" if begun else "No episode has begun"
+    return ResetNeeded(f"{cause}. Call env.reset() first.")
+
+
+def node_of(action: Any, num_nodes: int, whose: str = "") -> int:
+    try:
+        node = -1 if isinstance(action, bool) else operator.index(action)
+    except TypeError:
+        node = -1
+    if not 0 <= node < num_nodes:
+        raise ActionError(
+            f"The action {action!r}{whose} is not a node. "
+            f"Give an integer from 0 to {num_nodes - 1}."
+        )
+    return node
+
+
+def info_of(
+    size: float, queue: Floats, transmission: Floats, mask: np.ndarray, rows: Floats, count: int
+) -> Info:
+    return {
+        "task_size": size,
+        "queue": queue.copy(),
+        "transmission": transmission.copy(),
+        "action_mask": mask.copy(),
+        "reports": rows,
+        "num_reports": count,
+    }

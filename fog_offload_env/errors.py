@@ -14,6 +14,18 @@ class ActionError(InputError, InvalidAction):
     """An action that is not a node's index."""
 
 
+class MissingExtra(InputError, ImportError):
+    """An optional dependency is not installed."""
+
+    def __init__(self, what: str, extra: str) -> None:
+        super().__init__(f"{what} needs the {extra} extra: {install_hint(extra)}")
+
+
+def install_hint(extra: str) -> str:
+    in_a_clone = f'pip install -c constraints.txt ".[{extra}]"'
+    return f'pip install "fog-offload[{extra}]", or in a clone {in_a_clone}'
+
+
 def refuse_unknown(kind: str, names: Iterable[object], known: Iterable[str]) -> None:
     """Raise an `InputError` about the first of `names` that is not known."""
     known = list(known)

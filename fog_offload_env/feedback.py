@@ -33,6 +33,24 @@ class Report(NamedTuple):
     reward: float
     success: bool
 
+    # Not fields, so that a report is the same ten values in every scenario.
+    @property
+    def requested(self) -> int:
+        """The node that the agent asked for. `node` is where the task ran."""
+        return getattr(self, "_requested", self.node)
+
+    @property
+    def redirected(self) -> bool:
+        """Whether the task ran locally because its helper was out of reach."""
+        return self.requested != self.node
+
+
+class _RedirectedReport(Report):
+    _requested: int
+
+    def __repr__(self) -> str:
+        return f"{Report._make(self)!r}, redirected from node {self._requested}"
+
 
 def reports(info: Mapping[str, Any], env: int | None = None) -> list[Report]:
     """Return the reports in `info`, in the order in which their tasks ended.
@@ -47,7 +65,13 @@ def reports(info: Mapping[str, Any], env: int | None = None) -> list[Report]:
             "Call reports(info) for a single env, and reports(info, i) for a vector env."
         )
     rows = (padded[:count] if env is None else padded[env, : count[env]]).tolist()
-    return [
-        Report._make((int(task), int(node), *measures, bool(success)))
-        for task, node, *measures, success in rows
-    ]
+    return [_report(*row) for row in rows]
+
+
+def _report(task: float, node: float, *rest: float) -> Report:
+    values = int(task), int(node), *rest[:7], bool(rest[7])
+    if len(rest) == 8 or rest[8] == node:
+        return Report._make(values)
+    report = _RedirectedReport._make(values)
+    report._requested = int(rest[8])
+    return report

@@ -1,53 +1,78 @@
 """Drawing a world from a seed."""
 
+from collections.abc import Callable
+from enum import IntEnum
+
 import numpy as np
 
+from fog_offload_env.helpers import draw_background, draw_outages
 from fog_offload_env.settings import Settings
-from fog_offload_env.validation import LEAST, MOST
-from fog_offload_env.world import CHANGE, Floats, Records, World
+from fog_offload_env.speeds import combined, draw_breakpoints, draw_drift
+from fog_offload_env.workload import draw_complexities, draw_sizes, draw_windows
+from fog_offload_env.world import CHANGE, World
+
+
+class Part(IntEnum):
+    """Each part of a world has its own stream, so one setting leaves the others as they were.
+
+    The numbers decide what a seed gives, and never change.
+    """
+
+    SIZES = 0
+    COMPLEXITIES = 1
+    SPEEDS = 2
+    LINKS = 3
+    BREAKPOINTS = 4
+    WINDOWS = 5
+    DRIFT = 6
+    BACKGROUND = 7
+    OUTAGES = 8
+
+
+Streams = Callable[[Part], np.random.Generator]
 
 
 def draw_world(settings: Settings, rng: np.random.Generator) -> World:
     """Return the explicit world if there is one, or draw the next."""
     if settings.world is not None:
         return settings.world.arrays()
-    # Each part has its own stream, so one setting leaves the other parts as they were, and an
-    # agent that seeds a generator with the episode's seed shares no numbers with the world.
-    root = np.random.SeedSequence(rng.bit_generator.random_raw(2).tolist())
-    sizes, complexities, speeds, links, breakpoints = map(np.random.default_rng, root.spawn(5))
-    cpu = speeds.uniform(*settings.cpu_range, settings.num_nodes)
-    transmission = links.uniform(*settings.transmission_range, settings.num_nodes)
+    # So an agent that seeds a generator with the episode's seed shares no numbers with the world.
+    entropy = rng.bit_generator.random_raw(2).tolist()
+
+    def streams_of(*user: int) -> Streams:
+        return lambda part: np.random.default_rng(
+            np.random.SeedSequence(entropy, spawn_key=(part.value, *user))
+        )
+
+    stream = streams_of()
+    world = _draw_alone(settings, stream)
+    if settings.background_range[1]:
+        world = world._replace(background=draw_background(settings, stream(Part.BACKGROUND)))
+    if settings.outage_share:
+        world = world._replace(outages=draw_outages(settings, stream(Part.OUTAGES)))
+    others = (_draw_alone(settings, streams_of(user)) for user in range(1, settings.num_users))
+    return world._replace(other_users=tuple(other.device() for other in others))
+
+
+def _draw_alone(settings: Settings, stream: Streams) -> World:
+    """Draw one user's tasks, links and nodes."""
+    count = settings.num_tasks
+    breakpoints = draw_breakpoints(settings, stream(Part.BREAKPOINTS))
+    size_windows = complexity_windows = None
+    if settings.task_window < 1:
+        size_windows, complexity_windows = draw_windows(
+            settings, breakpoints.slots, stream(Part.WINDOWS)
+        )
+    transmission = stream(Part.LINKS).uniform(*settings.transmission_range, settings.num_nodes)
     transmission[-1] = 0.0
-    return World(
-        sizes.uniform(*settings.size_range, settings.num_tasks),
-        complexities.uniform(*settings.complexity_range, settings.num_tasks),
-        cpu,
+    plain = World(
+        draw_sizes(settings, stream(Part.SIZES), count, size_windows),
+        draw_complexities(settings, stream(Part.COMPLEXITIES), count, complexity_windows),
+        stream(Part.SPEEDS).uniform(*settings.cpu_range, settings.num_nodes),
         transmission / settings.size_range[1],
-        _draw_changes(settings, cpu, breakpoints),
+        np.zeros(0, CHANGE),
     )
-
-
-def _draw_changes(settings: Settings, cpu: Floats, rng: np.random.Generator) -> Records:
-    slots = 1 + np.sort(rng.choice(settings.num_tasks - 1, settings.breakpoints, replace=False))
-    nodes = rng.integers(settings.num_nodes, size=settings.breakpoints)
-    changes = np.zeros(len(nodes), CHANGE)
-    changes["slot"], changes["node"] = slots, nodes
-    if settings.breakpoint_mode == "walk":
-        levels = _sums_by_node(nodes, rng.choice([-1, 1], len(nodes)))
-    else:  # a node's first, third, fifth... breakpoints take it from its base CPU
-        levels = _sums_by_node(nodes, np.ones(len(nodes), int)) % 2
-    if settings.breakpoint_mode == "slow-first":
-        changes["cpu"] = cpu[nodes] / np.where(levels, settings.slowdown, 1.0)
-    else:
-        with np.errstate(over="ignore"):  # a walk has no bound of its own
-            changes["cpu"] = np.clip(cpu[nodes] * settings.slowdown**levels, LEAST, MOST)
-    return changes
-
-
-def _sums_by_node(nodes: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Return, for each breakpoint, the sum of its own node's steps so far."""
-    order = np.argsort(nodes, kind="stable")
-    running = np.append(0, np.cumsum(steps[order]))
-    sums = np.empty_like(steps)
-    sums[order] = running[1:] - running[np.searchsorted(nodes[order], nodes[order])]
-    return sums
+    changes = combined(plain.cpu, plain.changes, breakpoints.changes(settings, plain.cpu))
+    if settings.drift:
+        changes = combined(plain.cpu, changes, draw_drift(settings, plain.cpu, stream(Part.DRIFT)))
+    return plain._replace(changes=changes)

@@ -19,23 +19,23 @@ def expected_latency(sim: Simulation, index: int) -> float:
 
 @kernel
 def oracle_node(sim: Simulation) -> int:
-    """Return the node with the least expected latency for this slot's task."""
+    """Return the reachable node with the least expected latency for this slot's task."""
     best, least = 0, np.inf
     for index in range(len(sim.nodes)):
         expected = expected_latency(sim, index)
-        if expected < least:
+        if expected < least and sim.reachable[index]:
             best, least = index, expected
     return best
 
 
 @kernel
 def fastest_node(sim: Simulation, limit: float) -> tuple[int, float]:
-    """Return the node with the least true latency for this slot's task, and that latency.
-    If none is below `limit`, return node 0 and `limit`."""
+    """Return the reachable node with the least true latency for this slot's task, and that
+    latency. If none is below `limit`, return node 0 and `limit`."""
     best, least = 0, limit
     for index in range(len(sim.nodes)):
         latency = latency_at(sim, index, least)
-        if latency < least:
+        if latency < least and sim.reachable[index]:
             best, least = index, latency
     return best, least
 
@@ -48,7 +48,7 @@ def send_and_score(sim: Simulation, index: int) -> float:
     oracle = oracle_node(sim)
     at_oracle = min(latency_at(sim, oracle, deadline), deadline)
     reward = send(sim, index)
-    task = sim.tasks[sim.nodes[index]["last"]]
+    task = sim.tasks[sim.episode[0]["now"] & sim.episode[0]["row_mask"]]
     task["regret"] = task["latency"] - least
     task["pseudo_regret"] = task["latency"] - at_oracle
     task["oracle_node"] = oracle

@@ -62,9 +62,8 @@ def _note_links(sim: Simulation, memory: Records) -> None:
 
 
 def start_memory(sim: Simulation) -> Records:
-    memory = np.zeros(len(sim.nodes), MEMORY)
-    _note_links(sim, memory)
-    return memory
+    """Return an empty memory. The first observation notes the links in it."""
+    return np.zeros(len(sim.nodes), MEMORY)
 
 
 @kernel
@@ -91,16 +90,18 @@ def next_task_size(sim: Simulation) -> float:
 def observe(sim: Simulation, memory: Records, out: Observation) -> None:
     episode = sim.episode[0]
     now, mean_size, per_deadline = episode["now"], episode["mean_size"], 1 / episode["max_latency"]
+    if episode["link_slot"] == now:
+        _note_links(sim, memory)
     out[0] = _squash(next_task_size(sim), mean_size)
     for index in range(len(sim.nodes)):
         node, known = sim.nodes[index], memory[index]
-        age = max(now - node["first_born"], 0.0)
+        age = max(now - node["own_born"], 0.0)
         block = NodeBlock(
             queue=_squash(sim.queue[index], 2 * mean_size),
             transmission=known["transmission"],
-            available=1.0,
+            available=float(sim.reachable[index]),
             lost_kb=_squash(node["lost_kb"], mean_size / 4),
-            tasks_under_way=_squash(float(node["pending"]), 2.0),
+            tasks_under_way=_squash(node["own_pending"], 2.0),
             oldest_age=age * per_deadline,
             last_time_per_kb=known["last_time_per_kb"],
             mean_time_per_kb=known["mean_time_per_kb"],

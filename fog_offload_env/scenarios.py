@@ -3,26 +3,16 @@
 import tomllib
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from fog_offload_env.errors import InputError, unknown_name
+from fog_offload_env.explicit import load_world
 from fog_offload_env.files import read_file
 from fog_offload_env.settings import Settings
+from fog_offload_env.suite import SCENARIOS, Scenario
 from fog_offload_env.validation import validated
-from fog_offload_env.world import load_world
 
-
-class Scenario(NamedTuple):
-    description: str
-    values: dict[str, Any]
-
-
-SCENARIOS = {
-    "paper": Scenario("The paper's experiment: 10 nodes, 10,000 tasks, 150 breakpoints.", {}),
-    "paper-calm": Scenario("The paper's calmer case: 10 breakpoints.", {"breakpoints": 10}),
-    "light": Scenario("A fifth of the load: time_scale 0.1.", {"time_scale": 0.1}),
-    "stationary": Scenario("Speeds never change: no breakpoints.", {"breakpoints": 0}),
-}
+__all__ = ["SCENARIOS", "Scenario", "resolve_settings"]
 
 
 def resolve_settings(scenario: str | PathLike[str] = "paper", /, **overrides: Any) -> Settings:
@@ -75,7 +65,9 @@ def _merge(layers: list[dict[str, Any]]) -> Settings:
         if "world" in values:
             values["world"] = load_world(values["world"])
             for name, count in values["world"].counts().items():
-                if given.get(name, count) != count:
+                # A count that a world states includes its drift, so it exceeds the setting.
+                stated = getattr(values["world"], name, None) is not None
+                if given.get(name, count) != count and not stated:
                     raise InputError(
                         f"{name}={given[name]!r} disagrees with the world, which has {count}. "
                         f"Leave {name} out."

@@ -1,20 +1,23 @@
 """The env's settings, with the paper's values as defaults."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, Field, model_validator
 
+from fog_offload_env.explicit import ExplicitWorld
 from fog_offload_env.feedback import Problem
 from fog_offload_env.validation import (
     MAX_DEADLINE,
+    MAX_EVENTS,
     MAX_NODES,
     MAX_TASKS,
+    MAX_USERS,
     NonNegative,
     Positive,
     Real,
     Whole,
 )
-from fog_offload_env.world import ExplicitWorld
 
 
 def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -25,6 +28,10 @@ def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
 
 Range = Annotated[tuple[Positive, Positive], AfterValidator(_ordered)]
 Share = Annotated[Real, Field(ge=0, le=1)]
+Shares = Annotated[tuple[Share, Share], AfterValidator(_ordered)]
+Slots = Annotated[Real, Field(ge=1, le=1e9)]
+
+STEPS_PER_DRIFT = 50
 
 
 class Settings(BaseModel, frozen=True):
@@ -40,15 +47,73 @@ class Settings(BaseModel, frozen=True):
     size_range: Range = (1.0, 15.0)
     complexity_range: Range = (1.0, 10.0)
     cpu_range: Range = (1.0, 10.0)
-    transmission_range: Annotated[tuple[Share, Share], AfterValidator(_ordered)] = (0.1, 1.0)
+    transmission_range: Shares = (0.1, 1.0)
     slowdown: Annotated[Real, Field(ge=1, le=1e6)] = 16.0
     breakpoint_mode: Literal["slow-first", "fast-first", "walk"] = "slow-first"
     slot_ms: Positive = 20.0
+    background_range: Shares = (0.0, 0.0)
+    outage_share: Annotated[Share, Field(le=0.99)] = 0.0
+    outage_slots: Slots = 20.0
+    drift: Annotated[Real, Field(ge=0, le=10)] = 0.0
+    drift_slots: Slots = 500.0
+    task_window: Share = 1.0
+    size_tail: Annotated[Real, Field(ge=0.01, le=100)] | None = None
+    send_watts: NonNegative = 2.0
+    local_watts: NonNegative = 0.5
+    energy_weight: NonNegative = 0.0
+    num_users: Annotated[Whole, Field(ge=1, le=MAX_USERS)] = 1
     world: ExplicitWorld | None = None
 
     @property
     def problem(self) -> Problem:
-        return Problem(self.num_nodes, self.num_tasks, self.max_latency, self.breakpoints)
+        count = self.breakpoints
+        if self.drift and self.world is None:
+            # Told of no change, TOD would never forget. A speed is as good as new in `drift_slots`.
+            count += round(self.num_nodes * self.num_tasks / self.drift_slots)
+        count = min(count, self.num_tasks - 1)
+        return Problem(self.num_nodes, self.num_tasks, self.max_latency, count)
+
+    # These two come from the distributions, since a world's own tasks would tell of the future.
+    @property
+    def mean_size(self) -> float:
+        (low, high), tail = self.size_range, self.size_tail
+        if tail is None or low == high:
+            return (low + high) / 2
+        span = math.log1p((high - low) / low)
+        integral = span if tail == 1 else math.expm1((1 - tail) * span) / (1 - tail)
+        return low * tail * integral / -math.expm1(-tail * span)
+
+    @property
+    def mean_complexity(self) -> float:
+        return sum(self.complexity_range) / 2
+
+    @property
+    def drift_step(self) -> int:
+        """The slots between two moves of a drifting speed."""
+        return max(round(self.drift_slots / STEPS_PER_DRIFT), 1)
+
+    @property
+    def has_outages(self) -> bool:
+        return bool(self.outage_share or (self.world and self.world.outages))
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        node_slots, users = self.num_nodes * self.num_tasks * (self.world is None), self.num_users
+        drifts = node_slots * bool(self.drift) / self.drift_step
+        outages = 2 * node_slots * self.outage_share / self.outage_slots
+        events = drifts + outages + node_slots * sum(self.background_range) / 2
+        under_way = (users - 1) * min(self.max_latency, self.num_tasks)
+        for what, count, limit, causes in (
+            ("tasks", self.num_tasks, MAX_TASKS, "num_tasks"),
+            ("drifts, outages and background tasks", events, MAX_EVENTS, "num_tasks, num_nodes"),
+            ("copies of other users' tasks", under_way, MAX_TASKS, "max_latency"),
+        ):
+            if users * count > limit:
+                raise ValueError(
+                    f"An episode would hold {users * count:,.0f} {what}, and the limit is "
+                    f"{limit:,}. Lower {causes}{' or num_users' * (users > 1)}."
+                )
+        return self
 
     @model_validator(mode="after")
     def _check_breakpoints(self) -> Self:

@@ -5,19 +5,31 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fog_offload_env.feedback import Report
+from fog_offload_env.moved import forward
 from fog_offload_env.settings import Settings
-from fog_offload_env.world import Floats, Records, World
+from fog_offload_env.world import Floats, Records
+
+forward(__name__, start_simulation="start")
 
 EPISODE = np.dtype(
     [
         ("now", "i8"),
         ("num_ended", "i8"),
         ("row_mask", "i8"),  # task `t` is in row `t & row_mask` of the tasks
+        ("next_event", "i8"),  # a row of the events
+        ("event_slot", "f8"),  # that row's slot
+        ("link_slot", "i8"),  # of the last change to a link
+        ("next_guest", "i8"),  # the guests' rows are a ring
+        ("guest_rows", "i8"),
         ("max_latency", "f8"),
         ("time_scale", "f8"),
         ("failure_penalty", "f8"),
         ("mean_size", "f8"),
         ("mean_complexity", "f8"),
+        ("send_energy", "f8"),  # mJ for each slot
+        ("local_energy", "f8"),
+        ("energy_weight", "f8"),
     ]
 )
 
@@ -28,8 +40,11 @@ NODE = np.dtype(
         ("change_slot", "f8"),  # that row's slot
         ("busy_for", "f8"),  # slots from now: relative, so as precise at slot 1e7 as at slot 0
         ("pending", "i8"),  # tasks under way, linked from `first` to `last`
-        ("first", "i8"),
+        ("first", "i8"),  # a row of the tasks, or if negative, ~row of the guests
         ("last", "i8"),
+        ("own_pending", "f8"),  # those of them that are not guests
+        ("own_born", "f8"),  # of the oldest such task, or infinite
+        ("outages", "i8"),  # how many hold now
         # Copied from the first task, so that a slot reads the nodes alone, which lie together.
         ("first_born", "f8"),  # infinite at an idle node
         ("first_sending", "f8"),
@@ -58,14 +73,24 @@ TASK = np.dtype(
         ("regret", "f8"),
         ("pseudo_regret", "f8"),
         ("oracle_node", "i8"),
-        ("next", "i8"),  # the task behind it at its node
         ("success", "?"),
+        ("requested", "i2"),
+        ("next", "i4"),  # the task behind it at its node
+        ("energy", "f8"),
     ],
     align=True,
 )
 LOG_COLUMNS = [name for name in TASK.names or () if name != "next"]
 
 SCHEDULE = np.dtype([("slot", "f8"), ("cpu", "f8")])
+
+# What happens at a helper at the start of a slot, besides a change of speed.
+EVENT = np.dtype(
+    [("slot", "f8"), ("kind", "i4"), ("node", "i4"), ("value", "f8"), ("complexity", "f8")]
+)
+GUEST_ARRIVES = 0  # the value is its size
+OUTAGES_CHANGE = 1  # by the value
+LINK_CHANGES = 2  # to the value
 
 
 class Simulation(NamedTuple):
@@ -80,6 +105,9 @@ class Simulation(NamedTuple):
     transmission: Floats
     tasks: Records
     ended: np.ndarray  # the rows of the tasks that the last step reports, in order of ending
+    reachable: np.ndarray  # the action mask
+    events: Records  # in order of slot, closed by one at an infinite slot
+    guests: Records  # TASKs of others under way: the helpers' own, and other users'
 
 
 def report_capacity(settings: Settings) -> int:
@@ -87,42 +115,6 @@ def report_capacity(settings: Settings) -> int:
     return math.ceil(settings.max_latency)
 
 
-def start_simulation(settings: Settings, world: World, log: bool = True) -> Simulation:
-    """Return the state at slot 0. Without `log`, new tasks reuse the rows of ended ones."""
-    episode = np.zeros(1, EPISODE)
-    ring_rows = 1 << (report_capacity(settings) - 1).bit_length()
-    episode["row_mask"] = -1 if log else ring_rows - 1
-    for name in "max_latency", "time_scale", "failure_penalty":
-        episode[name] = getattr(settings, name)
-    # From the ranges, since a mean over the world's own tasks would tell of the future.
-    episode["mean_size"] = sum(settings.size_range) / 2
-    episode["mean_complexity"] = sum(settings.complexity_range) / 2
-
-    nodes = np.zeros(settings.num_nodes, NODE)
-    nodes["first_born"], nodes["slots_per_kb"] = np.inf, 1.0
-    nodes["cpu"] = world.cpu
-    at_start = world.changes["slot"] == 0
-    nodes["cpu"][world.changes["node"][at_start]] = world.changes["cpu"][at_start]
-
-    later = world.changes[~at_start]
-    later = later[np.argsort(later["node"], kind="stable")]
-    indices = np.arange(settings.num_nodes)
-    nodes["next_change"] = np.searchsorted(later["node"], indices) + indices
-    schedule = np.zeros(len(later) + settings.num_nodes, SCHEDULE)
-    schedule["slot"] = np.inf
-    rows = np.arange(len(later)) + later["node"]
-    schedule["slot"][rows] = later["slot"]
-    schedule["cpu"][rows] = later["cpu"]
-    nodes["change_slot"] = schedule["slot"][nodes["next_change"]]
-
-    return Simulation(
-        episode,
-        world.sizes,
-        world.complexities,
-        schedule,
-        nodes,
-        np.zeros(settings.num_nodes),
-        world.transmission,
-        np.zeros(settings.num_tasks if log else ring_rows, TASK),
-        np.zeros(report_capacity(settings), np.int64),
-    )
+def report_shape(settings: Settings) -> tuple[int, int]:
+    """Return the shape of `info["reports"]`. Outages add a column: the node asked for."""
+    return report_capacity(settings), len(Report._fields) + settings.has_outages

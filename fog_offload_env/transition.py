@@ -14,11 +14,13 @@ from fog_offload_env.world import Floats, Records
 
 
 @kernel
-def _write_report(report: Report, row: Floats) -> None:
+def _write_report(report: Report, requested: int, row: Floats) -> None:
     column = 0
     for value in literal_unroll(report):
         row[column] = value
-        column += 1  # noqa: SIM113 (Numba cannot enumerate a tuple of mixed types)
+        column += 1
+    if column < len(row):
+        row[column] = requested
 
 
 @kernel
@@ -31,7 +33,7 @@ def finish_step(sim: Simulation, memory: Records, observation: Observation, rows
         delayed += report.reward
         remember(sim, memory, report)
         if place < len(rows):
-            _write_report(report, rows[place])
+            _write_report(report, sim.tasks[sim.ended[place]]["requested"], rows[place])
     observe(sim, memory, observation)
     return delayed
 

@@ -12,6 +12,8 @@ MAX_NODES = 10_000
 MAX_TASKS = 10_000_000
 MAX_DEADLINE = 100_000
 MAX_ENVS = 100_000
+MAX_USERS = 256
+MAX_EVENTS = 20_000_000
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -41,7 +43,7 @@ def validated(model: type[Model], values: dict[str, Any], kind: str) -> Model:
     if not fault["loc"]:
         raise InputError(cause)
     field, *indices = fault["loc"]
-    place = f"{field}" + "".join(f"[{index}]" for index in indices)
+    place = f"{field}" + "".join(f"[{i}]" if isinstance(i, int) else f".{i}" for i in indices)
     if fault["type"] == "missing":
         raise InputError(f"The {kind} {place} is missing: add it.")
     raise InputError(f"Bad {kind} {place}={reprlib.repr(fault['input'])}: {cause}.")

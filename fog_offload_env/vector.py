@@ -132,6 +132,11 @@ class FogOffloadVectorEnv(VectorEnv[Any, Any, Any]):
         info = final | self._info(step, self._everyone)
         return step.observations, step.rewards, np.zeros(self.num_envs, bool), truncated, info
 
+    def action_masks(self) -> Flags:
+        """Return whether each node is in reach, with a row for each env."""
+        self._require_begun()
+        return self._batch.stack.reachable.astype(bool)
+
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
             gymnasium.logger.warn('Nothing to render: pass render_mode="rgb_array" to make_vec.')
@@ -211,7 +216,7 @@ class FogOffloadVectorEnv(VectorEnv[Any, Any, Any]):
             "task_size": step.task_sizes,
             "queue": stack.queue.copy(),
             "transmission": stack.transmission.copy(),
-            "action_mask": np.ones(stack.queue.shape, np.int8),
+            "action_mask": stack.reachable.copy(),
             "reports": step.reports,
             "num_reports": stack.episode["num_ended"][:, 0].copy(),
         }

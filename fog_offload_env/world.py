@@ -1,103 +1,85 @@
 """A world: everything about an episode that actions cannot change."""
 
-import json
-from collections.abc import Mapping
-from os import PathLike
-from pathlib import Path
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, Field, model_validator
 
-from fog_offload_env.errors import InputError
-from fog_offload_env.files import read_file
-from fog_offload_env.validation import MAX_NODES, MAX_TASKS, NonNegative, Positive, Whole, validated
+from fog_offload_env.moved import forward
+
+forward(__name__, ExplicitWorld="explicit", load_world="explicit")
 
 Floats = NDArray[np.float64]
 Records = NDArray[np.void]
 
 CHANGE = np.dtype([("slot", "i8"), ("node", "i8"), ("cpu", "f8")])
+LINK_CHANGE = np.dtype([("slot", "i8"), ("node", "i8"), ("transmission", "f8")])
+BACKGROUND = np.dtype([("slot", "i8"), ("node", "i8"), ("size", "f8"), ("complexity", "f8")])
+OUTAGE = np.dtype([("slot", "i8"), ("node", "i8"), ("length", "i8")])
+
+
+class Device(NamedTuple):
+    """What a further user has for itself: its tasks, its task node and its links."""
+
+    sizes: Floats
+    complexities: Floats
+    cpu: float
+    transmission: Floats
+    changes: Records
+    link_changes: Records
 
 
 class World(NamedTuple):
-    """The world as arrays, with `changes` in order of slot."""
+    """The world as arrays, as its first user meets it. Records are in order of slot."""
 
     sizes: Floats
     complexities: Floats
     cpu: Floats
     transmission: Floats
     changes: Records
+    link_changes: Records = np.zeros(0, LINK_CHANGE)
+    background: Records = np.zeros(0, BACKGROUND)
+    outages: Records = np.zeros(0, OUTAGE)
+    other_users: tuple[Device, ...] = ()
 
-    def export(self) -> dict[str, list[Any]]:
-        """Return plain JSON data."""
-        data = {name: values.tolist() for name, values in self._asdict().items()}
-        return data | {"changes": [list(change) for change in data["changes"]]}
-
-
-Index = Annotated[Whole, Field(ge=0, le=10**15)]
-
-
-class ExplicitWorld(BaseModel, frozen=True):
-    """A world that the user gave, checked."""
-
-    sizes: Annotated[list[Positive], Field(min_length=1, max_length=MAX_TASKS)]
-    complexities: list[Positive]
-    cpu: Annotated[list[Positive], Field(min_length=2, max_length=MAX_NODES)]
-    transmission: list[NonNegative]
-    changes: list[tuple[Index, Index, Positive]] = []
-
-    @model_validator(mode="after")
-    def _check_agreement(self) -> Self:
-        for one, other, unit in ("sizes", "complexities", "task"), ("cpu", "transmission", "node"):
-            lengths = len(getattr(self, one)), len(getattr(self, other))
-            if lengths[0] != lengths[1]:
-                raise ValueError(
-                    f"The world's lists disagree: {one} has {lengths[0]} values and {other} has "
-                    f"{lengths[1]}. Give both one value for each {unit}."
-                )
-        # Beyond one slot a later task could overtake, and an end would not be known at sending.
-        slowest = max(self.sizes) * max(self.transmission)
-        if slowest > 1 + 1e-12:
-            raise ValueError(
-                f"The world's largest task would take {slowest:g} slots to send, and the limit is "
-                f"1. Keep transmission at or below {1 / max(self.sizes):g} slots per KB."
-            )
-        seen = set()
-        for slot, node, _ in self.changes:
-            if node >= len(self.cpu):
-                raise ValueError(
-                    f"The world's changes name node {node}. Use nodes 0 to {len(self.cpu) - 1}."
-                )
-            if (slot, node) in seen:
-                raise ValueError(f"The world changes node {node} twice at slot {slot}. Keep one.")
-            seen.add((slot, node))
-        return self
-
-    def counts(self) -> dict[str, int]:
-        """Return the settings that this world fixes."""
-        slots = {slot for slot, _, _ in self.changes if 0 < slot < len(self.sizes)}
-        return {"num_nodes": len(self.cpu), "num_tasks": len(self.sizes), "breakpoints": len(slots)}
-
-    def arrays(self) -> World:
-        return World(
-            np.array(self.sizes),
-            np.array(self.complexities),
-            np.array(self.cpu),
-            np.array(self.transmission),
-            np.array(sorted(self.changes), dtype=CHANGE),
+    def device(self) -> Device:
+        own = self.changes[self.changes["node"] == len(self.cpu) - 1]
+        return Device(
+            self.sizes, self.complexities, self.cpu[-1], self.transmission, own, self.link_changes
         )
 
+    def of_each_user(self) -> list["World"]:
+        """Return the world as each user meets it: the same helpers, and a device of its own."""
+        alone = self._replace(other_users=())
+        worlds = [alone]
+        for device in self.other_users:
+            of_helpers = self.changes[self.changes["node"] < len(self.cpu) - 1]
+            changes = by_slot(np.concatenate([of_helpers, device.changes]))
+            joined = {"cpu": np.append(self.cpu[:-1], device.cpu), "changes": changes}
+            worlds.append(alone._replace(**device._asdict() | joined))
+        return worlds
 
-def load_world(source: object) -> ExplicitWorld:
-    """Check a world, given as exported data or as the path of a JSON file of it."""
-    if isinstance(source, ExplicitWorld):
-        return source
-    if isinstance(source, str | PathLike):
-        source = read_file(Path(source), json.loads, "JSON")
-    if not isinstance(source, Mapping):
-        raise InputError(
-            f"A world is a dict with the lists {', '.join(World._fields)}, or a JSON file of "
-            f"one. Got {type(source).__name__}."
-        )
-    return validated(ExplicitWorld, dict(source), "world list")
+    def count_breakpoints(self) -> int:
+        slots = np.unique(self.changes["slot"])
+        return int(np.count_nonzero((slots > 0) & (slots < len(self.sizes))))
+
+    def export(self, breakpoints: int | None = None) -> dict[str, Any]:
+        """Return plain JSON data, with `breakpoints` if the changes would give another count."""
+        data = _plain(self)
+        data = {k: v for k, v in data.items() if v or k not in self._field_defaults}
+        if breakpoints not in (None, self.count_breakpoints()):
+            data["breakpoints"] = breakpoints
+        return data
+
+
+def by_slot(records: Records) -> Records:
+    return records[np.argsort(records["slot"], kind="stable")]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, World | Device):
+        return {name: _plain(part) for name, part in value._asdict().items()}
+    if isinstance(value, tuple):
+        return [_plain(part) for part in value]
+    value = np.asarray(value)
+    return [list(row) for row in value.tolist()] if value.dtype.names else value.tolist()

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fog_offload_agents.bandits.arms import unit_reward
-from fog_offload_agents.extra import install_hint
 from fog_offload_env import InputError, Problem, Report
-from fog_offload_env.errors import refuse_unknown
+from fog_offload_env.errors import install_hint, refuse_unknown
 from fog_offload_env.observation import BLOCK_WIDTH, NodeBlock, Observation
 
 QUEUE, TRANSMISSION = (1 + NodeBlock._fields.index(name) for name in ("queue", "transmission"))

@@ -28,6 +28,10 @@ class Snapshot(NamedTuple):
     top_queue: float
 
 
+def _helper_name(sim: Simulation, index: int) -> str:
+    return str(index) if sim.reachable[index] else f"{index} (away)"
+
+
 def take_snapshot(sim: Simulation) -> Snapshot:
     now, num_nodes = int(sim.episode[0]["now"]), len(sim.nodes)
     tasks = sim.tasks[:now]
@@ -45,7 +49,7 @@ def take_snapshot(sim: Simulation) -> Snapshot:
     shown = sorted(range(num_nodes), key=lambda index: (index != choice, -sim.queue[index]))
     nodes = [
         NodeView(
-            f"{index} (local)" if index == num_nodes - 1 else str(index),
+            f"{index} (local)" if index == num_nodes - 1 else _helper_name(sim, index),
             float(sim.nodes[index]["cpu"]),
             float(sim.queue[index]),
             int(failures[index]),

@@ -1,0 +1,154 @@
+"""Worlds that users give as data, checked."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BaseModel, Field, model_validator
+
+from fog_offload_env.errors import InputError
+from fog_offload_env.files import read_file
+from fog_offload_env.validation import (
+    MAX_NODES,
+    MAX_TASKS,
+    MAX_USERS,
+    NonNegative,
+    Positive,
+    Whole,
+    validated,
+)
+from fog_offload_env.world import BACKGROUND, CHANGE, LINK_CHANGE, OUTAGE, Device, Records, World
+
+Index = Annotated[Whole, Field(ge=0, le=10**15)]
+Rows = Sequence[tuple[Any, ...]]
+
+
+class _Sender(BaseModel, frozen=True, extra="forbid"):
+    """What a world and a further user's device have in common."""
+
+    sizes: Annotated[list[Positive], Field(min_length=1, max_length=MAX_TASKS)]
+    complexities: list[Positive]
+    transmission: list[NonNegative]
+    changes: list[tuple[Index, Index, Positive]] = []
+    link_changes: list[tuple[Index, Index, NonNegative]] = []
+
+    def check(self, whose: str, num_tasks: int, num_nodes: int, changing: range) -> None:
+        for one, length, other, unit in (
+            ("sizes", num_tasks, "sizes", "task"),
+            ("sizes", num_tasks, "complexities", "task"),
+            ("cpu", num_nodes, "transmission", "node"),
+        ):
+            if len(getattr(self, other)) != length:
+                raise ValueError(
+                    f"The world's lists disagree: {one} has {length} values and {whose}{other} has "
+                    f"{len(getattr(self, other))}. Give both one value for each {unit}."
+                )
+        # Beyond one slot a later task could overtake, and an end would not be known at sending.
+        slowest = max(self.sizes) * max(self.transmission + [row[2] for row in self.link_changes])
+        if slowest > 1 + 1e-12:
+            raise ValueError(
+                f"The world's largest task would take {slowest:g} slots to send, and the limit is "
+                f"1. Keep {whose}transmission at or below {1 / max(self.sizes):g} slots per KB."
+            )
+        for name, nodes in ("changes", changing), ("link_changes", range(num_nodes - 1)):
+            rows = getattr(self, name)
+            _check_nodes(whose + name, rows, nodes)
+            for (slot, node), count in Counter(row[:2] for row in rows).most_common(1):
+                if count > 1:
+                    raise ValueError(
+                        f"The world's {whose}{name} name node {node} twice at slot {slot}. "
+                        "Keep one."
+                    )
+
+    def _arrays(self) -> dict[str, Any]:
+        return {
+            "sizes": np.array(self.sizes),
+            "complexities": np.array(self.complexities),
+            "transmission": np.array(self.transmission),
+            "changes": _records(self.changes, CHANGE),
+            "link_changes": _records(self.link_changes, LINK_CHANGE),
+        }
+
+
+class ExplicitDevice(_Sender, frozen=True):
+    cpu: Positive
+
+    def arrays(self) -> Device:
+        return Device(cpu=self.cpu, **self._arrays())
+
+
+class ExplicitWorld(_Sender, frozen=True):
+    cpu: Annotated[list[Positive], Field(min_length=2, max_length=MAX_NODES)]
+    background: list[tuple[Index, Index, Positive, Positive]] = []
+    outages: list[tuple[Index, Index, Index]] = []
+    other_users: Annotated[list[ExplicitDevice], Field(max_length=MAX_USERS - 1)] = []
+    breakpoints: Index | None = None  # the count that agents are told, if not that of the changes
+
+    @model_validator(mode="after")
+    def _check_agreement(self) -> Self:
+        num_tasks, num_nodes = len(self.sizes), len(self.cpu)
+        self.check("", num_tasks, num_nodes, range(num_nodes))
+        for place, device in enumerate(self.other_users):
+            own_node = range(num_nodes - 1, num_nodes)
+            device.check(f"other_users[{place}].", num_tasks, num_nodes, own_node)
+        for name in "background", "outages":
+            _check_nodes(name, getattr(self, name), range(num_nodes - 1))
+        return self
+
+    def counts(self) -> dict[str, int]:
+        """Return the settings that this world fixes."""
+        slots = {slot for slot, _, _ in self.changes if 0 < slot < len(self.sizes)}
+        return {
+            "num_nodes": len(self.cpu),
+            "num_tasks": len(self.sizes),
+            "num_users": 1 + len(self.other_users),
+            "breakpoints": len(slots) if self.breakpoints is None else self.breakpoints,
+        }
+
+    def arrays(self) -> World:
+        return World(
+            cpu=np.array(self.cpu),
+            background=_records(self.background, BACKGROUND),
+            outages=_records(self.outages, OUTAGE),
+            other_users=tuple(device.arrays() for device in self.other_users),
+            **self._arrays(),
+        )
+
+
+def _check_nodes(name: str, rows: Rows, allowed: range) -> None:
+    for _, node, *_ in rows:
+        if node not in allowed:
+            choice = f"nodes 0 to {allowed[-1]}" if len(allowed) > 1 else f"node {allowed[0]}"
+            raise ValueError(f"The world's {name} name node {node}. Use {choice}.")
+
+
+def _records(rows: Rows, dtype: np.dtype[np.void]) -> Records:
+    # Stable, since a node's background tasks of one slot queue in the order given.
+    return np.array(sorted(rows, key=lambda row: row[:2]), dtype)
+
+
+def load_world(source: object) -> ExplicitWorld:
+    """Check a world, given as exported data or as the path of a JSON file of it."""
+    if isinstance(source, ExplicitWorld):
+        return source
+    if isinstance(source, str | PathLike):
+        path = Path(source)
+        data = read_file(path, json.loads, "JSON")
+        try:
+            return _checked(data)
+        except InputError as error:
+            raise InputError(f"In {path}: {error}") from None
+    return _checked(source)
+
+
+def _checked(data: object) -> ExplicitWorld:
+    if not isinstance(data, Mapping):
+        raise InputError(
+            "A world is a dict with the lists sizes, complexities, cpu, transmission and changes, "
+            f"or a JSON file of one. Got {type(data).__name__}."
+        )
+    return validated(ExplicitWorld, dict(data), "world list")

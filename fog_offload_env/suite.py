@@ -1,0 +1,48 @@
+"""The named scenarios."""
+
+from typing import Any, NamedTuple
+
+
+class Scenario(NamedTuple):
+    description: str
+    values: dict[str, Any]
+
+
+SCENARIOS = {
+    "paper": Scenario("The paper's experiment: 10 nodes, 10,000 tasks, 150 breakpoints.", {}),
+    "paper-calm": Scenario("The paper's calmer case: 10 breakpoints.", {"breakpoints": 10}),
+    "light": Scenario("A fifth of the load: time_scale 0.1.", {"time_scale": 0.1}),
+    "stationary": Scenario("Speeds never change: no breakpoints.", {"breakpoints": 0}),
+    "background": Scenario(
+        "Helpers have tasks of their own: can an agent read a queue that it did not fill?",
+        {"background_range": (0.0, 0.15), "time_scale": 0.3},
+    ),
+    "busy-helpers": Scenario(
+        "Helpers are out of reach 30% of the time: can an agent do without its favourite?",
+        {"outage_share": 0.3, "time_scale": 0.35},
+    ),
+    "drift": Scenario(
+        "Speeds wander and never jump: can an agent follow slow change?",
+        {"drift": 1.0, "breakpoints": 0, "time_scale": 1.0},
+    ),
+    "shifting-tasks": Scenario(
+        "Tasks change at each breakpoint too: can an agent tell hard tasks from a slow node?",
+        {"task_window": 0.25, "time_scale": 0.4},
+    ),
+    "heavy-tail": Scenario(
+        "Bounded Pareto sizes: can an agent keep small tasks from behind a huge one?",
+        {"size_tail": 1.3, "size_range": (3.0, 100.0), "time_scale": 0.4},
+    ),
+    "large": Scenario(
+        "100 nodes: can an agent find the good ones without trying them all again and again?",
+        {"num_nodes": 100, "breakpoints": 1500, "time_scale": 1.5},
+    ),
+    "energy": Scenario(
+        "Sending and local work cost reward: can an agent trade latency for energy?",
+        {"energy_weight": 0.2, "time_scale": 0.25},
+    ),
+    "multi-user": Scenario(
+        "Four devices share the helpers: do independent copies of an agent herd?",
+        {"num_users": 4, "time_scale": 0.15},
+    ),
+}
