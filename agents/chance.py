@@ -3,6 +3,7 @@
 import numpy as np
 
 from fog_offload_agents.compiled import CompiledAgent, Offer, kernel
+from fog_offload_agents.reach import count_reachable, nth_reachable
 from fog_offload_env import Problem
 from fog_offload_env.world import Floats
 
@@ -26,10 +27,12 @@ def pick(draws: Floats, offer: Offer, options: int) -> int:
 
 @kernel
 def pick_two(draws: Floats, offer: Offer) -> tuple[int, int]:
-    """Return two different nodes, in random order."""
-    count = len(offer.queue)
+    """Return two different nodes in reach, in random order, or the only one twice."""
+    count = count_reachable(offer)
+    if count == 1:
+        return nth_reachable(offer, 0), nth_reachable(offer, 0)
     first, step = divmod(pick(draws, offer, count * (count - 1)), count - 1)
-    return first, (first + 1 + step) % count
+    return nth_reachable(offer, first), nth_reachable(offer, (first + 1 + step) % count)
 
 
 class RandomisedAgent(CompiledAgent):

@@ -32,6 +32,7 @@ class Offer(NamedTuple):
     size: float
     queue: Floats
     transmission: Floats
+    reachable: np.ndarray  # the action mask
 
 
 def ring_size(problem: Problem) -> int:
@@ -86,9 +87,12 @@ class CompiledAgent:
     def _offer(self, info: dict[str, Any]) -> Offer:
         queue = np.asarray(info["queue"], np.float64)
         transmission = np.asarray(info["transmission"], np.float64)
-        if not queue.shape == transmission.shape == (self._num_nodes,):
-            raise self._misfit(f"queues of shape {queue.shape}")
-        return Offer(self._slot, float(info["task_size"]), queue, transmission)
+        mask = np.asarray(info["action_mask"] if "action_mask" in info else [1] * len(queue), "i1")
+        if not queue.shape == transmission.shape == mask.shape == (self._num_nodes,):
+            raise self._misfit(f"queues of shape {queue.shape} and a mask of shape {mask.shape}")
+        if not (mask[-1] or mask.any()):
+            raise InputError("The action mask is all zeros. Leave at least one node in reach.")
+        return Offer(self._slot, float(info["task_size"]), queue, transmission, mask)
 
     def _misfit(self, given: str) -> InputError:
         # Kernels do not check bounds, so what they index is checked here.

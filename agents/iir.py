@@ -2,10 +2,10 @@
 
 from pydantic import BaseModel
 
+from fog_offload_agents.compiled import checked_arguments
 from fog_offload_agents.tod import TOD, TODState
 from fog_offload_env import Problem
 from fog_offload_env.settings import Share
-from fog_offload_env.validation import validated
 
 
 class Exploration(BaseModel):
@@ -19,7 +19,7 @@ class IIR(TOD):
         self, share: float = 0.02, gamma: float | None = 0.9993, timeouts: str = "report"
     ) -> None:
         super().__init__(gamma, xi=0.0, timeouts=timeouts)
-        self.share = validated(Exploration, {"share": share}, "argument").share
+        self.share = checked_arguments(Exploration, locals()).share
 
     def initial_state(self, problem: Problem, seed: int | None) -> TODState:
         opening = max(round(self.share * problem.num_tasks), problem.num_nodes)

@@ -2,12 +2,13 @@
 
 from fog_offload_agents.chance import RandomisedAgent, pick
 from fog_offload_agents.compiled import Offer, kernel
+from fog_offload_agents.reach import count_reachable, nth_reachable
 from fog_offload_env.world import Floats
 
 
 @kernel
 def choose(draws: Floats, offer: Offer) -> int:
-    return pick(draws, offer, len(offer.queue))
+    return nth_reachable(offer, pick(draws, offer, count_reachable(offer)))
 
 
 class RandomNode(RandomisedAgent):

@@ -1,11 +1,12 @@
 """The paper's Round-Robin baseline (Zhu et al., arXiv:1804.08416, "Numerical Results")."""
 
 from fog_offload_agents.compiled import CompiledAgent, Offer, kernel
+from fog_offload_agents.reach import in_turn
 
 
 @kernel
 def choose(state: tuple[()], offer: Offer) -> int:
-    return offer.slot % len(offer.queue)
+    return in_turn(offer)
 
 
 class RoundRobin(CompiledAgent):

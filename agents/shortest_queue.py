@@ -1,5 +1,7 @@
 """Join the shortest queue."""
 
+import math
+
 from fog_offload_agents.chance import RandomisedAgent, pick
 from fog_offload_agents.compiled import Offer, kernel
 from fog_offload_env.world import Floats
@@ -7,16 +9,14 @@ from fog_offload_env.world import Floats
 
 @kernel
 def choose(draws: Floats, offer: Offer) -> int:
-    shortest, ties = offer.queue[0], 0
-    for queue in offer.queue:
-        if queue < shortest:
-            shortest, ties = queue, 0
-        if queue == shortest:
-            ties += 1
+    shortest, ties = math.inf, 0
+    for node, queue in enumerate(offer.queue):
+        if offer.reachable[node] and queue <= shortest:
+            shortest, ties = queue, ties + 1 if queue == shortest else 1
     node = -1
     for _ in range(1 + pick(draws, offer, ties)):
         node += 1
-        while offer.queue[node] > shortest:
+        while offer.queue[node] > shortest or not offer.reachable[node]:
             node += 1
     return node
 

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from fog_offload_agents.compiled import CompiledAgent, Discount, Offer, checked_arguments, kernel
+from fog_offload_agents.reach import in_turn
 from fog_offload_env import InputError, Problem, Report
 from fog_offload_env.validation import NonNegative
 from fog_offload_env.world import Floats
@@ -36,7 +37,7 @@ class TODState(NamedTuple):
 def choose(state: TODState, offer: Offer) -> int:
     """Pick I_t, then let t = t + 1."""
     if offer.slot < state.opening:
-        node = offer.slot % len(state.counts)
+        node = in_turn(offer)
     else:
         node = _shortest_unheard(state, offer)
         if node < 0:
@@ -53,7 +54,7 @@ def _highest_bound(state: TODState, offer: Offer) -> int:
     for node in range(len(state.counts)):
         reward = state.max_latency - estimated_latency(state, offer, node)
         bound = reward + exploration_bonus(state, log_n, node)
-        if bound > highest:
+        if bound > highest and offer.reachable[node]:
             best, highest = node, bound
     return best
 
@@ -120,7 +121,8 @@ def _shortest_unheard(state: TODState, offer: Offer) -> int:
     """Return the node with the shortest queue among those that never reported, or -1."""
     best = -1
     for node in range(len(state.counts)):
-        if state.counts[node] == 0 and (best < 0 or offer.queue[node] < offer.queue[best]):
+        unheard = state.counts[node] == 0 and offer.reachable[node]
+        if unheard and (best < 0 or offer.queue[node] < offer.queue[best]):
             best = node
     return best
 

@@ -1,21 +1,24 @@
 """Running episodes."""
 
-from typing import NamedTuple, TypeGuard
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from fog_offload_agents import AGENTS, Agent, make_agent, play
-from fog_offload_agents.compiled import CompiledAgent
+from fog_offload_agents import Agent, make_agent, play
 from fog_offload_agents.loading import user_frames
 from fog_offload_agents.protocol import begin_episode
 from fog_offload_agents.spec import code_version
 from fog_offload_agents.trained import is_plain_policy
-from fog_offload_benchmarks.compiled_loop import compiled_loop, replay
+from fog_offload_benchmarks.compiled_loop import compiled_loop, is_built_in, replay, replay_shared
+from fog_offload_benchmarks.fairness import shared_metrics
 from fog_offload_benchmarks.metrics import episode_curves, episode_metrics
 from fog_offload_benchmarks.plan import Job
 from fog_offload_benchmarks.policy_episodes import choose_nodes
+from fog_offload_benchmarks.shared_episode import run_agents
 from fog_offload_env import InputError
 from fog_offload_env.env import FogOffloadEnv
+from fog_offload_env.network import Network
 from fog_offload_env.world import Floats, Records
 
 CHOICE = np.dtype([("node", "i2"), ("oracle_node", "i2"), ("success", "?")])
@@ -24,13 +27,8 @@ CHOICE = np.dtype([("node", "i2"), ("oracle_node", "i2"), ("success", "?")])
 class Outcome(NamedTuple):
     metrics: dict[str, float]
     curves: dict[str, Floats]
-    choices: Records  # each task's row of CHOICE
-    log: Records | None
-
-
-def is_built_in(agent: Agent) -> TypeGuard[CompiledAgent]:
-    # Not isinstance: a user's subclass may override what the compiled loop would skip.
-    return type(agent) in AGENTS.values()
+    choices: Records  # a row of CHOICE for each of the first user's tasks
+    log: Records | None  # of one user after another
 
 
 def run_agent(env: FogOffloadEnv, agent: Agent, seed: int) -> None:
@@ -45,8 +43,10 @@ def run_agent(env: FogOffloadEnv, agent: Agent, seed: int) -> None:
 def run_batch(jobs: list[Job], keep_log: bool = False) -> list[Outcome]:
     """Run one agent's episodes: one alone, or a block of seeds if it is a trained policy."""
     scenario, settings, entrant, first_seed = jobs[0]
-    # A new agent each time, so that results do not depend on how episodes are shared out.
-    env, agent = FogOffloadEnv(**dict(settings)), make_agent(entrant.source)
+    env = Network(settings) if settings.num_users > 1 else FogOffloadEnv(**dict(settings))
+    users = env.users if isinstance(env, Network) else [env]
+    # New agents each time, so that results do not depend on how episodes are shared out.
+    agent = make_agent(entrant.source)
     if code_version(entrant.source) != entrant.code_version:
         raise InputError(
             f"The file of {entrant.name} changed during the run, which would mix two versions "
@@ -55,31 +55,49 @@ def run_batch(jobs: list[Job], keep_log: bool = False) -> list[Outcome]:
     seeds, outcomes = [job.seed for job in jobs], []
     try:
         if is_plain_policy(agent):
-            for seed, nodes in zip(seeds, choose_nodes(agent, settings, seeds), strict=True):
-                env.reset(seed=seed)
-                replay(env.simulation, nodes)
-                outcomes.append(_outcome(env, keep_log))
+            choices = choose_nodes(agent, settings, seeds).reshape(len(seeds), len(users), -1)
+            for seed, nodes in zip(seeds, choices, strict=True):
+                _replay(env, seed, nodes)
+                outcomes.append(_outcome(users, keep_log))
+            return outcomes
+        if isinstance(env, Network):
+            run_agents(env, [agent, *(make_agent(entrant.source) for _ in users[1:])], first_seed)
         else:
             run_agent(env, agent, first_seed)
-            outcomes.append(_outcome(env, keep_log))
+        return [_outcome(users, keep_log)]
     except (Exception, SystemExit) as error:
         cause = str(error) if isinstance(error, InputError) else user_frames(error)
         place = (
             f"seeds {first_seed} to {seeds[-1]}"
             if entrant.batched
-            else f"seed {first_seed}, after sending {len(env.task_log())} tasks"
+            else f"seed {first_seed}, after sending {len(users[0].task_log())} tasks"
         )
         raise InputError(
             f"The agent {entrant.name} failed on {scenario}, {place}. {cause}"
         ) from error
-    return outcomes
 
 
-def _outcome(env: FogOffloadEnv, keep_log: bool) -> Outcome:
-    tasks = env.simulation.tasks
+def _replay(env: FogOffloadEnv | Network, seed: int, nodes: np.ndarray) -> None:
+    env.reset(seed=seed)
+    if isinstance(env, Network):
+        replay_shared(env.batch.stack, nodes.T.copy(), env.batch.room, np.zeros(len(nodes)))
+    else:
+        replay(env.simulation, nodes[0])
+
+
+def _outcome(users: Sequence[FogOffloadEnv], keep_log: bool) -> Outcome:
+    settings, logs = users[0].settings, [user.simulation.tasks for user in users]
+    curves = [episode_curves(user.simulation.tasks, settings, user.world) for user in users]
+    if len(users) == 1:
+        metrics, pooled = episode_metrics(logs[0], settings), curves[0]
+    else:
+        metrics = episode_metrics(np.concatenate(logs), settings)
+        metrics |= shared_metrics(logs, settings.num_nodes)
+        pooled = {name: np.mean([own[name] for own in curves], axis=0) for name in curves[0]}
+        pooled["utilisation"][:-1] *= len(users)  # a helper works for them all
     return Outcome(
-        episode_metrics(tasks, env.settings),
-        episode_curves(tasks, env.settings, env.world),
-        tasks[list(CHOICE.names or ())].astype(CHOICE),
-        env.task_log() if keep_log else None,
+        metrics,
+        pooled,
+        logs[0][list(CHOICE.names or ())].astype(CHOICE),
+        np.concatenate([user.task_log() for user in users]) if keep_log else None,
     )

@@ -6,9 +6,11 @@ import platform
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fog_offload_benchmarks.plan import Job, Plan
+from fog_offload_benchmarks.ranking import across_scenarios
 from fog_offload_benchmarks.report import render_report
 from fog_offload_benchmarks.results import Results
 from fog_offload_benchmarks.staging import StagedFolder
@@ -18,7 +20,15 @@ from fog_offload_env import ENV_ID
 from fog_offload_env.world import Records
 
 FORMAT_VERSION = 1
-FILES = ["episodes.csv", "summary.csv", "curves.csv", "tasks.csv", "report.html", "manifest.json"]
+FILES = [
+    "episodes.csv",
+    "summary.csv",
+    "leaderboard.csv",
+    "curves.csv",
+    "tasks.csv",
+    "report.html",
+    "manifest.json",
+]
 PACKAGES = ["fog-offload", "gymnasium", "numpy", "numba", "scipy", "pandas"]
 
 
@@ -28,17 +38,22 @@ class ResultFolder(StagedFolder):
 
     def add_tasks(self, job: Job, log: Records) -> None:
         keys = {"scenario": job.scenario, "agent": job.entrant.name, "seed": job.seed}
-        self.append(pd.DataFrame(keys | {c: log[c] for c in log.dtype.names or ()}), "tasks.csv")
+        columns = {name: log[name] for name in log.dtype.names or ()}
+        columns["user"] = np.arange(len(log)) // job.settings.num_tasks
+        self.append(pd.DataFrame(keys | columns), "tasks.csv")
 
     def finish(self, results: Results, more_manifest: dict[str, Any] | None = None) -> None:
         episodes, curves = results.episodes(), results.curves()
         summary, manifest = summarise(episodes), _manifest(results.plan) | (more_manifest or {})
         self.append(episodes, "episodes.csv")
         self.append(summary, "summary.csv")
+        board = across_scenarios(episodes)
+        if len(board.scores):
+            self.append(board.scores, "leaderboard.csv")
         self.append(curves, "curves.csv")
         (self.draft / "manifest.json").write_text(json.dumps(manifest, indent=2) + "\n")
         try:
-            report = render_report(results, summary, curves, manifest["versions"])
+            report = render_report(results, summary, curves, manifest["versions"], board)
             (self.draft / "report.html").write_text(report, encoding="utf-8")
         finally:  # the numbers are kept even if drawing is interrupted
             self.publish()

@@ -14,6 +14,7 @@ HIGHER_IS_BETTER = {
     "success_ratio": True,
     "regret": False,
     "pseudo_regret": False,
+    "mean_energy": False,
 }
 
 
@@ -27,6 +28,8 @@ def episode_metrics(tasks: Records, settings: Settings) -> dict[str, float]:
         "success_ratio": float(tasks["success"].mean()),
         "regret": float(tasks["regret"].mean()),
         "pseudo_regret": float(tasks["pseudo_regret"].mean()),
+        "mean_energy": float(tasks["energy"].mean()),
+        "redirected_ratio": np.count_nonzero(tasks["node"] != tasks["requested"]) / len(tasks),
     }
 
 

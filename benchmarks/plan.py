@@ -11,8 +11,9 @@ from fog_offload_agents.extra import has_rl_extra
 from fog_offload_agents.spec import NAMES, code_version
 from fog_offload_agents.trained import SHIPPED, is_plain_policy
 from fog_offload_benchmarks.policy_episodes import block_size
+from fog_offload_benchmarks.ranking import ANCHORS
 from fog_offload_env.errors import InputError, install_hint
-from fog_offload_env.scenarios import resolve_settings
+from fog_offload_env.scenarios import SCENARIOS, resolve_settings
 from fog_offload_env.settings import Settings
 from fog_offload_env.validation import Whole, validated
 
@@ -82,8 +83,13 @@ def make_plan(
     **extent: int,
 ) -> Plan:
     checked = validated(Extent, extent, "option")
+    scenarios = _listed(scenarios)
     resolved = resolve_scenarios(scenarios, settings)
     sources, notices = dict(_by_name(ALL if agents is None else agents)), list[str]()
+    missing = [name for name in ANCHORS if not {name, ALL} & set(sources)]
+    if ALL in scenarios and missing:
+        sources |= {name: f"{name}()" for name in missing}
+        notices = [f"Added, as the leaderboard's scale: {' and '.join(missing)}."]
     if sources.get(ALL) == ALL:
         built_in, notices = _default_agents(resolved)
         sources = {**built_in, **{name: one for name, one in sources.items() if name != ALL}}
@@ -97,9 +103,12 @@ def make_plan(
 def resolve_scenarios(
     scenarios: Scenario | Iterable[Scenario], settings: Mapping[str, Any]
 ) -> dict[str, Settings]:
-    if isinstance(scenarios, str | os.PathLike):
-        scenarios = [scenarios]
-    return {str(scenario): resolve_settings(scenario, **settings) for scenario in scenarios}
+    each = (one for given in _listed(scenarios) for one in (SCENARIOS if given == ALL else [given]))
+    return {str(scenario): resolve_settings(scenario, **settings) for scenario in each}
+
+
+def _listed(scenarios: Scenario | Iterable[Scenario]) -> list[Scenario]:
+    return [scenarios] if isinstance(scenarios, str | os.PathLike) else list(scenarios)
 
 
 def make_entrant(name: str, source: AgentSource, scenarios: dict[str, Settings]) -> Entrant:

@@ -101,7 +101,7 @@ def curves_figure(
             axes.set_ylim(max(low, -0.001 if curve == "share" else -0.03), min(high, 1.05))
     figure.legend(
         [Line2D([], [], color=style.colour, linestyle=style.dashes) for style in styles.values()],
-        [_shortened(style.label) for style in styles.values()],
+        [shortened(style.label) for style in styles.values()],
         loc="outside right upper",
         frameon=False,
     )
@@ -126,17 +126,22 @@ def _draw_nodes(axes: Axes, style: Style, ranks: Floats, mean: Floats, margin: F
 def timeline_figure(world: World, choices: Records, title: str) -> Figure:
     """Draw the true speeds over the first slots, with a mark for each task at its node."""
     shown = choices[:TIMELINE_SLOTS]
-    speeds = np.repeat(world.cpu[:, None], len(shown), axis=1)
-    for slot, node, cpu in world.changes[world.changes["slot"] < len(shown)].tolist():
-        speeds[node, slot:] = cpu
+    changes = world.changes[world.changes["slot"] < len(shown)]
+    by_slot = np.full((len(shown), len(world.cpu)), np.nan)
+    by_slot[0] = world.cpu
+    by_slot[changes["slot"], changes["node"]] = changes["cpu"]
+    speeds = pd.DataFrame(by_slot).ffill().to_numpy().T.copy()
+    lowest, highest = speeds.min(), speeds.max()
+    for slot, node, length in world.outages[world.outages["slot"] < len(shown)].tolist():
+        speeds[node, slot : slot + length] = np.nan
     figure = Figure((11, 4))  # fixed margins, since finding them would double the drawing time
     figure.subplots_adjust(left=0.06, right=1.06, bottom=0.12, top=0.91)
     axes = figure.add_subplot(xlabel="slot", ylabel=f"node ({len(speeds) - 1} is local)")
     image = axes.imshow(
         speeds,
-        cmap="Blues",
+        cmap=matplotlib.colormaps["Blues"].with_extremes(bad="#e6c229"),
         alpha=0.55,
-        norm=LogNorm(speeds.min() / 1.2, speeds.max() * 1.2),
+        norm=LogNorm(lowest / 1.2, highest * 1.2),
         aspect="auto",
         interpolation="nearest",
     )
@@ -148,7 +153,7 @@ def timeline_figure(world: World, choices: Records, title: str) -> Figure:
         nodes = shown["node"][slots] + offset
         axes.plot(slots, nodes, "|", color=colour, ms=5, mew=0.8, label=label)
     axes.yaxis.set_major_locator(MaxNLocator(NUMBERED_NODES, integer=True))
-    axes.set_title(_shortened(title), loc="left")
+    axes.set_title(shortened(title), loc="left")
     legend = axes.legend(
         loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False, markerscale=2
     )
@@ -161,5 +166,5 @@ def timeline_figure(world: World, choices: Records, title: str) -> Figure:
     return figure
 
 
-def _shortened(label: str) -> str:
+def shortened(label: str) -> str:
     return label if len(label) <= 40 else f"…{label[-39:]}"

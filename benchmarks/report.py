@@ -4,17 +4,22 @@ import io
 from typing import Any
 
 import pandas as pd
+from gymnasium.utils.seeding import np_random
 from matplotlib.figure import Figure
 
 from fog_offload_agents.spec import NAMES
+from fog_offload_benchmarks.heat_map import heat_map
 from fog_offload_benchmarks.pages import embedded_png, render_page
 from fog_offload_benchmarks.plots import agent_styles, curves_figure, plain_text, timeline_figure
+from fog_offload_benchmarks.ranking import Leaderboard
 from fog_offload_benchmarks.results import Results
-from fog_offload_benchmarks.tables import footnotes, scenario_tables
+from fog_offload_benchmarks.tables import footnotes, leaderboard_table, scenario_tables
 from fog_offload_benchmarks.user_text import printable
-from fog_offload_env.env import FogOffloadEnv
+from fog_offload_env.generator import draw_world
+from fog_offload_env.suite import SCENARIOS
 
 MAX_DRAWN = 10
+MAX_TIMELINES = 40  # beyond this many, each scenario keeps its reference's alone
 
 # Each figure's axis label, and its curves with theirs.
 FIGURES = {
@@ -35,9 +40,16 @@ FIGURES = {
 
 
 def render_report(
-    results: Results, summary: pd.DataFrame, curves: pd.DataFrame, versions: dict[str, str]
+    results: Results,
+    summary: pd.DataFrame,
+    curves: pd.DataFrame,
+    versions: dict[str, str],
+    board: Leaderboard | None = None,
 ) -> str:
+    opening = None
     with plain_text():
+        if board and len(board.scores):
+            opening = leaderboard_table(board.scores), _embedded(heat_map(board.scores))
         sections = [
             _section(
                 results,
@@ -48,7 +60,12 @@ def render_report(
             for scenario in results.plan.scenarios
         ]
     return render_page(
-        "report.html.jinja", sections=sections, seeds=results.plan.seeds, versions=versions
+        "report.html.jinja",
+        leaderboard=opening,
+        notes=[printable(note) for note in board.notes] if board else [],
+        sections=sections,
+        seeds=results.plan.seeds,
+        versions=versions,
     )
 
 
@@ -65,16 +82,19 @@ def _section(
     settings, drawn = plan.scenarios[scenario], _worth_drawing(summary)
     styles = agent_styles([entrant for entrant in plan.entrants if entrant.name in drawn])
     curves = curves[curves["agent"].isin(drawn)]
-    env = FogOffloadEnv(**dict(settings))
-    env.reset(seed=plan.seeds[0])
+    world = draw_world(settings, np_random(plan.seeds[0])[0])
+    with_timelines = styles if len(styles) * len(plan.scenarios) <= MAX_TIMELINES else {}
 
     def timeline(agent: str) -> str:
         choices = results.first_choices[scenario, agent]
-        return _embedded(timeline_figure(env.world, choices, styles[agent].label))
+        return _embedded(timeline_figure(world, choices, styles[agent].label))
 
     reference = summary["reference"].iloc[0]
     return {
         "name": printable(scenario),
+        "description": SCENARIOS[scenario].description if scenario in SCENARIOS else "",
+        "outages": settings.has_outages,
+        "users": settings.num_users,
         "tables": scenario_tables(summary),
         "footnotes": footnotes(summary),
         "undrawn": len(summary) - len(drawn),
@@ -84,7 +104,7 @@ def _section(
         },
         "timeline": timeline(reference),
         "other_timelines": {
-            styles[agent].label: timeline(agent) for agent in styles if agent != reference
+            styles[agent].label: timeline(agent) for agent in with_timelines if agent != reference
         },
         "settings": dict(settings) | {"world": "explicit" if settings.world else "drawn"},
     }

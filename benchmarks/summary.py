@@ -35,9 +35,9 @@ def summarise(episodes: pd.DataFrame, reference: str | None = None) -> pd.DataFr
                 "reference": baseline,
             }
             values = own.set_index("seed")[metrics]
-            for suffix, table in ("", values), ("_diff", (values - paired).dropna()):
+            for suffix, table in ("", values), ("_diff", values - paired):
                 for metric in metrics:
-                    estimate = RunningMean(*table[metric])
+                    estimate = RunningMean(*table[metric].dropna())
                     row[f"{metric}{suffix}"] = estimate.mean if estimate.count else float("nan")
                     row[f"{metric}{suffix}_ci"] = estimate.margin
             rows.append(row)

@@ -16,6 +16,13 @@ COLUMNS = {
     "p95_latency": ("p95 (slots)", 2),
     "success_ratio": ("success ratio", 3),
     "regret": ("regret (slots)", 2),
+    "mean_energy": ("energy (mJ)", 1),
+}
+SHARED_COLUMNS = {
+    "fairness": ("fairness (Jain)", 3),
+    "worst_user_reward": ("worst user's reward", 2),
+    "collision_ratio": ("collision ratio", 3),
+    "herding": ("herding", 2),
 }
 MAX_GRID_ROWS = 20
 PAIRED = ["mean_reward", "mean_latency", "success_ratio", "regret"]
@@ -32,11 +39,29 @@ def scenario_tables(summary: pd.DataFrame) -> list[TextTable]:
     first = summary.iloc[0]
     seeds = f"mean ± 95% interval over {first['seeds']} seeds" if first["seeds"] > 1 else "1 seed"
     tables = [_table(f"{printable(first['scenario'])}: {seeds}", summary, list(COLUMNS), "")]
+    if "fairness" in summary and summary["fairness"].notna().any():
+        tables.append(_table("Between the users", summary, list(SHARED_COLUMNS), ""))
     others = summary[summary["agent"] != first["reference"]]
     if len(others):
         title = f"Paired difference from {printable(first['reference'])}, on the same worlds"
         tables.append(_table(title, others, PAIRED, "_diff"))
     return tables
+
+
+def leaderboard_table(scores: pd.DataFrame) -> TextTable:
+    rows = []
+    for _, own in scores.groupby("agent", sort=False):
+        overall, *parts = own.to_dict("records")
+        worst, best = (pick(parts, key=lambda part: part["score"]) for pick in (min, max))
+        rows.append(
+            [
+                agent_label(overall["agent"], overall["privileged"]),
+                _estimate(overall, "score", "", 3),
+            ]
+            + [f"{printable(part['scenario'])}: {part['score']:.2f}" for part in (worst, best)]
+        )
+    title = f"Leaderboard: mean score over {len(parts)} scenarios, where random is 0 and greedy 1"
+    return TextTable(title, ["agent", "score", "lowest", "highest"], rows)
 
 
 def grid_table(grid: pd.DataFrame, metric: str, num_seeds: int) -> TextTable:
@@ -53,21 +78,31 @@ def footnotes(summary: pd.DataFrame) -> list[str]:
     notes = ["A failed task counts with the deadline as its latency."]
     if summary["privileged"].any():
         notes.append("* privileged: sees the hidden state, which no real device could.")
+    for agent in summary["agent"][
+        summary.get("redirected_ratio", summary["seeds"] * 0) > 0
+    ].unique():
+        notes.append(
+            f"{printable(agent)} sent tasks to helpers out of reach, and they ran locally. "
+            'See info["action_mask"].'
+        )
     if not summary["reference"].str.match(r"tod($|\()").all():
         notes.append("Add the agent tod to get paired differences from TOD.")
     return notes
 
 
 def _table(title: str, summary: pd.DataFrame, metrics: list[str], suffix: str) -> TextTable:
-    rows = []
+    rows, columns = [], COLUMNS | SHARED_COLUMNS
+    metrics = [metric for metric in metrics if metric in summary]
     for row in summary.to_dict("records"):
         cells = [agent_label(row["agent"], row["privileged"])]
-        cells += [_estimate(row, metric, suffix, COLUMNS[metric][1]) for metric in metrics]
+        cells += [_estimate(row, metric, suffix, columns[metric][1]) for metric in metrics]
         rows.append(cells)
-    return TextTable(title, ["agent", *(COLUMNS[metric][0] for metric in metrics)], rows)
+    return TextTable(title, ["agent", *(columns[metric][0] for metric in metrics)], rows)
 
 
 def _estimate(row: dict[Hashable, Any], metric: str, suffix: str, digits: int) -> str:
+    if math.isnan(row[metric + suffix]):
+        return "none"
     margin = row[f"{metric}{suffix}_ci"]
     mean = f"{row[metric + suffix]:{'+' if suffix else ''}.{digits}f}"
     return mean if math.isnan(margin) else f"{mean} ± {margin:.{digits}f}"

@@ -13,8 +13,10 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
 
+from fog_offload_benchmarks.ranking import across_scenarios
 from fog_offload_benchmarks.summary import summarise
-from fog_offload_benchmarks.tables import TextTable, footnotes, scenario_tables
+from fog_offload_benchmarks.tables import TextTable, footnotes, leaderboard_table, scenario_tables
+from fog_offload_benchmarks.user_text import printable
 
 Item = TypeVar("Item")
 
@@ -52,7 +54,13 @@ def print_ranking(ranking: pd.DataFrame) -> None:
 
 
 def print_results(episodes: pd.DataFrame) -> None:
+    """Print the rankings, and last, where it stays in view, the leaderboard."""
     print_ranking(summarise(episodes))
+    scores, notes = across_scenarios(episodes)
+    if len(scores):
+        print_table(leaderboard_table(scores))
+    for note in notes:
+        print(printable(note))
 
 
 def _column_groups(text: TextTable, width: int) -> list[list[int]]:

@@ -77,6 +77,7 @@ def tune(
     final = make_plan(
         scenarios, {"tod": "tod()"}, settings or {}, seeds=seeds, first_seed=0, jobs=jobs
     )
+    final = final._replace(entrants=final.entrants[:1])  # without the leaderboard's anchors
     trial = search_plan(final, candidates, count)
     others = {entrant.name: entrant for entrant in final.entrants}
     # An agent with a required argument has no untuned form.

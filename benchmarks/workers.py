@@ -9,15 +9,23 @@ from typing import Any, Self
 
 from loky import ProcessPoolExecutor
 
-from fog_offload_agents import Local, make_agent, play
-from fog_offload_benchmarks.episode import Outcome, is_built_in, run_batch
-from fog_offload_benchmarks.plan import Job, Plan
+from fog_offload_agents import Local, make_agent
+from fog_offload_benchmarks.compiled_loop import is_built_in
+from fog_offload_benchmarks.episode import Outcome, run_batch
+from fog_offload_benchmarks.plan import Entrant, Job, Plan
 from fog_offload_benchmarks.results import Results
 from fog_offload_benchmarks.terminal import compile_notice, progress_display
 from fog_offload_env import InputError
-from fog_offload_env.env import FogOffloadEnv
+from fog_offload_env.scenarios import resolve_settings
 
 QUEUED_PER_WORKER = 8
+
+
+class _Plain(Local):
+    """Takes the path of a user's agent, and runs none of the user's code."""
+
+
+_PLAIN = Entrant("plain", _Plain, privileged=False, code_version=None)
 
 
 class Workers:
@@ -81,10 +89,9 @@ class Workers:
 
 def _fill_compile_cache(plan: Plan) -> None:
     """Compile once here, where it can be announced, and not in every worker."""
-    scenario, settings = next(iter(plan.scenarios.items()))
-    tiny = FogOffloadEnv(num_tasks=1, num_nodes=settings.num_nodes)
-    for entrant in plan.entrants:
-        if entrant.batched or is_built_in(make_agent(entrant.source)):
-            run_batch([Job(scenario, tiny.settings, entrant, seed=0)])
-        else:
-            play(tiny, Local(), seed=0)
+    shapes = {settings.num_users: settings.num_nodes for settings in plan.scenarios.values()}
+    for users, nodes in shapes.items():
+        tiny = resolve_settings(num_tasks=1, num_nodes=nodes, num_users=users)
+        for entrant in plan.entrants:
+            ours = entrant.batched or is_built_in(make_agent(entrant.source))
+            run_batch([Job("", tiny, entrant if ours else _PLAIN, seed=0)])

@@ -164,8 +164,8 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
 def refuse_several_users(settings: Settings) -> None:
     if settings.num_users > 1:
         raise InputError(
-            f"This scenario has {settings.num_users} users, and a Gymnasium env has one. Use "
-            "fog_offload_env.parallel.parallel_env or fog-offload bench, or set num_users=1."
+            f"This scenario has {settings.num_users} users, but Gymnasium envs and training take "
+            "one. Set num_users=1, or use fog-offload bench or fog_offload_env.parallel."
         )
 
 

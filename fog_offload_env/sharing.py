@@ -23,7 +23,8 @@ OFFLOADED = np.dtype([("user", "i8"), ("node", "i8"), ("sending", "f8")])
 
 
 @kernel
-def _list_by_arrival(stack: Simulation, first: int, nodes: Integers, room: Records) -> Records:
+def _list_by_arrival(stack: Simulation, first: int, nodes: Integers, room: Records) -> int:
+    """List the tasks that go to helpers in `room`, and return how many they are."""
     count = 0
     for user in range(len(nodes)):
         sim = simulation_at(stack, first + user)
@@ -35,7 +36,7 @@ def _list_by_arrival(stack: Simulation, first: int, nodes: Integers, room: Recor
                 place -= 1
             room[place]["user"], room[place]["node"], room[place]["sending"] = user, node, sending
             count += 1
-    return room[:count]
+    return count
 
 
 @kernel
@@ -61,7 +62,7 @@ def send_together(
 
     Regret is scored against where else a user's task could have gone, the others' choices fixed.
     """
-    offloaded = _list_by_arrival(stack, first, nodes, room)
+    offloaded = room[: _list_by_arrival(stack, first, nodes, room)]
     for user in range(len(nodes)):
         _admit_others(stack, first, user, offloaded, True)
         rewards[user] = send_and_score(simulation_at(stack, first + user), nodes[user])

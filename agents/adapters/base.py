@@ -1,6 +1,7 @@
 """What every adapter does: scale rewards, warm up, and credit a late report to its decision."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from importlib import import_module
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -12,7 +13,9 @@ from fog_offload_env import InputError, Problem, Report
 from fog_offload_env.errors import install_hint, refuse_unknown
 from fog_offload_env.observation import BLOCK_WIDTH, NodeBlock, Observation
 
-QUEUE, TRANSMISSION = (1 + NodeBlock._fields.index(name) for name in ("queue", "transmission"))
+QUEUE, TRANSMISSION, AVAILABLE = (
+    1 + NodeBlock._fields.index(name) for name in ("queue", "transmission", "available")
+)
 
 
 class Context(NamedTuple):
@@ -31,12 +34,14 @@ class Decision(NamedTuple):
     arm: int
     context: Context
     probability: float | None
+    available: Sequence[int] = ()
 
 
 class Adapter(ABC):
-    """Goes round the nodes until each has reported, and only then asks the bandit.
+    """Goes round the nodes until each in reach has reported, and only then asks the bandit.
 
     Outside bandits count updates, not pulls, so they would repeat one arm until its first report.
+    `available` lists the arms in reach. A bandit that picks another gets the local run's reward.
     """
 
     _num_nodes = 0
@@ -58,6 +63,7 @@ class Adapter(ABC):
         self._unheard = set(range(problem.num_nodes))
         self._decisions: dict[int, Decision] = {}
         self._slot = 0
+        self.available = list(range(problem.num_nodes))
         self.rng = np.random.default_rng(seed)
         self.start(problem.num_nodes, int(self.rng.integers(2**31)))
 
@@ -66,9 +72,12 @@ class Adapter(ABC):
             raise InputError("Call agent.reset(env.unwrapped.problem, seed) first.")
         values = observation.tolist()
         context = Context(values[0], values[QUEUE::BLOCK_WIDTH], values[TRANSMISSION::BLOCK_WIDTH])
-        warm_up = self._slot % self._num_nodes, 1 / self._num_nodes
-        arm, probability = warm_up if self._unheard else self.choose(context)
-        self._decisions[self._slot] = Decision(arm, context, probability)
+        self.available = arms = [
+            a for a, shown in enumerate(values[AVAILABLE::BLOCK_WIDTH]) if shown
+        ]
+        warm_up = arms[self._slot % len(arms)], 1 / len(arms)
+        arm, probability = self.choose(context) if self._unheard.isdisjoint(arms) else warm_up
+        self._decisions[self._slot] = Decision(arm, context, probability, arms)
         self._slot += 1
         return arm
 

@@ -28,7 +28,10 @@ class MABWiser(Adapter):
         self.bandit = library("mabwiser.mab").MAB(list(range(num_arms)), self._policy, seed=seed)
 
     def choose(self, context: Context) -> tuple[int, float | None]:
-        return self.bandit.predict(self._rows(context)), None
+        if len(self.available) == len(self.bandit.arms):
+            return self.bandit.predict(self._rows(context)), None
+        expected = self.bandit.predict_expectations(self._rows(context))
+        return max(self.available, key=expected.__getitem__), None
 
     def update(self, decision: Decision, reward: float) -> None:
         outcome = self.trial(reward) if self._binary else reward

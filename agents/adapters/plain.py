@@ -14,7 +14,8 @@ class Bandit(Adapter):
 
     Each episode calls `factory(num_arms, **arguments)`, with `seed` too if it takes one. Then
     `choose()` returns an arm, or an arm and its probability, and `update(arm, reward)` follows.
-    Either also gets `context`, and `update` gets `probability`, if it has that parameter.
+    Either also gets `context`, `choose` gets the `available` arms, and `update` gets
+    `probability`, if it has that parameter.
     """
 
     def __init__(
@@ -48,7 +49,7 @@ class Bandit(Adapter):
         )
 
     def choose(self, context: Context) -> tuple[int, float | None]:
-        choice = self._choose(context=context)
+        choice = self._choose(context=context, available=self.available)
         arm, probability = choice if isinstance(choice, tuple) else (choice, None)
         return arm, probability
 
@@ -60,7 +61,9 @@ class Bandit(Adapter):
 
 def _offering(function: Callable[..., Any]) -> Callable[..., Any]:
     """Return the function, made to pass over those of our keywords that it has no parameter for."""
-    unwanted = {"seed", "context", "probability"} - set(inspect.signature(function).parameters)
+    unwanted = {"seed", "context", "probability", "available"} - set(
+        inspect.signature(function).parameters
+    )
     return lambda *args, **kwargs: function(
         *args, **{k: v for k, v in kwargs.items() if k not in unwanted}
     )

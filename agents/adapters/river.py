@@ -33,16 +33,15 @@ class River(Adapter):
         )
 
     def start(self, num_arms: int, seed: int) -> None:
-        self._arms = list(range(num_arms))
         seeded = "seed" in inspect.signature(type(self._template)).parameters
         self.bandit = self._template.clone({"seed": seed} if seeded else {})
         if self._exp3:  # its update takes the number of arms from its weights
-            self.bandit._weights.update(dict.fromkeys(self._arms, 1.0))
+            self.bandit._weights.update(dict.fromkeys(range(num_arms), 1.0))
 
     def choose(self, context: Context) -> tuple[int, float | None]:
         if self._contextual:
-            return self.bandit.pull(self._arms, dict(enumerate(context.vector()))), None
-        arm = self.bandit.pull(self._arms)
+            return self.bandit.pull(self.available, dict(enumerate(context.vector()))), None
+        arm = self.bandit.pull(self.available)
         if not self._exp3:
             return arm, None
         # A burn-in pull is no draw, and leaves no probabilities.

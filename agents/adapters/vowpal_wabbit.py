@@ -1,5 +1,7 @@
 """Vowpal Wabbit's contextual bandits."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fog_offload_agents.adapters.base import Adapter, Context, Decision, library
@@ -27,22 +29,23 @@ class VowpalWabbit(Adapter):
         )
 
     def choose(self, context: Context) -> tuple[int, float | None]:
-        chances = np.array(self.bandit.predict(_example(context, {})))
+        chances = np.array(self.bandit.predict(_example(context, self.available, {})))
         chances /= chances.sum()  # they come as float32
-        arm = int(self.rng.choice(len(chances), p=chances))
-        return arm, float(chances[arm])
+        place = self.rng.choice(len(chances), p=chances)
+        return self.available[place], float(chances[place])
 
     def update(self, decision: Decision, reward: float) -> None:
         label = f"0:{-reward}:{decision.probability}"
-        self.bandit.learn(_example(decision.context, {decision.arm: label}))
+        nodes = decision.available or range(len(decision.context.queue))
+        self.bandit.learn(_example(decision.context, nodes, {decision.arm: label}))
 
 
-def _example(context: Context, labels: dict[int, str]) -> list[str]:
-    nodes = enumerate(zip(context.queue, context.transmission, strict=True))
+def _example(context: Context, nodes: Sequence[int], labels: dict[int, str]) -> list[str]:
     return [
         f"shared |t size:{context.size}",
         *(
-            f"{labels.get(node, '')} |n node{node} |s queue:{queue} transmission:{transmission}"
-            for node, (queue, transmission) in nodes
+            f"{labels.get(node, '')} |n node{node} "
+            f"|s queue:{context.queue[node]} transmission:{context.transmission[node]}"
+            for node in nodes
         ),
     ]

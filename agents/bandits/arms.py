@@ -6,6 +6,7 @@ import numpy as np
 
 from fog_offload_agents.chance import draw
 from fog_offload_agents.compiled import Offer, kernel
+from fog_offload_agents.reach import count_reachable, nth_reachable
 from fog_offload_env.world import Floats, Records
 
 # `count` and `total` are of the rewards reported, and `pending` counts those still to come.
@@ -21,11 +22,12 @@ def unit_reward(reward: float, deadline: float) -> float:
 
 
 @kernel
-def highest_bound(arms: Records, spread: float) -> int:
+def highest_bound(arms: Records, spread: float, offer: Offer | None = None) -> int:
     """Return the arm with the highest mean + sqrt(spread / pulls), and count it as pending.
 
     Pulls include the pending ones, or an arm would be pulled again and again until its first
     report. For the same reason an arm with no rewards goes first only if nothing is pending there.
+    Arms that `offer` has out of reach are passed over.
     """
     best, highest = 0, -np.inf
     for node in range(len(arms)):
@@ -36,7 +38,7 @@ def highest_bound(arms: Records, spread: float) -> int:
             )
         else:
             bound = -arm["pending"] if arm["pending"] > 0 else np.inf
-        if bound > highest:
+        if bound > highest and (offer is None or offer.reachable[node]):
             best, highest = node, bound
     arms[best]["pending"] += 1
     return best
@@ -49,8 +51,9 @@ def highest_or_random(
     """Return a uniform arm with this chance, or else the highest bound, and count it as pending."""
     number = draw(draws, offer)
     if number >= chance:
-        return highest_bound(arms, spread)
-    node = min(int(number / chance * len(arms)), len(arms) - 1)
+        return highest_bound(arms, spread, offer)
+    count = count_reachable(offer)
+    node = nth_reachable(offer, min(int(number / chance * count), count - 1))
     arms[node]["pending"] += 1
     return node
 

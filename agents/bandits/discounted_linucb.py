@@ -87,7 +87,7 @@ def choose(state: State, offer: Offer) -> int:
                 state.gram[node, i, j] *= gamma
                 state.noise_gram[node, i, j] *= gamma * gamma
         bound = mean + state.alpha * math.sqrt(max(variance, 0.0))
-        if bound > highest:
+        if bound > highest and offer.reachable[node]:
             best, highest = node, bound
     _write_context(state, offer, best, x)
     state.last_slot[0] = offer.slot

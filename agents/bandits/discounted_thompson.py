@@ -28,7 +28,7 @@ def choose(state: State, offer: Offer) -> int:
     for node in range(len(state.arms)):
         won, trials = state.arms[node]["total"], state.arms[node]["count"]
         sample = state.rng.beta(state.prior + won, state.prior + max(trials - won, 0.0))
-        if sample > highest:
+        if sample > highest and offer.reachable[node]:
             best, highest = node, sample
     discount(state.arms, state.gamma)
     state.last_slot[0] = offer.slot

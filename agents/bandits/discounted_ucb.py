@@ -30,7 +30,7 @@ class State(NamedTuple):
 
 @kernel
 def choose(state: State, offer: Offer) -> int:
-    node = highest_bound(state.arms, 4 * state.xi * log_count(state.arms))
+    node = highest_bound(state.arms, 4 * state.xi * log_count(state.arms), offer)
     discount(state.arms, state.gamma)
     state.last_slot[0] = offer.slot
     return node

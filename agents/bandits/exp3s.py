@@ -17,6 +17,7 @@ from fog_offload_agents.compiled import (
     kernel,
     ring_size,
 )
+from fog_offload_agents.reach import count_reachable
 from fog_offload_env import Problem, Report
 from fog_offload_env.settings import Share
 from fog_offload_env.world import Floats
@@ -32,14 +33,25 @@ class State(NamedTuple):
 
 
 @kernel
+def _chance(state: State, node: int) -> float:
+    chance: float = (1 - state.gamma) * state.weights[node] + state.gamma / len(state.weights)
+    return chance
+
+
+@kernel
 def choose(state: State, offer: Offer) -> int:
-    left, node, chance = draw(state.draws, offer), -1, 0.0
-    while left >= 0 and node < len(state.weights) - 1:
-        node += 1
-        chance = (1 - state.gamma) * state.weights[node] + state.gamma / len(state.weights)
-        left -= chance
-    state.chances[offer.slot % len(state.chances)] = chance
-    return node
+    """Draw a node, given that it is in reach."""
+    total = 1.0
+    if count_reachable(offer) < len(state.weights):
+        total = 0.0
+        for node in range(len(state.weights)):
+            total += _chance(state, node) if offer.reachable[node] else 0.0
+    left, chosen = draw(state.draws, offer) * total, 0
+    for node in range(len(state.weights)):
+        if left >= 0 and offer.reachable[node]:
+            left, chosen = left - _chance(state, node), node
+    state.chances[offer.slot % len(state.chances)] = _chance(state, chosen) / total
+    return chosen
 
 
 @kernel

@@ -47,7 +47,7 @@ def choose(state: State, offer: Offer) -> int:
         best, least = 0, np.inf
         for node in range(len(state.peers)):
             load = _load(state, offer, node)
-            if load < least:
+            if load < least and offer.reachable[node]:
                 best, least = node, load
     state.peers[best]["pending"] += 1
     return best

@@ -26,7 +26,7 @@ class State(NamedTuple):
 @kernel
 def choose(state: State, offer: Offer) -> int:
     log_n = math.log(max(min(offer.slot, len(state.window)), 1))
-    node = highest_bound(state.arms, state.xi * log_n)
+    node = highest_bound(state.arms, state.xi * log_n, offer)
     oldest = state.window[offer.slot % len(state.window)]
     arm = state.arms[oldest["node"]]
     arm["count"] -= oldest["count"]

@@ -21,7 +21,7 @@ class State(NamedTuple):
 
 @kernel
 def choose(state: State, offer: Offer) -> int:
-    return highest_bound(state.arms, state.xi * log_count(state.arms))
+    return highest_bound(state.arms, state.xi * log_count(state.arms), offer)
 
 
 @kernel

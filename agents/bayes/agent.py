@@ -24,6 +24,7 @@ SEEN = np.dtype(
     ]
 )
 RECENT_WEIGHT = 0.01
+CHARGE_WEIGHT = 0.25
 MOST_LOAD = 1.5
 
 
@@ -38,6 +39,7 @@ class BayesState(NamedTuple):
     ledger: Ledger
     seen: Records
     waits: Floats
+    charges: Floats  # what each node takes from the reward for a KB, besides time: its energy
 
 
 @kernel
@@ -48,11 +50,11 @@ def choose(state: BayesState, offer: Offer) -> int:
     seen["mean_size"] += max(RECENT_WEIGHT, 1 / (offer.slot + 1)) * (offer.size - seen["mean_size"])
     load = _survey(state, offer)
     best, least = offer.slot, np.inf
-    if offer.slot >= len(offer.queue):
+    if offer.slot >= len(offer.queue) or not offer.reachable[offer.slot]:
         best = 0
         for node in range(len(offer.queue)):
             cost = _cost(state, offer, node, load)
-            if cost < least:
+            if cost < least and offer.reachable[node]:
                 best, least = node, cost
     ledger.enter(state.ledger, offer, best)
     return best
@@ -65,6 +67,7 @@ def _survey(state: BayesState, offer: Offer) -> float:
     chance = belief.jump_chance(state.beliefs, state.jump_prior, offer.slot)
     capacity = 0.0
     for node in range(len(offer.queue)):
+        ledger.note_strangers(state.ledger, offer, node)
         before = state.ledger.lines[node]["slots_per_kb"]
         pace = ledger.read_drain(state.ledger, offer, node) if state.drain else 0.0
         if before == 0:
@@ -89,7 +92,7 @@ def _cost(state: BayesState, offer: Offer, node: int, load: float) -> float:
     units, left = offer.size / seen["unit"], state.deadline - wait
     success, time, share_done = belief.outlook(state.beliefs, node, clipped_log(left / units))
     service = units * time + (1 - success) * left
-    own = wait + service + (1 - success) * seen["penalty"]
+    own = wait + service + (1 - success) * seen["penalty"] + state.charges[node] * offer.size
     # The work that this task takes delays later ones, for as long as the node stays busy.
     work = share_done * offer.size / seen["mean_size"]
     others = state.price * load * work * (wait + service / 2)
@@ -102,8 +105,11 @@ def _cost(state: BayesState, offer: Offer, node: int, load: float) -> float:
 def update(state: BayesState, report: Report) -> None:
     seen = state.seen[0]
     seen["mean_latency"] += RECENT_WEIGHT * (report.latency - seen["mean_latency"])
-    if not report.success:
-        seen["penalty"] = -report.reward
+    if report.success:
+        charge = (state.deadline - report.latency - report.reward) / report.size
+        state.charges[report.node] += CHARGE_WEIGHT * (charge - state.charges[report.node])
+    else:
+        seen["penalty"] = -report.reward - state.charges[report.node] * report.size
     # A task whose pace the drain has shown must not count twice.
     if state.ledger.lines[report.node]["slots_per_kb"] == 0 and report.processing > 0:
         time = clipped_log(report.processing / report.size * seen["unit"])
@@ -156,5 +162,5 @@ class Bayes(CompiledAgent):
             belief.start_beliefs(problem.num_nodes, chosen.noise, chosen.novelty),
             ledger.start_ledger(problem),
             seen,
-            np.zeros(problem.num_nodes),
+            *np.zeros((2, problem.num_nodes)),
         )

@@ -19,6 +19,7 @@ LINE = np.dtype(
         ("since", "f8"),
         ("processed", "f8"),
         ("slots_per_kb", "f8"),  # 0 until it has been seen to run
+        ("shared", "i8"),  # 1 once the queue has held work that is not ours
     ]
 )
 # Less work than this shows more of rounding than of the node.
@@ -61,11 +62,19 @@ def strike(ledger: Ledger, report: Report) -> None:
 
 
 @kernel
+def note_strangers(ledger: Ledger, offer: Offer, node: int) -> None:
+    """Mark a queue that is longer than our own tasks can explain. Its drain tells nothing."""
+    line = ledger.lines[node]
+    if offer.queue[node] > line["kb"] - line["processed"] + 1e-6 * line["kb"]:
+        line["shared"], line["slots_per_kb"] = 1, 0.0
+
+
+@kernel
 def read_drain(ledger: Ledger, offer: Offer, node: int) -> float:
     """Return the slots per KB at which the running task went since the last look, or 0."""
     line = ledger.lines[node]
     worked = offer.slot - line["since"]
-    if line["count"] == 0 or worked < LEAST_WORK:
+    if line["count"] == 0 or line["shared"] or worked < LEAST_WORK:
         return 0.0
     processed = line["kb"] - offer.queue[node]
     line["slots_per_kb"] = worked / max(processed - line["processed"], 1e-12 * line["kb"])
@@ -80,6 +89,8 @@ def time_to_clear(
 ) -> float:
     """Return the slots until the node is free, with each task dropped at its deadline."""
     line, time = ledger.lines[node], 0.0
+    if line["shared"]:  # the others' deadlines are unknown
+        return min(float(offer.queue[node]) * slots_per_kb, deadline - 1)
     row = line["first"]
     for place in range(line["count"]):
         task = ledger.sent[row]

@@ -13,13 +13,15 @@ from stable_baselines3.common.vec_env import VecNormalize
 from threadpoolctl import threadpool_limits
 
 from fog_offload_agents.sb3.inference import numpy_scores
+from fog_offload_agents.sb3.masking import preferences
 from fog_offload_agents.sb3.policies import scorer_of
+from fog_offload_agents.sb3.scorer import AVAILABLE
 from fog_offload_env import InputError, Problem, Report
-from fog_offload_env.observation import Observation, observation_size
+from fog_offload_env.observation import BLOCK_WIDTH, Observation, observation_size
 
 
 class PolicyAgent:
-    """Takes a model's most likely action, from the observation alone, and learns nothing more.
+    """Takes a model's most likely node in reach, from the observation alone, and learns no more.
 
     `normaliser` is the `VecNormalize` that it was trained under; a model's own is the default.
     """
@@ -71,12 +73,17 @@ class PolicyAgent:
     def act_on_batch(self, observations: Observation) -> np.ndarray:
         """Return a node for each row. The rows are episodes that began together, at `reset`."""
         seen = self._normaliser.normalize_obs(observations) if self._normaliser else observations
-        if self._scores is not None:
-            return np.asarray(self._scores(np.asarray(seen, np.float32)).argmax(1))
-        nodes, self._recurrent_state = self.policy.predict(
-            seen, self._recurrent_state, deterministic=True
+        seen, reachable = (
+            np.asarray(seen, np.float32),
+            observations[:, 1 + AVAILABLE :: BLOCK_WIDTH],
         )
-        return nodes
+        if self._scores is not None:
+            scores: np.ndarray | None = self._scores(seen)
+        else:
+            memory = self._recurrent_state
+            nodes, self._recurrent_state = self.policy.predict(seen, memory, deterministic=True)
+            scores = None if reachable.all() else preferences(self.policy, seen, memory)
+        return nodes if scores is None else np.where(reachable, scores, -np.inf).argmax(1)
 
     def learn(self, report: Report) -> None:
         pass

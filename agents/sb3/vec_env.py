@@ -97,6 +97,14 @@ class FogOffloadVecEnv(NativeVecEnv):
         single = f"single_{attr_name}" if attr_name.endswith("_space") else attr_name
         return [getattr(self.native, single) for _ in self._get_indices(indices)]
 
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name != "action_masks":
+            return super().env_method(method_name)
+        masks = self.native.action_masks()
+        return [masks[env] for env in self._get_indices(indices)]
+
     def get_images(self) -> Sequence[np.ndarray | None]:
         return self.native.render() or [None] * self.num_envs
 

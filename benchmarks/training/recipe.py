@@ -11,6 +11,7 @@ from fog_offload_benchmarks.plan import FIRST_TUNING_SEED, Scenario, resolve_sce
 from fog_offload_benchmarks.training.hyperparameters import ALGORITHMS, DQN, Common
 from fog_offload_benchmarks.training.mix import variants_of
 from fog_offload_env.batch import sample_of
+from fog_offload_env.env import refuse_several_users
 from fog_offload_env.errors import InputError, refuse_unknown
 from fog_offload_env.observation import observation_size
 from fog_offload_env.settings import Settings
@@ -109,6 +110,7 @@ def _check_fit(recipe: Recipe) -> None:
     if chosen.num_envs < len(shares):
         raise InputError(f"The training has {len(shares)} parts. Raise num_envs to at least that.")
     for settings in recipe.scenarios.values():
+        refuse_several_users(settings)
         sample_of(settings, chosen.num_envs)
     size = 4 * chosen.stored_observations() * observation_size(node_counts[-1])
     if size > MAX_BUFFER_BYTES:

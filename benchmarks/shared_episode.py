@@ -1,0 +1,48 @@
+"""An episode in which each user has its own copy of an agent."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fog_offload_agents import is_privileged
+from fog_offload_benchmarks.compiled_loop import compiled_shared_loop, is_built_in
+from fog_offload_env import InputError, reports
+from fog_offload_env.network import Network
+
+# The loop is compiled afresh for each number of users, and more slowly the more there are.
+MAX_COMPILED_USERS = 8
+
+
+def user_seed(seed: int, user: int) -> int:
+    """Copies that shared a seed would make the same random choices."""
+    if user == 0:
+        return seed
+    return int(np.random.SeedSequence(seed, spawn_key=(user,)).generate_state(1)[0])
+
+
+def run_agents(network: Network, agents: Sequence[Any], seed: int, compiled: bool = True) -> None:
+    """Play an episode, on the compiled path if the agent is built in."""
+    if len(set(map(id, agents))) < len(agents):
+        raise InputError("Each user needs an agent of its own. Make the factory return a new one.")
+    observations, infos = network.reset(seed)
+    for user, agent in enumerate(agents):
+        if is_privileged(agent):
+            agent.attach(network.users[user])
+        agent.reset(network.settings.problem, user_seed(seed, user))
+    first, over = agents[0], False
+    if compiled and is_built_in(first) and len(agents) <= MAX_COMPILED_USERS:
+        compiled_shared_loop(first.choose, first.update)(
+            network.batch.stack,
+            tuple(agent.state for agent in agents),
+            np.zeros(len(agents), np.int64),
+            network.batch.room,
+            np.zeros(len(agents)),
+        )
+        return
+    while not over:
+        seen = zip(agents, observations, infos, strict=True)
+        observations, _, over, infos = network.step([a.act(o, info) for a, o, info in seen])
+        for agent, info in zip(agents, infos, strict=True):
+            for report in reports(info):
+                agent.learn(report)
