@@ -15,6 +15,12 @@ HIGHER_IS_BETTER = {
     "regret": False,
     "pseudo_regret": False,
     "mean_energy": False,
+    "redirected_ratio": False,
+    # With several users only.
+    "fairness": True,
+    "worst_user_reward": True,
+    "collision_ratio": False,
+    "herding": False,
 }
 
 

@@ -23,9 +23,9 @@ def user_seed(seed: int, user: int) -> int:
 
 def run_agents(network: Network, agents: Sequence[Any], seed: int, compiled: bool = True) -> None:
     """Play an episode, on the compiled path if the agent is built in."""
+    observations, infos = network.reset(seed)
     if len(set(map(id, agents))) < len(agents):
         raise InputError("Each user needs an agent of its own. Make the factory return a new one.")
-    observations, infos = network.reset(seed)
     for user, agent in enumerate(agents):
         if is_privileged(agent):
             agent.attach(network.users[user])

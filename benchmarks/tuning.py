@@ -13,12 +13,14 @@ import pandas as pd
 from pydantic import BaseModel, Field
 
 from fog_offload_agents.spec import with_arguments
+from fog_offload_benchmarks.episode import Outcome
 from fog_offload_benchmarks.folder import ResultFolder
 from fog_offload_benchmarks.intervals import RunningMean
 from fog_offload_benchmarks.metrics import HIGHER_IS_BETTER
 from fog_offload_benchmarks.plan import (
     FIRST_TUNING_SEED,
     AgentSource,
+    Job,
     Plan,
     Scenario,
     make_entrant,
@@ -139,7 +141,7 @@ def search(
 ) -> tuple[Candidate, pd.DataFrame]:
     """Return the best candidate, and all of them ranked, with paired differences from it."""
     episodes = pd.DataFrame(
-        {"agent": job.entrant.name, "seed": job.seed, "value": outcome.metrics[metric]}
+        {"agent": job.entrant.name, "seed": job.seed, "value": _measured(metric, job, outcome)}
         for job, outcome in workers.outcomes(plan)
     )
     scores = episodes.pivot_table("value", "seed", "agent")
@@ -158,6 +160,15 @@ def search(
             | {f"{metric}{suffix}": figure for suffix, figure in figures.items()}
         )
     return ranked[0], pd.DataFrame(rows)
+
+
+def _measured(metric: str, job: Job, outcome: Outcome) -> float:
+    if math.isnan(outcome.metrics.get(metric, math.nan)):
+        raise InputError(
+            f"{job.entrant.name} has no {metric} on {job.scenario}. That takes several users who "
+            "share helpers: use --scenario multi-user, or another metric."
+        )
+    return outcome.metrics[metric]
 
 
 def on_the_edge(grid: Mapping[str, list[Any]], parameters: Mapping[str, Any]) -> list[str]:

@@ -9,7 +9,6 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
-from numpy.lib.recfunctions import repack_fields
 
 from fog_offload_env.errors import ActionError, InputError, refuse_unknown
 from fog_offload_env.generator import draw_world
@@ -18,7 +17,7 @@ from fog_offload_env.rendering import Renderer
 from fog_offload_env.scenarios import resolve_settings
 from fog_offload_env.settings import Settings
 from fog_offload_env.start import start_simulation
-from fog_offload_env.state import LOG_COLUMNS, Simulation, report_shape
+from fog_offload_env.state import LOG, LOG_COLUMNS, Simulation, report_shape
 from fog_offload_env.transition import transition
 from fog_offload_env.world import Floats, Records, World
 
@@ -152,7 +151,7 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
         """Return a row for each task sent so far, with its eventual outcome, as a structured
         array. `pandas.DataFrame` takes it."""
         sim = self.simulation
-        log: Records = repack_fields(sim.tasks[: sim.episode[0]["now"]][LOG_COLUMNS])
+        log: Records = sim.tasks[: sim.episode[0]["now"]][LOG_COLUMNS].astype(LOG)
         return log
 
     def _begun(self) -> tuple[World, Simulation]:

@@ -81,6 +81,7 @@ TASK = np.dtype(
     align=True,
 )
 LOG_COLUMNS = [name for name in TASK.names or () if name != "next"]
+LOG = np.dtype([(name, "i8" if TASK[name].kind == "i" else TASK[name]) for name in LOG_COLUMNS])
 
 SCHEDULE = np.dtype([("slot", "f8"), ("cpu", "f8")])
 

@@ -15,7 +15,7 @@ SCENARIOS = {
     "stationary": Scenario("Speeds never change: no breakpoints.", {"breakpoints": 0}),
     "background": Scenario(
         "Helpers have tasks of their own: can an agent read a queue that it did not fill?",
-        {"background_range": (0.0, 0.15), "time_scale": 0.3},
+        {"background_range": (0.0, 0.15), "time_scale": 0.4},
     ),
     "busy-helpers": Scenario(
         "Helpers are out of reach 30% of the time: can an agent do without its favourite?",
@@ -23,7 +23,7 @@ SCENARIOS = {
     ),
     "drift": Scenario(
         "Speeds wander and never jump: can an agent follow slow change?",
-        {"drift": 1.0, "breakpoints": 0, "time_scale": 1.0},
+        {"drift": 1.0, "breakpoints": 0, "time_scale": 1.2},
     ),
     "shifting-tasks": Scenario(
         "Tasks change at each breakpoint too: can an agent tell hard tasks from a slow node?",
@@ -35,14 +35,14 @@ SCENARIOS = {
     ),
     "large": Scenario(
         "100 nodes: can an agent find the good ones without trying them all again and again?",
-        {"num_nodes": 100, "breakpoints": 1500, "time_scale": 1.5},
+        {"num_nodes": 100, "breakpoints": 1500},
     ),
     "energy": Scenario(
         "Sending and local work cost reward: can an agent trade latency for energy?",
-        {"energy_weight": 0.2, "time_scale": 0.25},
+        {"energy_weight": 1.0, "time_scale": 0.15},
     ),
     "multi-user": Scenario(
         "Four devices share the helpers: do independent copies of an agent herd?",
-        {"num_users": 4, "time_scale": 0.15},
+        {"num_users": 4, "time_scale": 0.18},
     ),
 }

@@ -4,7 +4,20 @@ import gymnasium as gym
 import numpy as np
 
 from fog_offload_env import ENV_ID
+from fog_offload_env.scenarios import SCENARIOS
 
+SINGLE_USER = [name for name in SCENARIOS if "num_users" not in SCENARIOS[name].values]
+# Every addition at once, often enough to matter in a short episode.
+EVERYTHING = {
+    "background_range": (0.05, 0.3),
+    "outage_share": 0.4,
+    "outage_slots": 3,
+    "drift": 0.5,
+    "drift_slots": 100,
+    "task_window": 0.5,
+    "size_tail": 1.5,
+    "energy_weight": 0.1,
+}
 EXAMPLE_WORLD = {
     "sizes": [4, 8, 2, 10, 6],
     "complexities": [2, 1, 4, 2, 1],

@@ -3,7 +3,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from episodes import EASY_WORLD, EXAMPLE_WORLD, make
+from episodes import EASY_WORLD, EVERYTHING, EXAMPLE_WORLD, make
 from scipy import stats
 
 from fog_offload_agents import AGENTS, is_privileged, make_agent, play
@@ -28,6 +28,7 @@ def choices(spec, seed=0, **settings):
         {"num_tasks": 600, "breakpoints": 30},
         {"num_tasks": 200, "num_nodes": 3, "max_latency": 4.5, "reward_timing": "immediate"},
         {"num_tasks": 3},
+        {"num_tasks": 150, "num_nodes": 4, **EVERYTHING},
         {"num_tasks": 40, "num_nodes": 2, "max_latency": 0.5, "time_scale": 0.03},
         {
             "num_tasks": 40,
@@ -44,6 +45,16 @@ def test_both_loops_give_the_same_log(spec, settings):
     expected = env.task_log()
     run_agent(env, agent, 3)
     assert np.array_equal(env.task_log(), expected)
+
+
+@pytest.mark.parametrize("spec", [*SPECS, "peak-ewma(pairs=True)", "cusum-ucb(alpha=0.5)"])
+@pytest.mark.parametrize("share", [0.4, 0.9])  # at 0.9 the task node is often alone
+def test_no_task_goes_to_a_helper_out_of_reach(spec, share):
+    env = make(num_tasks=200, num_nodes=5, outage_share=share, outage_slots=4).unwrapped
+    run_agent(env, make_agent(spec), 0)
+    log = env.task_log()
+    assert np.array_equal(log["requested"], log["node"])
+    assert spec == "local" or len(set(log["node"])) > 1
 
 
 @pytest.mark.parametrize("name", AGENTS)
@@ -111,12 +122,21 @@ def test_fixed_rules():
 
 
 @pytest.mark.parametrize(
-    ("name", "nodes"), [("random", {0, 1, 2, 3, 4}), ("shortest-queue", {1, 2, 4})]
+    ("name", "mask", "nodes"),
+    [
+        ("random", {}, {0, 1, 2, 3, 4}),
+        ("shortest-queue", {}, {1, 2, 4}),
+        ("shortest-queue", {"action_mask": [1, 0, 1, 1, 1]}, {2, 4}),
+        *(
+            (name, {"action_mask": [0, 1, 0, 1, 1]}, {1, 3, 4})
+            for name in ("random", "round-robin", "exp3s", "epsilon-greedy(epsilon=1)")
+        ),
+    ],
 )
-def test_random_choices_are_uniform(name, nodes):
+def test_random_choices_are_uniform(name, mask, nodes):
     agent = make_agent(name)
     agent.reset(Problem(5, 3000, 20, 0), 0)
-    info = {"task_size": 1, "queue": [3, 2, 2, 5, 2], "transmission": [0] * 5}
+    info = {"task_size": 1, "queue": [3, 2, 2, 5, 2], "transmission": [0] * 5} | mask
     counts = Counter(agent.act(None, info) for _ in range(3000))
     assert set(counts) == nodes
     assert stats.chisquare(list(counts.values())).pvalue > 0.001

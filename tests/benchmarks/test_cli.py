@@ -81,7 +81,7 @@ def test_a_narrow_terminal_keeps_each_figure_on_one_line(monkeypatch, capsys):
     main(["bench", "--agent", "shortest-queue", "--seeds", "2", "--set", "num_tasks=50"])
     rows = [line for line in capsys.readouterr().out.splitlines() if "shortest-queue" in line]
     assert max(map(len, rows)) <= 60
-    assert len(re.findall(r"\d ± \d", "".join(rows))) == 6
+    assert len(re.findall(r"\d ± \d", "".join(rows))) == 7
 
 
 def test_list(capsys):

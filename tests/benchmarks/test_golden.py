@@ -10,6 +10,7 @@ from episodes import make, rollout
 from numpy.testing import assert_allclose
 
 from fog_offload_agents import make_agent
+from fog_offload_benchmarks import bench
 from fog_offload_benchmarks.episode import run_agent
 
 GOLDEN = json.loads(Path(__file__).with_name("golden.json").read_text())
@@ -43,6 +44,13 @@ def test_trajectories(scenario):
 @pytest.mark.parametrize("agent", GOLDEN["choices"])
 def test_choices(agent):
     assert digest_of_choices(agent) == GOLDEN["choices"][agent]
+
+
+@pytest.mark.full_size
+@pytest.mark.parametrize("scenario", GOLDEN["tod_rewards"])
+def test_the_rest_of_the_suite(scenario):
+    (reward,) = bench(scenario, "tod", first_seed=7, seeds=1)["mean_reward"]
+    assert reward == pytest.approx(GOLDEN["tod_rewards"][scenario], rel=1e-8)
 
 
 @pytest.mark.parametrize("mode", GOLDEN["changes"])

@@ -39,7 +39,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("metric", HIGHER_IS_BETTER)
+@pytest.mark.parametrize("metric", list(HIGHER_IS_BETTER)[:7])  # those of time and success
 def test_each_metric_picks_the_fast_node_and_only_it_meets_evaluation_seeds(metric):
     Fixed.seeds_met.clear()
     found = tune(
@@ -56,9 +56,15 @@ def test_each_metric_picks_the_fast_node_and_only_it_meets_evaluation_seeds(metr
 
 
 def test_every_metric_can_be_tuned_for():
-    assert list(bench(agents="local", settings=SMALL, seeds=1).columns[4:]) == list(
-        HIGHER_IS_BETTER
-    )
+    columns = bench("multi-user", "local", settings=SMALL, seeds=1).columns
+    assert list(columns[4:]) == list(HIGHER_IS_BETTER)
+    small = {"settings": SMALL | {"send_watts": 0}, "tuning_seeds": 1, "seeds": 1}
+    for metric, best in ("collision_ratio", 9), ("mean_energy", 0):
+        assert tune(Fixed, {"node": [0, 9]}, "multi-user", metric=metric, **small).parameters == {
+            "node": best
+        }
+    with pytest.raises(InputError, match="no fairness on paper"):
+        tune(Fixed, {"node": [0]}, metric="fairness", **small)
 
 
 def test_the_grid_and_the_winner_are_what_bench_gives():

@@ -6,19 +6,18 @@ import sys
 import gymnasium as gym
 import numpy as np
 import pytest
-from episodes import EXAMPLE_WORLD, make, random_actions, rollout
+from episodes import EVERYTHING, EXAMPLE_WORLD, SINGLE_USER, make, random_actions, rollout
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
 from fog_offload_env import ActionError, InputError, reports
-from fog_offload_env.scenarios import SCENARIOS
 
 FULL_ID = "fog_offload_env:FogOffload-v0"
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("scenario", sorted(set(SCENARIOS) - {"multi-user"}))
+@pytest.mark.parametrize("scenario", SINGLE_USER)
 def test_both_checkers_pass_without_a_warning(scenario):
     from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
@@ -64,15 +63,16 @@ def test_workers_match_single_envs(mode, options):
     ],
 )
 def test_a_copy_in_mid_episode_continues_identically(clone):
-    env = make(num_tasks=100, breakpoints=20)
+    env = make(num_tasks=100, breakpoints=20, **EVERYTHING)
     actions = random_actions(env)
     rollout(env, actions[:50])
     futures = [[*map(e.step, actions[50:]), e.reset()] for e in (clone(env), env)]
     assert data_equivalence(*futures, exact=True)
 
 
-def test_info_keeps_its_keys_shapes_and_types():
-    env = make(num_tasks=60)
+@pytest.mark.parametrize("additions", [{}, EVERYTHING])
+def test_info_keeps_its_keys_shapes_and_types(additions):
+    env = make(num_tasks=60, **additions)
     layouts = {
         tuple((k, type(v), np.shape(v), np.asarray(v).dtype) for k, v in step[-1].items())
         for step in rollout(env, random_actions(env))
