@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from fog_offload_benchmarks.paper.run import reproduce_paper
     from fog_offload_benchmarks.runner import bench
     from fog_offload_benchmarks.summary import summarise
+    from fog_offload_benchmarks.tracing.run import trace
     from fog_offload_benchmarks.training.run import train
     from fog_offload_benchmarks.tuning import tune
 
@@ -17,6 +18,7 @@ __all__ = [
     "list_scenarios",
     "reproduce_paper",
     "summarise",
+    "trace",
     "train",
     "tune",
 ]
@@ -27,6 +29,7 @@ _HOMES = {
     "list_scenarios": "catalogue",
     "reproduce_paper": "paper.run",
     "summarise": "summary",
+    "trace": "tracing.run",
     "train": "training.run",
     "tune": "tuning",
 }

@@ -8,6 +8,7 @@ import numpy as np
 from fog_offload_env.helpers import draw_background, draw_outages
 from fog_offload_env.settings import Settings
 from fog_offload_env.speeds import combined, draw_breakpoints, draw_drift
+from fog_offload_env.traces.windows import with_traces
 from fog_offload_env.workload import draw_complexities, draw_sizes, draw_windows
 from fog_offload_env.world import CHANGE, World
 
@@ -27,6 +28,7 @@ class Part(IntEnum):
     DRIFT = 6
     BACKGROUND = 7
     OUTAGES = 8
+    TRACES = 9
 
 
 Streams = Callable[[Part], np.random.Generator]
@@ -69,9 +71,11 @@ def _draw_alone(settings: Settings, stream: Streams) -> World:
         draw_sizes(settings, stream(Part.SIZES), count, size_windows),
         draw_complexities(settings, stream(Part.COMPLEXITIES), count, complexity_windows),
         stream(Part.SPEEDS).uniform(*settings.cpu_range, settings.num_nodes),
-        transmission / settings.size_range[1],
+        transmission / settings.largest_size,
         np.zeros(0, CHANGE),
     )
+    if settings.traces:
+        plain = with_traces(plain, settings.traces, settings, stream(Part.TRACES))
     changes = combined(plain.cpu, plain.changes, breakpoints.changes(settings, plain.cpu))
     if settings.drift:
         changes = combined(plain.cpu, changes, draw_drift(settings, plain.cpu, stream(Part.DRIFT)))

@@ -7,9 +7,10 @@ from typing import Any
 
 from fog_offload_env.errors import InputError, unknown_name
 from fog_offload_env.explicit import load_world
-from fog_offload_env.files import read_file
+from fog_offload_env.files import parsed, readings
 from fog_offload_env.settings import Settings
 from fog_offload_env.suite import SCENARIOS, Scenario
+from fog_offload_env.traces.loaded import load_traces
 from fog_offload_env.validation import validated
 
 __all__ = ["SCENARIOS", "Scenario", "resolve_settings"]
@@ -32,9 +33,31 @@ def _layers_of(scenario: object) -> list[dict[str, Any]]:
 
 
 def _layers_in_file(path: Path) -> list[dict[str, Any]]:
-    values = read_file(path, tomllib.loads, "TOML")
-    if not values:
+    """A file in a legacy code page has several readings. The paths in it tell which is right."""
+    tried, found, errors = [], [], []
+    for text in readings(path):
+        try:
+            values = parsed(path, text, tomllib.loads, "TOML")
+            if values not in tried:
+                tried.append(values)
+                found.append(_layers_in(values, path))
+        except InputError as error:
+            errors.append(error)
+    if not found:
+        hint = " The file is not Unicode, so its accents are a guess: save it as UTF-8."
+        raise InputError(f"{errors[0]}{hint * (len(tried) > 1)}")
+    if any(layers != found[0] for layers in found):
+        raise InputError(f"{path} names other files in each code page. Save it as UTF-8.")
+    return found[0]
+
+
+def _layers_in(in_file: dict[str, Any], path: Path) -> list[dict[str, Any]]:
+    if not in_file:
         raise InputError(f"{path} has no settings. Add some, such as num_nodes = 20.")
+    values = {
+        name: value.strip().lower() if isinstance(value, str) and name != "world" else value
+        for name, value in in_file.items()
+    }
     try:
         base = values.pop("scenario", "paper")
         if not isinstance(base, str) or base not in SCENARIOS:
@@ -43,6 +66,8 @@ def _layers_in_file(path: Path) -> list[dict[str, Any]]:
             values["world"] = path.parent / values["world"]
         if "world" in values:
             values["world"] = load_world(values["world"])
+        if "traces" in values:
+            values["traces"] = load_traces(values["traces"], path.parent)
         layers = [SCENARIOS[base].values, values]
         _merge(layers)  # checked alone, so that its errors name the file
     except InputError as error:
@@ -62,6 +87,11 @@ def _merge(layers: list[dict[str, Any]]) -> Settings:
             if value is not None or name not in ("breakpoints", "failure_penalty", "world")
         }
         values |= given
+        if given.get("traces") is not None:
+            values["traces"] = load_traces(given["traces"])
+            if "world" not in values:
+                unset = {k: v for k, v in values["traces"].defaults().items() if k not in values}
+                given, values = given | unset, values | unset
         if "world" in values:
             values["world"] = load_world(values["world"])
             for name, count in values["world"].counts().items():

@@ -3,10 +3,11 @@
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, Field, model_validator
+from pydantic import AfterValidator, BaseModel, Field, InstanceOf, PlainSerializer, model_validator
 
 from fog_offload_env.explicit import ExplicitWorld
 from fog_offload_env.feedback import Problem
+from fog_offload_env.traces.loaded import Traces
 from fog_offload_env.validation import (
     MAX_DEADLINE,
     MAX_EVENTS,
@@ -30,6 +31,7 @@ Range = Annotated[tuple[Positive, Positive], AfterValidator(_ordered)]
 Share = Annotated[Real, Field(ge=0, le=1)]
 Shares = Annotated[tuple[Share, Share], AfterValidator(_ordered)]
 Slots = Annotated[Real, Field(ge=1, le=1e9)]
+LoadedTraces = Annotated[InstanceOf[Traces], PlainSerializer(Traces.description, when_used="json")]
 
 STEPS_PER_DRIFT = 50
 
@@ -62,6 +64,7 @@ class Settings(BaseModel, frozen=True):
     local_watts: NonNegative = 0.5
     energy_weight: NonNegative = 0.0
     num_users: Annotated[Whole, Field(ge=1, le=MAX_USERS)] = 1
+    traces: LoadedTraces | None = None
     world: ExplicitWorld | None = None
 
     @property
@@ -70,12 +73,16 @@ class Settings(BaseModel, frozen=True):
         if self.drift and self.world is None:
             # Told of no change, TOD would never forget. A speed is as good as new in `drift_slots`.
             count += round(self.num_nodes * self.num_tasks / self.drift_slots)
+        if self.traces and self.world is None:
+            count += self.traces.abrupt_moves(self.num_nodes, self.num_tasks)
         count = min(count, self.num_tasks - 1)
         return Problem(self.num_nodes, self.num_tasks, self.max_latency, count)
 
     # These two come from the distributions, since a world's own tasks would tell of the future.
     @property
     def mean_size(self) -> float:
+        if self.traces and (sizes := self.traces.sizes):
+            return sizes.mean * sizes.factor(self.size_range)
         (low, high), tail = self.size_range, self.size_tail
         if tail is None or low == high:
             return (low + high) / 2
@@ -85,7 +92,15 @@ class Settings(BaseModel, frozen=True):
 
     @property
     def mean_complexity(self) -> float:
+        if self.traces and (complexities := self.traces.complexities):
+            return complexities.mean * complexities.factor(self.complexity_range)
         return sum(self.complexity_range) / 2
+
+    @property
+    def largest_size(self) -> float:
+        if self.traces and (sizes := self.traces.sizes):
+            return sizes.largest * sizes.factor(self.size_range)
+        return self.size_range[1]
 
     @property
     def drift_step(self) -> int:
@@ -102,10 +117,12 @@ class Settings(BaseModel, frozen=True):
         drifts = node_slots * bool(self.drift) / self.drift_step
         outages = 2 * node_slots * self.outage_share / self.outage_slots
         events = drifts + outages + node_slots * sum(self.background_range) / 2
+        traced = node_slots * self.traces.change_rate(self.num_nodes) if self.traces else 0
         under_way = (users - 1) * min(self.max_latency, self.num_tasks)
         for what, count, limit, causes in (
             ("tasks", self.num_tasks, MAX_TASKS, "num_tasks"),
             ("drifts, outages and background tasks", events, MAX_EVENTS, "num_tasks, num_nodes"),
+            ("changes from traces", traced, MAX_EVENTS, "num_tasks, num_nodes"),
             ("copies of other users' tasks", under_way, MAX_TASKS, "max_latency"),
         ):
             if users * count > limit:

@@ -1,0 +1,1 @@
+"""The `trace` command, which makes a scenario of measured files."""

@@ -1,0 +1,193 @@
+"""Saying what was read, and what the scenario makes of it."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fog_offload_benchmarks.tables import TextTable
+from fog_offload_benchmarks.tracing.load import load_of
+from fog_offload_benchmarks.user_text import printable
+from fog_offload_env.settings import Settings
+from fog_offload_env.traces import units
+from fog_offload_env.traces.loaded import ABRUPT_FACTOR, Series, wraps
+from fog_offload_env.traces.reading import Reading
+from fog_offload_env.traces.series import SeriesFile
+from fog_offload_env.traces.spec import Spec
+from fog_offload_env.traces.tasks import TaskFile
+from fog_offload_env.traces.windows import slowest_rate
+
+GAP_STEPS = 1.75  # above the jitter of a regular trace, and below one lost row
+USUAL_SLOW_SHARE = 0.05
+NAMED_FILES = 3
+
+
+def columns_read(reading: Reading) -> pd.DataFrame:
+    rows = [*_series_rows(reading.cpu, "cpu"), *_series_rows(reading.links, "link")]
+    return pd.DataFrame(rows + (list(_task_rows(reading.tasks)) if reading.tasks else []))
+
+
+def columns_table(columns: pd.DataFrame) -> TextTable:
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
+        return f"{value:,}" if isinstance(value, int) else printable(value)
+
+    rows = [[cell(value) for value in row.values()] for row in columns.to_dict("records")]
+    return TextTable("What was read", list(columns.columns), rows)
+
+
+def remarks(spec: Spec, reading: Reading, settings: Settings) -> list[str]:
+    said = list(_notes(reading))
+    traces, nodes = reading.traces, settings.num_nodes
+    if traces.cpu:
+        said += _about_series("CPU", reading.cpu, traces.cpu, nodes, settings)
+        if any(series.relative for series in traces.cpu):
+            said.append(
+                f"CPU: a node's speed is its drawn CPU times its free share, which is at least "
+                f"{spec.floor:g} (--floor)."
+            )
+        said.append(
+            f"CPU: speeds move by a factor of {ABRUPT_FACTOR} or more about "
+            f"{traces.abrupt_moves(nodes, settings.num_tasks):,} times an episode, which agents "
+            "are told as breakpoints."
+        )
+    if traces.links:
+        said += _about_series("Links", reading.links, traces.links, nodes - 1, settings)
+        said.append(_about_slow_links(traces.links, spec.link_scale, settings))
+    if reading.tasks:
+        said += _about_tasks(reading.tasks, settings)
+    said.append(
+        f"{nodes:,} nodes, of which node {nodes - 1} is the task node. time_scale "
+        f"{settings.time_scale:g} gives them a load of {load_of(settings):.2f} (--load)."
+    )
+    return said
+
+
+def _series_rows(files: list[SeriesFile], kind: str) -> Iterator[dict[str, Any]]:
+    columns = ((f, *pair) for f in files for pair in zip(f.source.column, f.columns, strict=True))
+    for node, (file, column, values) in enumerate(columns):
+        present = ~np.isnan(values)
+        # With a step before the first row and after the last, for values missing at either end.
+        edges = [-file.step], file.times[present], [file.times[-1] + file.step]
+        pauses = np.diff(np.concatenate(edges))
+        gaps = pauses[pauses > GAP_STEPS * file.step]
+        longest = f" (to {_duration(gaps.max(), file)})" if len(gaps) else ""
+        yield {
+            "file": file.source.file.name,
+            "drives": f"{kind} {node}",
+            "column": column,
+            "unit": file.source.unit,
+            "rows": len(values),
+            "gaps": f"{len(gaps):,}{longest}",
+            **_spread(values[present]),
+        }
+
+
+def _task_rows(file: TaskFile) -> Iterator[dict[str, Any]]:
+    source = file.source
+    for role, column, name, unit in (
+        ("size", file.sizes, source.size_column, source.size_unit),
+        ("complexity", file.complexities, source.complexity_column, source.complexity_unit),
+    ):
+        if column:
+            yield {
+                "file": source.file.name,
+                "drives": role,
+                "column": name,
+                "unit": unit,
+                "rows": file.rows,
+                "gaps": f"{file.rows - len(column.values):,}",
+                **_spread(column.values / units.SIZE.get(str(unit), 1)),
+            }
+
+
+def _spread(values: np.ndarray) -> dict[str, float]:
+    return {"least": float(values.min()), "mean": float(values.mean()), "most": float(values.max())}
+
+
+def _duration(time: float, file: SeriesFile) -> str:
+    if not file.is_timed:
+        return f"{time:,.0f} rows"
+    unit = next((u for u in ("days", "h", "min", "s") if time >= 2 * units.TIME[u]), "s")
+    return f"{time / units.TIME[unit]:.3g} {unit}"
+
+
+def _notes(reading: Reading) -> Iterator[str]:
+    files: list[SeriesFile | TaskFile] = [*reading.cpu, *reading.links]
+    names = defaultdict(list)
+    for file in [*files, reading.tasks] if reading.tasks else files:
+        for note in file.notes:
+            names[note].append(file.source.file.name)
+    for note, some in names.items():
+        yield f"{_listed(some)}: {note}"
+
+
+def _listed(names: list[str]) -> str:
+    if len(names) <= NAMED_FILES:
+        return ", ".join(names)
+    return f"{names[0]} and {len(names) - 1:,} more files"
+
+
+def _about_series(
+    kind: str, files: list[SeriesFile], traces: tuple[Series, ...], nodes: int, settings: Settings
+) -> Iterator[str]:
+    clocks = defaultdict(list)
+    for file in files:
+        row = f"a row lasts {file.slots_per_step:.3g} slots"
+        clock = f"There are no times, so {row} (--slots-per-row)."
+        if file.is_timed:
+            clock = (
+                f"The time is column {file.source.time_column!r}, and the usual step is "
+                f"{_duration(file.step, file)}. A slot stands for "
+                f"{file.source.seconds_per_slot:.4g} s, so {row} (--slots-per-row, "
+                "--seconds-per-slot). A gap keeps the last value."
+            )
+        clocks[clock].append(file.source.file.name)
+    for clock, names in clocks.items():
+        yield f"{kind if len(clocks) == 1 else _listed(names)}: {clock}"
+    yield f"{kind}: {_windows([series.length for series in traces], 'slots', settings)}"
+    if nodes > len(traces):
+        yield f"{kind}: {len(traces):,} series serve {nodes:,} nodes in turn, in different windows."
+    elif nodes < len(traces):
+        yield f"{kind}: only the first {nodes:,} of {len(traces):,} series have a node to drive."
+
+
+def _windows(lengths: list[int], unit: str, settings: Settings) -> str:
+    least, most, count = min(lengths), max(lengths), settings.num_tasks
+    span = f"{least:,}" if least == most else f"{least:,} to {most:,}"
+    text = f"{span} {unit}, of which each seed picks a window of {count:,}."
+    short = " A trace this short goes round: after its end it starts again."
+    return text + short * wraps(least, count)
+
+
+def _about_slow_links(links: tuple[Series, ...], scale: float, settings: Settings) -> str:
+    least = slowest_rate(settings)
+    rates = np.concatenate([series.values for series in links])
+    weights = np.concatenate([series.durations / series.length for series in links])
+    share = np.average(rates < least, weights=weights)
+    text = (
+        f"Links: sending may take one slot, so a rate below {least / scale:.3g} Mbit/s is raised "
+        f"to that. It is so for {share:.1%} of the time."
+    )
+    low = np.quantile(rates, USUAL_SLOW_SHARE, weights=weights, method="inverted_cdf")
+    if share > USUAL_SLOW_SHARE and low > 0:
+        factor = np.ceil(scale * least / low)
+        text += f" That hides their variation: --link-scale {factor:.0f} would keep most of it."
+    return text
+
+
+def _about_tasks(file: TaskFile, settings: Settings) -> Iterator[str]:
+    yield "Tasks: one row is one slot's task, in the file's order. Arrival times are not used."
+    yield f"Tasks: {_windows([len(file.sizes.values)], 'rows', settings)}"
+    if file.sizes.relative:
+        yield (
+            f"Tasks: sizes are scaled to a mean of {settings.mean_size:.3g} KB, and the largest is "
+            f"{settings.largest_size:.3g} KB. --size-unit takes them as they are."
+        )
+    if not file.complexities:
+        yield "Tasks: complexities are drawn. --complexity-column reads them from the file."
+    elif file.complexities.relative:
+        yield f"Tasks: complexities are scaled to a mean of {settings.mean_complexity:.3g}."

@@ -1,0 +1,77 @@
+"""Making a scenario file from traces."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+from pydantic import BaseModel
+
+from fog_offload_benchmarks.plots import plain_text
+from fog_offload_benchmarks.staging import StagedFolder
+from fog_offload_benchmarks.tracing.description import columns_read, remarks
+from fog_offload_benchmarks.tracing.figure import traces_figure
+from fog_offload_benchmarks.tracing.load import DEFAULT_LOAD, time_scale_for
+from fog_offload_benchmarks.tracing.scenario_file import scenario_text
+from fog_offload_env import InputError
+from fog_offload_env.scenarios import resolve_settings
+from fog_offload_env.traces.reading import read_traces
+from fog_offload_env.traces.spec import checked_spec
+from fog_offload_env.validation import Positive, validated
+
+File = str | os.PathLike[str] | Mapping[str, Any]
+
+
+class Traced(NamedTuple):
+    columns: pd.DataFrame  # a row for each column that was read
+    remarks: list[str]
+    plot: Path
+
+
+class Options(BaseModel):
+    load: Positive
+
+
+def trace(
+    out: str | os.PathLike[str],
+    *,
+    cpu: File | Iterable[File] = (),
+    links: File | Iterable[File] = (),
+    tasks: File | None = None,
+    floor: float | None = None,
+    link_scale: float | None = None,
+    load: float | None = None,
+    settings: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+) -> Traced:
+    """Write the scenario `out`, with a plot beside it, and return what was read.
+
+    A file is a path, or a dict with the keys of its entry in `[traces]`. `time_scale` is set to
+    give the nodes this `load`, unless `settings`, which go into the scenario, have their own.
+    """
+    out, given = Path(out), dict(settings or {})
+    if out.suffix.lower() != ".toml":
+        raise InputError(f"The scenario {out} should end in .toml. Choose another name.")
+    if given.keys() & {"world", "traces"}:
+        raise InputError("The files make the world here. Leave out the settings world and traces.")
+    if load is not None and "time_scale" in given:
+        raise InputError("The load decides time_scale. Give one of the two.")
+    load = validated(Options, {"load": DEFAULT_LOAD if load is None else load}, "option").load
+    table = {"cpu": cpu, "links": links, "tasks": tasks, "floor": floor, "link_scale": link_scale}
+    spec = checked_spec({key: value for key, value in table.items() if value is not None})
+    plot = out.with_suffix(".png")
+    with StagedFolder(out.parent, [out.name, plot.name], overwrite) as folder:
+        reading = read_traces(spec)
+        given = reading.traces.defaults() | given
+        if "time_scale" not in given:
+            given["time_scale"] = time_scale_for(
+                load, resolve_settings(**given, traces=reading.traces)
+            )
+        resolved = resolve_settings(**given, traces=reading.traces)
+        chosen = {name: getattr(resolved, name) for name in given}
+        (folder.draft / out.name).write_bytes(scenario_text(chosen, spec, reading, out.parent))
+        with plain_text():
+            traces_figure(reading, resolved).savefig(folder.draft / plot.name, dpi=110)
+        folder.publish()
+    return Traced(columns_read(reading), remarks(spec, reading, resolved), plot)

@@ -1,0 +1,47 @@
+"""Writing a scenario that names the traces' files and how to read them."""
+
+import json
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from fog_offload_env import InputError
+from fog_offload_env.traces.reading import Reading
+from fog_offload_env.traces.spec import Source, Spec
+
+
+def scenario_text(settings: Mapping[str, Any], spec: Spec, reading: Reading, folder: Path) -> bytes:
+    shared = {"floor": spec.floor if spec.cpu else None}
+    shared["link_scale"] = spec.link_scale if spec.links else None
+    tables = [
+        _table("# Written by `fog-offload trace`. Paths are relative to this file.", settings),
+        _table("[traces]", shared),
+        *(_source("[[traces.cpu]]", file.source, folder) for file in reading.cpu),
+        *(_source("[[traces.links]]", file.source, folder) for file in reading.links),
+        *(_source("[traces.tasks]", file.source, folder) for file in [reading.tasks] if file),
+    ]
+    return "\n".join(tables).encode()
+
+
+def _source(heading: str, source: Source, folder: Path) -> str:
+    # Links among the folders are followed, since that is where `..` leads.
+    path = os.path.join(os.path.realpath(source.file.parent), source.file.name)
+    with suppress(ValueError):  # on another drive
+        path = os.path.relpath(path, os.path.realpath(os.path.expanduser(folder)))
+    if any("\ud800" <= character <= "\udfff" for character in path):
+        raise InputError(f"The name {source.file} is not Unicode, as TOML must be. Rename it.")
+    name = Path(path).as_posix()
+    return _table(heading, dict(source) | {"file": f"./{name}" if name[0] == "~" else name})
+
+
+def _table(heading: str, values: Mapping[str, Any]) -> str:
+    lines = [f"{key} = {_toml(value)}" for key, value in values.items() if value is not None]
+    return "\n".join([heading, *lines, ""])
+
+
+def _toml(value: object) -> str:
+    """Spell a number, a text or a list as JSON does, which TOML takes but for control codes."""
+    text = json.dumps(value, ensure_ascii=False)
+    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)

@@ -1,0 +1,1 @@
+"""Measured traces that drive node speeds, link rates and tasks."""

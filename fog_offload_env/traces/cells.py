@@ -1,0 +1,117 @@
+"""Turning a column's text into numbers, whichever marks and unit they were written with."""
+
+import re
+import unicodedata
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fog_offload_env.traces.layout import DATE_OR_CLOCK, MISSING, NUMBER
+from fog_offload_env.traces.spec import how_to_give
+from fog_offload_env.traces.table import Table
+from fog_offload_env.world import Floats
+
+_OTHER = {".": ",", ",": "."}
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+([{other}]\d*)?")
+    for mark, other in _OTHER.items()
+}
+
+
+class Numbers(NamedTuple):
+    values: "pd.Series[float]"  # NaN where a value is missing
+    suffix: str  # the unit that each cell carries, if any
+
+
+def read_numbers(table: Table, cells: "pd.Series[str]", small: bool = False) -> Numbers:
+    """`small` says that no value reaches 1,000, so that 1.234 cannot mean 1234."""
+    suffix, digits = "", cells
+    values = _plain(cells)
+    if values is None:
+        digits, suffix = _split_off_unit(table, cells)
+    mark = _decimal_mark(table, digits, small)
+    if mark == "," or values is None:
+        bare = digits.map(lambda text: _without_grouping(text, mark))
+        if (values := _plain(bare)) is None:
+            table.refuse(
+                pd.to_numeric(bare, errors="coerce").isna() & (bare != "nan"),
+                cells,
+                f"is not a number with {mark!r} as its decimal mark. Mend it.",
+            )
+    numbers = pd.Series(values, cells.index)
+    table.refuse(numbers.abs() == np.inf, cells, "is not finite. Mend it, or leave it empty.")
+    return Numbers(numbers, suffix)
+
+
+def _plain(cells: "pd.Series[str]") -> Floats | None:
+    with suppress(ValueError):
+        return cells.to_numpy(object).astype(float)
+    return None
+
+
+def _split_off_unit(table: Table, cells: "pd.Series[str]") -> "tuple[pd.Series[str], str]":
+    # Measurements repeat, so each distinct text is looked at once.
+    codes, distinct = pd.factorize(cells.to_numpy(object))
+    texts = [unicodedata.normalize("NFKC", text).strip() for text in distinct]
+    parts = [match.groups("") if (match := NUMBER.fullmatch(t)) else ("nan", "") for t in texts]
+    digits, suffixes = np.array(parts, object).reshape(-1, 2).T
+    present = np.array([text.lower() not in MISSING for text in texts])
+
+    def refuse(bad: np.ndarray, cause: str) -> None:
+        table.refuse(pd.Series((bad & present)[codes], cells.index), cells, cause)
+
+    refuse(digits == "nan", "is not a number. Mend it, or leave it empty.")
+    suffix = pd.Series(suffixes[codes][present[codes]]).mode().get(0, "")
+    usual = f"are in {suffix!r}" if suffix else "are bare numbers"
+    refuse(suffixes != suffix, f"is unlike the others, which {usual}. Write them all alike.")
+    return pd.Series(digits[codes], cells.index, object, cells.name), suffix
+
+
+def _decimal_mark(table: Table, digits: "pd.Series[str]", small: bool) -> str:
+    doubtful = None
+    for line, text in zip(digits.index, digits.to_numpy(object), strict=True):
+        if "." in text or "," in text:
+            if mark := _mark_shown_by(text.strip(), small):
+                return mark
+            doubtful = doubtful or (line, text.strip())
+    if doubtful is None or table.decimal:
+        return table.decimal or "."
+    line, text = doubtful
+    elsewhere = {
+        _mark_shown_by(match[1], False)
+        for place in range(len(table.names))
+        if table.holds(place) and not table.holds(place, DATE_OR_CLOCK)
+        for match in map(NUMBER.fullmatch, table.sample(place))
+        if match
+    } - {None}
+    if len(elsewhere) == 1:
+        return str(elsewhere.pop())
+    # A program that prints three decimals prints them on every row.
+    is_continental = table.separator == ";" and len(table.names) > 1
+    if not is_continental and not digits.str.fullmatch(r" *[1-9]\d* *|.*,.*").any():
+        return "."
+    raise table.error(
+        f"{text!r} in column {digits.name} may have decimals or thousands. Give the decimal mark "
+        f"with {how_to_give('decimal')}.",
+        line,
+    )
+
+
+def _mark_shown_by(text: str, small: bool) -> str | None:
+    marks = [character for character in text if character in _OTHER]
+    if len(marks) > 1:
+        return marks[-1] if marks[0] != marks[-1] else _OTHER[marks[0]]
+    if marks and (small or not re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", text)):
+        return marks[0]
+    return None
+
+
+def _without_grouping(text: str, decimal: str) -> str:
+    grouping = _OTHER[decimal]
+    if grouping in text or " " in text or "'" in text:
+        if not _GROUPED[grouping].fullmatch(text.strip()):
+            return text if grouping not in text else "?"
+        text = re.sub(f"[{grouping}' ]", "", text)
+    return text.replace(",", ".")

@@ -1,0 +1,187 @@
+"""Telling from a file's first lines how it is laid out: separator, title, header and units."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+from fog_offload_env.errors import InputError
+from fog_offload_env.traces import units
+from fog_offload_env.traces.spec import how_to_give
+
+SAMPLE_LINES = 1000
+NUMBER = re.compile(r"([-+]?[.,]?\d(?:[\d.,' ]*\d)?\.?(?:[eE][-+]?\d+)?) ?(%|[^\W\d][^\s\d]{0,8})?")
+DATE_OR_CLOCK = re.compile(
+    r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}\b.*|\d{4}[-/.]\d\d?[-/.]\d.*|\d{8}T\d.*|\d+:\d\d.*"
+    r"|(\w+,? )?(\d\d?\.?[- /][a-z]{3,9}\.?[- /]|[a-z]{3,9}\.? +\d\d?,? )\d\d.*",
+    re.IGNORECASE,
+)
+MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+TIME_NAME = re.compile(
+    r"((unix|epoch|utc|local|start|arrival|sample|elapsed|rel) ?)?"
+    r"(t|ts|time|date|date ?time|time ?stamp|epoch|elapsed|arrival|slot|step|zeit|datum)"
+    r"( (utc|[mun]?s|secs?|seconds|min|h))?|seconds?|secs?|minutes?|hours?"
+)
+_UNITS = [*units.CPU, *units.RATE, *units.SIZE, *units.TIME]
+
+
+class Layout(NamedTuple):
+    separator: str
+    names: list[str]  # one for each column, and empty where it has none
+    first_line: int  # of the data, counted from 1
+    skipped_lines: int  # with text, above the header
+    sample: list[list[str]]  # the first rows of data
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def words_of(name: str) -> str:
+    """Return a heading in lower case, without its unit and with spaces between its words."""
+    spaced = re.sub(
+        r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", units.without_unit(name)
+    )
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced)).lower()
+
+
+def is_value(cell: str) -> bool:
+    if number := NUMBER.fullmatch(cell):
+        word = number[2] if f" {number[2]}" in cell else None  # as in the title `2024 report`
+        return not word or bool(units.unit_named(word, _UNITS))
+    return bool(DATE_OR_CLOCK.fullmatch(cell))
+
+
+def find_layout(text: str, decimal: str | None) -> Layout:
+    lines = [line[:-1] for line in islice(io.StringIO(text[:2_000_000] + "\n"), SAMPLE_LINES)]
+    separator = _separator([line.strip(" ") for line in lines if line.strip(" \t,;")], decimal)
+    rows = _rows(lines, separator)
+    with_values = [row.cells for row in rows if any(map(is_value, row.cells))]
+    if not with_values:
+        raise InputError("it has no rows of numbers. Check that the export finished.")
+    typical = with_values[len(with_values) // 2 :]  # the first half may be details of the export
+    usual, overall = Counter(map(len, typical)), Counter(len(row.cells) for row in rows)
+    width = max(usual, key=lambda count: (usual[count], overall[count]))
+    typical = [cells for cells in typical if len(cells) == width]
+    numeric = [p for p in range(width) if 2 * sum(is_value(c[p]) for c in typical) >= len(typical)]
+    start = next((i for i, row in enumerate(rows) if _is_data(row.cells, numeric)), None)
+    if start is None:
+        raise InputError("it has no rows of numbers. Check that it is a table.")
+    if rows[start].cells == ["", *map(str, range(width - 1))] and len(rows) > start + 1:
+        start += 1  # the header that pandas writes for unnamed columns
+    else:
+        while start and _is_broken_data(rows[start - 1].cells, numeric):
+            start -= 1
+    above = [row.cells for row in rows[:start]]
+    # Where spaces part the columns, a title has as many cells as it has words.
+    is_set_off = above and separator == " " and rows[start].line > rows[start - 1].line + 1
+    if is_set_off and not any(TIME_NAME.fullmatch(words_of(cell)) for cell in above[-1]):
+        above = []
+    names, header_rows = _names(above, typical[0], separator)
+    sample = [_padded(row.cells, len(names)) for row in rows[start:]]
+    while len(names) > 1 and not names[-1] and not any(cells[len(names) - 1] for cells in sample):
+        names.pop()  # a separator at the end of each line
+    return Layout(separator, names, rows[start].line, start - header_rows, sample)
+
+
+def _separator(lines: list[str], decimal: str | None) -> str:
+    data = [re.sub(r'"[^"]*"', "x", line) for line in lines if re.search(r"\d", line)]
+    data = data[len(data) // 2 :]
+
+    def is_usual(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, line)) for line in data) > len(data)
+
+    is_spaced = all(re.fullmatch(r"[\d.]+(\s+[\d.]+)+", line) for line in data)
+    if is_spaced and not all("\t" in line for line in data):
+        return " "
+    for separator, pattern in (";", ";"), ("\t", r"(?<!,)\t"), ("|", r"\|"):
+        if is_usual(pattern):
+            return separator
+    if is_usual(r"^[\d.]+ +[\d.]+,\d+$|^(\d+,\d+ +)+\d+,\d+$"):
+        return " "
+    if all(re.fullmatch(r"\d+(,\d+)? ?%?", line) for line in data):
+        return "," if _commas_part_columns(lines, decimal) else ";"
+    if is_usual(","):
+        return ","
+    return " " if is_usual(r"\S +[-+]?\.?\d") else ";"  # one column: any mark that it lacks
+
+
+def _commas_part_columns(lines: list[str], decimal: str | None) -> bool:
+    """Tell whether lines such as `12,5` hold two numbers or one."""
+    first = next((i for i, line in enumerate(lines) if re.fullmatch(r"[\d,]+ ?%?", line)), 0)
+    with_comma = [line for line in lines[first:] if re.fullmatch(r"\d+,\d+ ?%?", line)]
+    if not with_comma or first:
+        return bool(with_comma) and "," in lines[first - 1]
+    if decimal:
+        return decimal == "."
+    starts = [int(line.partition(",")[0]) for line in with_comma]
+    if len(with_comma) == len(lines) > 3 and all(a < b for a, b in pairwise(starts)):
+        return True
+    raise InputError(
+        f"{with_comma[0]!r} may be one number or two. Add a header, or give the decimal mark "
+        f"with {how_to_give('decimal')}."
+    )
+
+
+def _rows(lines: list[str], separator: str) -> list[_Row]:
+    if separator != "\t":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    reader = csv.reader([f"{line}\n" for line in lines], delimiter=separator, skipinitialspace=True)
+    rows, line = [], 1
+    for cells in reader:
+        rows.append(_Row(line, [" ".join(cell.split()) for cell in cells]))
+        line = reader.line_num + 1
+    return [row for row in rows if any(row.cells) and not row.cells[0].startswith("```")]
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    return cells + [""] * (width - len(cells))
+
+
+def _is_data(cells: list[str], numeric: list[int]) -> bool:
+    own = [cells[place] for place in numeric if place < len(cells)]
+    return any(map(is_value, own)) and all(is_value(c) or c.lower() in MISSING for c in own)
+
+
+def _is_broken_data(cells: list[str], numeric: list[int]) -> bool:
+    """Tell a row with a bad or missing value, which must not pass for the header."""
+    own = [cells[place] for place in numeric if place < len(cells)]
+    if cells[0].startswith("# ") or TIME_NAME.fullmatch(words_of(cells[0])):
+        return False  # nodes may be named by numbers
+    if len(cells) > 1 and set(cells) <= {"", "-"}:
+        return False  # the units of numbers that have none
+    no_names = all(c.lower() in MISSING or re.fullmatch(r"#\S+[!?]|inf\w*", c) for c in cells)
+    return no_names or (len(own) == len(numeric) and any(map(is_value, own)))
+
+
+def _names(above: list[list[str]], data: list[str], separator: str) -> tuple[list[str], int]:
+    """Return the columns' names, and how many of the rows `above` the data they take up."""
+    width = len(data)
+    header = [above[-1][0].lstrip("# "), *above[-1][1:]] if above else []
+    if separator == " ":
+        header = re.findall(r"\S+(?: [\[(].*?[\])])?", " ".join(header))
+        if len(header) == width - 1 > 1 and DATE_OR_CLOCK.fullmatch(data[1]):
+            header.insert(1, "")  # one name for a date and its clock
+        if len(header) != width or header[0].endswith(":"):
+            header = []
+    if len(header) < max(width - 1, 1) or (len(header) == 1 < width and data[1]):
+        return [""] * width, 0  # at most a title
+    if len(header) < width and data[-1]:
+        raise InputError(
+            f"its header has {len(header)} names for {width} columns. Name every column."
+        )
+    header = _padded(header, width)
+    if len(above) > 1 and len(above[-2]) == len(header) and _are_units(header, above[-2]):
+        pairs = zip(above[-2], (cell.strip("[]()-") for cell in header), strict=True)
+        return [f"{name} [{unit}]" if unit else name for name, unit in pairs], 2
+    return header, 1
+
+
+def _are_units(cells: list[str], names: list[str]) -> bool:
+    if any(cell and not name for cell, name in zip(cells, names, strict=True)):
+        return False
+    marked = [units.without_unit(c) in ("", "-") or units.unit_named(c, _UNITS) for c in cells]
+    return all(marked) or bool(names[0] and not cells[0])

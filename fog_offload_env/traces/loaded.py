@@ -1,0 +1,126 @@
+"""Traces as arrays, which need their files no more."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fog_offload_env.world import Floats
+
+ABRUPT_FACTOR = 2
+
+
+def wraps(length: int, num_tasks: int) -> bool:
+    """Tell a trace that is too short for seeds to get different windows without going round."""
+    return length < 2 * num_tasks
+
+
+class Series(NamedTuple):
+    """Each value holds from its slot until the next one's. The first slot is 0."""
+
+    slots: NDArray[np.int64]
+    values: Floats
+    length: int
+    relative: bool = False  # a share of the node's drawn CPU, and not a CPU
+
+    @property
+    def durations(self) -> NDArray[np.int64]:
+        return np.diff(self.slots, append=self.length)
+
+    @property
+    def mean(self) -> float:
+        return float(np.average(self.values, weights=self.durations))
+
+
+class TaskColumn(NamedTuple):
+    values: Floats
+    relative: bool  # to be scaled so that its mean is the middle of the scenario's range
+    mean: float
+    largest: float
+
+    def factor(self, bounds: tuple[float, float]) -> float:
+        return sum(bounds) / 2 / self.mean if self.relative else 1.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Traces:
+    """The value of the setting `traces`. Two are equal if their numbers are."""
+
+    cpu: tuple[Series, ...]
+    links: tuple[Series, ...]  # in Mbit/s
+    sizes: TaskColumn | None
+    complexities: TaskColumn | None
+
+    @cached_property
+    def digest(self) -> str:
+        content = hashlib.sha256()
+        for group in self.cpu, self.links, [self.sizes or ()], [self.complexities or ()]:
+            content.update(b"group")
+            for part in (np.asarray(field, "<f8") for member in group for field in member):
+                content.update(b"%d:" % part.size + part.tobytes())
+        return content.hexdigest()[:16]
+
+    def description(self) -> dict[str, Any]:
+        tasks = len(self.sizes.values) if self.sizes else 0
+        return {
+            "cpu": len(self.cpu),
+            "links": len(self.links),
+            "tasks": tasks,
+            "digest": self.digest,
+        }
+
+    def defaults(self) -> dict[str, int]:
+        """Return the settings that follow from the traces, unless they are given."""
+        nodes = len(self.cpu) or len(self.links) + 1
+        measured = len(self.cpu or self.links) > 1  # one series serves any number of nodes
+        return ({"num_nodes": nodes} if measured else {}) | ({"breakpoints": 0} if self.cpu else {})
+
+    def abrupt_moves(self, num_nodes: int, num_tasks: int) -> int:
+        """Return how often in an episode, on average, a node's CPU halves or doubles at once."""
+        rates = [
+            (inside + at_seam * wraps(series.length, num_tasks)) / series.length
+            for series, (inside, at_seam) in zip(self.cpu, self._abrupt_counts, strict=True)
+        ]
+        return math.ceil(round(num_tasks * _over_nodes(rates, num_nodes), 6))
+
+    def change_rate(self, num_nodes: int) -> float:
+        """Return how many changes of CPU or link a node has in a slot, on average."""
+        rates = ([len(one.slots) / one.length for one in kind] for kind in (self.cpu, self.links))
+        return sum(_over_nodes(rate, num_nodes) for rate in rates) / num_nodes
+
+    @cached_property
+    def _abrupt_counts(self) -> list[tuple[int, int]]:
+        """Count each CPU's abrupt moves within its trace, and from its end to its start."""
+        # The margin lets 50% followed by 75% count as a halving, despite rounding.
+        least = np.log(ABRUPT_FACTOR) - 1e-9
+        moves = (abs(np.log(np.roll(s.values, -1) / s.values)) >= least for s in self.cpu)
+        return [(int(abrupt[:-1].sum()), int(abrupt[-1])) for abrupt in moves]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Traces) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        return f"Traces({', '.join(f'{key}={value}' for key, value in self.description().items())})"
+
+
+def _over_nodes(values: list[float], num_nodes: int) -> float:
+    return float(np.resize(values, num_nodes).sum())
+
+
+def load_traces(source: object, folder: Path = Path()) -> Traces:
+    """Read the files of a `[traces]` table, whose paths are relative to `folder`."""
+    if isinstance(source, Traces):
+        return source
+    # Imported here, so that a scenario without traces never waits for pandas.
+    from fog_offload_env.traces.reading import read_traces
+    from fog_offload_env.traces.spec import checked_spec
+
+    return read_traces(checked_spec(source, folder)).traces

@@ -1,0 +1,139 @@
+"""The `[traces]` table: which files to read, and what cannot be told from them."""
+
+import glob
+import os
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, model_validator
+
+from fog_offload_env.errors import InputError
+from fog_offload_env.files import with_lower_case_keys
+from fog_offload_env.traces import units
+from fog_offload_env.validation import MAX_NODES, Positive, Real, validated
+
+NO_COLUMN = "none"
+
+
+def _one_of(known: Collection[str]) -> AfterValidator:
+    def check(text: str) -> str:
+        if unit := units.unit_named(text, known):
+            return unit
+        raise ValueError(f"choose from {', '.join(known)}")
+
+    return AfterValidator(check)
+
+
+def _check_column(column: Any) -> Any:
+    if type(column) not in (int, str):
+        raise ValueError("should be a column's name, or its position counted from 1")
+    return NO_COLUMN if str(column).lower() == NO_COLUMN else column
+
+
+def _as_list(value: Any) -> Any:
+    is_one = isinstance(value, str | Mapping) or not isinstance(value, Iterable)
+    return [value] if is_one else list(value)
+
+
+Column = Annotated[int | str, BeforeValidator(_check_column)]
+DateOrder = Literal["day-first", "month-first"]
+
+
+class Source(BaseModel, frozen=True):
+    file: Path
+    decimal: Literal[".", ","] | None = None
+
+
+class SeriesSource(Source, frozen=True):
+    """A file with a column for each of one or more nodes."""
+
+    column: Annotated[list[Column], BeforeValidator(_as_list)] = []
+    unit: str | None = None
+    time_column: Column | None = None
+    time_unit: Annotated[str, _one_of(units.TIME)] | None = None
+    date_order: Annotated[DateOrder, BeforeValidator(lambda text: str(text).lower())] | None = None
+    seconds_per_slot: Positive | None = None
+    slots_per_row: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check_one_clock(self) -> Self:
+        if self.seconds_per_slot and self.slots_per_row:
+            raise ValueError("seconds_per_slot and slots_per_row both map time to slots. Keep one.")
+        return self
+
+
+class CpuSource(SeriesSource, frozen=True):
+    unit: Annotated[str, _one_of(units.CPU)] | None = None
+
+
+class LinkSource(SeriesSource, frozen=True):
+    unit: Annotated[str, _one_of(units.RATE)] | None = None
+
+
+class TaskSource(Source, frozen=True):
+    size_column: Column | None = None
+    size_unit: Annotated[str, _one_of(units.SIZE)] | None = None
+    complexity_column: Column | None = None
+    complexity_unit: Annotated[str, _one_of(units.COMPLEXITY)] | None = None
+
+
+class _Table(BaseModel):
+    cpu: Any = None
+    links: Any = None
+    tasks: Any = None
+    floor: Annotated[Real, Field(ge=1e-6, le=1)] = 0.05
+    link_scale: Positive = 1.0
+
+
+class Spec(NamedTuple):
+    cpu: list[CpuSource]
+    links: list[LinkSource]
+    tasks: TaskSource | None
+    floor: float
+    link_scale: float
+
+
+AnySource = TypeVar("AnySource", bound=Source)
+
+
+def checked_spec(table: object, folder: Path = Path()) -> Spec:
+    """Check a `[traces]` table, whose paths are relative to `folder`."""
+    if not isinstance(table, Mapping):
+        raise InputError(
+            'traces should be a table, such as {"cpu": ["a.csv", "b.csv"]}. Give a file from '
+            "`fog-offload trace` as the scenario."
+        )
+    given = validated(_Table, with_lower_case_keys(table), "traces key")
+    cpu = _sources(CpuSource, given.cpu, "cpu", folder)
+    links = _sources(LinkSource, given.links, "links", folder)
+    tasks = _sources(TaskSource, given.tasks, "tasks", folder)
+    if not (cpu or links or tasks):
+        raise InputError("There is no trace to read. Give files for cpu, links or tasks.")
+    if len(tasks) > 1:
+        raise InputError(f"The tasks come from one file, and this names {len(tasks)}. Keep one.")
+    if max(len(cpu), len(links)) > MAX_NODES:
+        raise InputError(f"There are more files than the limit of {MAX_NODES:,} nodes. Give fewer.")
+    return Spec(cpu, links, tasks[0] if tasks else None, given.floor, given.link_scale)
+
+
+def how_to_give(key: str, kind: str = "") -> str:
+    """Word an option for both of its homes: the command line and the table."""
+    return f"--{f'{kind} {key}'.strip().replace(' ', '-').replace('_', '-')} ({key} in [traces])"
+
+
+def _sources(model: type[AnySource], entries: object, kind: str, folder: Path) -> list[AnySource]:
+    sources = []
+    for entry in [] if entries is None else _as_list(entries):
+        keys = with_lower_case_keys(entry) if isinstance(entry, Mapping) else {"file": entry}
+        source = validated(model, keys, f"traces.{kind} key")
+        sources += [source.model_copy(update={"file": f}) for f in _files(source.file, folder)]
+    return sources
+
+
+def _files(name: Path, folder: Path) -> list[Path]:
+    """Return the file of that name, or else those that it matches as a pattern."""
+    pattern = os.path.expanduser(name)
+    if os.path.exists(folder / pattern) or "\0" in pattern:
+        return [folder / pattern]
+    return [folder / match for match in sorted(glob.glob(pattern, root_dir=folder)) or [pattern]]

@@ -1,0 +1,148 @@
+import json
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from fog_offload_benchmarks import bench, trace, train
+from fog_offload_benchmarks.cli import main
+from fog_offload_benchmarks.training.mix import variants_of
+from fog_offload_env.scenarios import resolve_settings
+
+FILES = {
+    "node a.csv": "time,cpu\n0,50\n300,50\n600,50\n1500,50\n",
+    "node b.csv": "time,cpu\n0,0\n300,100\n",
+    "link.txt": "0 3\n1 12\n",
+    "tasks.csv": "size (KB),complexity\n2,1\n10,3\n0,9\n",
+}
+CPU = ["node a.csv", "node b.csv"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, text in FILES.items():
+        Path(name).write_text(text)
+
+
+def test_the_command_says_what_it_read_and_writes_a_scenario(capsys):
+    files = ["--cpu", *CPU, "--links", "link.txt", "--tasks", "tasks.csv"]
+    assert main(["trace", *files, "--out", "out/s.toml", "--set", "num_tasks=50"]) == 0
+    printed = capsys.readouterr().out
+    assert re.search(r"node a.csv +cpu 0 +cpu +% +4 +1 \(to 15 min\)", printed)
+    for said in (
+        "the values fit per cent",
+        "A slot stands for 30 s",
+        "20 to 60 slots, of which each seed picks a window of 50. A trace this short goes round",
+        "below 4 Mbit/s is raised to that. It is so for 50.0% of the time",
+        "Left out 1 row(s) with a zero or missing value, the first on line 4",
+    ):
+        assert said in printed
+    written = tomllib.loads(Path("out/s.toml").read_text())
+    assert written["traces"]["cpu"][0] == {
+        "file": "../node a.csv",
+        "column": ["cpu"],
+        "unit": "%",
+        "time_column": "time",
+        "time_unit": "s",
+        "seconds_per_slot": 30,
+    }
+    # Tasks bring (2 + 30) / 2 of work, and the nodes have 5.5 * (0.5 + 0.525): 0.6 * 5.6375 / 16.
+    direct = {"cpu": CPU, "links": "link.txt", "tasks": "tasks.csv"}
+    expected = resolve_settings(traces=direct, num_tasks=50, time_scale=0.211)
+    assert resolve_settings("out/s.toml") == expected
+    assert len(Image.open("out/s.png").getcolors(10**6)) > 10
+
+
+def test_options_name_what_cannot_be_told(capsys):
+    Path("odd.csv").write_text("when;x;y;z\n01/02/2024;0,5;1.500;2\n02/02/2024;0,25;3.000;4\n")
+    options = {
+        "--cpu-column": "x",
+        "--cpu-unit": "fraction",
+        "--link-column": "3",
+        "--link-unit": "kbit/s",
+        "--link-time-column": "none",
+        "--size-column": "y",
+        "--size-unit": "bytes",
+        "--complexity-column": "z",
+        "--complexity-unit": "absolute",
+        "--date-order": "day-first",
+        "--slots-per-row": "4",
+        "--floor": "0.6",
+        "--link-scale": "10",
+    }
+    command = ["trace", "--cpu", "odd.csv", "--links", "odd.csv", "--tasks", "odd.csv"]
+    command += ["--out", "s.toml"]
+    assert main(command) == 1
+    assert capsys.readouterr().err.startswith("Error: odd.csv, line 2: '01/02/2024' may have")
+    assert not Path("s.toml").exists()
+    assert main(command + [word for pair in options.items() for word in pair]) == 0
+    traces = resolve_settings("s.toml").traces
+    assert (traces.cpu[0].slots.tolist(), traces.cpu[0].values.tolist()) == ([0, 4], [0.6, 0.75])
+    assert traces.links[0].values.tolist() == [15, 30]
+    assert (traces.sizes.values.tolist(), traces.complexities.values.tolist()) == ([1.5, 3], [2, 4])
+
+
+@pytest.mark.parametrize("existing", ["s.toml", "s.png"])
+def test_nothing_is_overwritten_unasked(capsys, existing):
+    Path(existing).write_text("mine")
+    command = ["trace", "--links", "link.txt", "--out", "s.toml"]
+    assert main(command) == 1
+    assert "--overwrite" in capsys.readouterr().err
+    assert Path(existing).read_text() == "mine"
+    assert main([*command, "--overwrite"]) == 0
+    assert len(resolve_settings("s.toml").traces.links) == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--out", "s.toml"], "no trace to read"),
+        (["--cpu", *CPU, "--out", "node a.csv", "--overwrite"], "should end in .toml"),
+        (["--cpu", *CPU, "--out", "s.toml", "--load", "0"], "load=0"),
+        (["--cpu", *CPU, "--out", "s.toml", "--load", "1", "--set", "time_scale=1"], "one of"),
+        (["--cpu", *CPU, "--out", "s.toml", "--set", "nodes=3"], "num_nodes"),
+    ],
+)
+def test_bad_options(capsys, arguments, message):
+    assert main(["trace", *arguments]) == 1
+    assert message in capsys.readouterr().err
+    assert {path.name for path in Path().iterdir()} == set(FILES)
+
+
+def test_names_stay_text(capsys):
+    name, column = 'a "b" [red] $^$ 数.csv', "x\\y $_$ \x1b\x7f"
+    Path(name).write_text(f"{column}\n20\n", encoding="utf-8")
+    assert main(["trace", "--cpu", name, "--out", "s.toml"]) == 0
+    printed = capsys.readouterr().out
+    assert name in printed
+    assert "\x1b" not in printed
+    (entry,) = tomllib.loads(Path("s.toml").read_text(encoding="utf-8"))["traces"]["cpu"]
+    assert (entry["file"], entry["column"]) == (name, [column])
+
+
+def test_the_load_stops_growing_beyond_ten_nodes():
+    # Ten half-free nodes have 27.5 of CPU, and a drawn task brings 8 * 5.5 of work.
+    traced = trace("s.toml", cpu="node a.csv", load=0.8, settings={"num_nodes": 40})
+    assert resolve_settings("s.toml").time_scale == 0.5
+    assert traced.columns[["file", "rows", "mean"]].to_numpy().tolist() == [["node a.csv", 4, 50]]
+
+
+def test_the_mix_keeps_the_traces():
+    base = resolve_settings(traces={"cpu": CPU})
+    assert {(one.traces, one.breakpoints) for one in variants_of(base)} == {(base.traces, 0)}
+
+
+@pytest.mark.full_size
+def test_bench_and_train_take_the_scenario():
+    trace("s.toml", cpu=CPU, links="link.txt", tasks="tasks.csv", settings={"num_tasks": 200})
+    agents = ["tod", "round-robin"]
+    alone = bench("s.toml", agents, seeds=2, out="results", progress=False)
+    assert bench("s.toml", agents, seeds=2, jobs=2, progress=False).equals(alone)
+    recorded = json.loads(Path("results/manifest.json").read_text())["scenarios"]["s.toml"]
+    assert recorded["traces"]["digest"] == resolve_settings("s.toml").traces.digest
+    params = {"num_envs": 16, "n_steps": 16, "batch_size": 64, "validation_seeds": 1}
+    curve = train("ppo", "s.toml", out="run", steps=512, params=params, mix=True, progress=False)
+    assert curve["steps"].max() == 512
