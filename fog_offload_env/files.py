@@ -16,6 +16,12 @@ CODE_PAGES = [
     *["cp1255", "cp1256", "cp1257", "cp1258", "cp874", "mac_roman", "cp850", "cp866", "koi8_r"],
 ]
 LINES_FOR_A_GUESS = 200
+# What comes along with text that is copied from a page, and is hard to see.
+PASTED = {
+    "\xa0": "no-break spaces: type plain ones",
+    "\u201c": "curly quotes: type straight ones",
+    "```": "a code fence: remove it",
+}
 
 
 def read_file(path: Path, parse: Callable[[str], Any], form: str) -> Any:
@@ -27,7 +33,8 @@ def parsed(path: Path, text: str, parse: Callable[[str], Any], form: str) -> Any
     try:
         return _with_plain_keys(parse(text))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid {form}: {error}.") from None
+        hints = "".join(f" It has {what}." for mark, what in PASTED.items() if mark in text)
+        raise InputError(f"{path} is not valid {form}: {str(error).rstrip('.')}.{hints}") from None
 
 
 def readings(path: Path, max_bytes: int = MAX_FILE_BYTES) -> Iterator[str]:
@@ -60,8 +67,8 @@ def _read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with open(os.path.expanduser(path), "rb") as file:
             # A pipe has no size, so the length of what was read counts too.
-            if os.fstat(file.fileno()).st_size <= max_bytes:
-                raw = file.read(max_bytes + 1)
+            if (size := os.fstat(file.fileno()).st_size) <= max_bytes:
+                raw = file.read(size or max_bytes + 1)
                 if len(raw) <= max_bytes:
                     return raw
     except (OSError, ValueError) as error:

@@ -18,6 +18,7 @@ from fog_offload_env.traces.series import SeriesFile
 from fog_offload_env.traces.spec import Spec
 from fog_offload_env.traces.tasks import TaskFile
 from fog_offload_env.traces.windows import slowest_rate
+from fog_offload_env.validation import LEAST
 
 GAP_STEPS = 1.75  # above the jitter of a regular trace, and below one lost row
 USUAL_SLOW_SHARE = 0.05
@@ -173,7 +174,7 @@ def _about_slow_links(links: tuple[Series, ...], scale: float, settings: Setting
         f"to that. It is so for {share:.1%} of the time."
     )
     low = np.quantile(rates, USUAL_SLOW_SHARE, weights=weights, method="inverted_cdf")
-    if share > USUAL_SLOW_SHARE and low > 0:
+    if share > USUAL_SLOW_SHARE and low > LEAST:
         factor = np.ceil(scale * least / low)
         text += f" That hides their variation: --link-scale {factor:.0f} would keep most of it."
     return text

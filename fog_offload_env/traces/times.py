@@ -167,11 +167,13 @@ def _format_of(cell: str, order: DateOrder | None) -> str | None:
     # pandas guesses no format for two-digit years or twelve-hour clocks.
     clock = re.search(r"\d+:\d\d(:\d\d)?(\.\d+)?( ?[AP]M)?", cell, re.IGNORECASE)
     day, rest = (cell[: clock.start()], cell[clock.end() :]) if clock else (cell, "")
+    if not re.fullmatch(r" ?(Z|UTC|GMT|[-+][\d:]+)?", rest):
+        return None  # names of other zones are not unique
     form = ""
     if clock:
         seconds, fraction, half = clock.groups("")
         form = ("%I:%M" if half else "%H:%M") + ":%S" * bool(seconds) + ".%f" * bool(fraction)
-        form += re.sub(r"\w+", "%p", half) + re.sub(r"Z|[-+][\d:]+", "%z", rest.replace("%", "%%"))
+        form += re.sub(r"\w+", "%p", half) + re.sub(r"Z|[-+][\d:]+", "%z", rest)
     if date := _YEAR_LAST.fullmatch(day):
         fields = ["%d", "%m"] if order == "day-first" else ["%m", "%d"]
         year = "%Y" if len(date[4]) == 4 else "%y"
@@ -181,4 +183,6 @@ def _format_of(cell: str, order: DateOrder | None) -> str | None:
     bare = day.rstrip(" ,T")
     with warnings.catch_warnings(action="ignore"):
         guess = guess_datetime_format(bare) if bare else ""
-    return None if guess is None else guess + day[len(bare) :] + form
+    return (
+        None if guess is None or re.search("%[HIMSfz]", guess) else guess + day[len(bare) :] + form
+    )

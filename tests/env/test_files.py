@@ -55,6 +55,12 @@ def test_a_key_in_two_letter_cases_is_refused(tmp_path):
         resolve_settings(tmp_path / "s.toml")
 
 
+def test_an_invisible_cause_is_named(tmp_path):
+    (tmp_path / "s.toml").write_text("num_nodes\xa0= 3", encoding="utf-8")
+    with pytest.raises(InputError, match=r"line 1.*no-break spaces"):
+        resolve_settings(tmp_path / "s.toml")
+
+
 def test_a_bad_value_names_its_world_file(tmp_path):
     (tmp_path / "w.json").write_text(json.dumps(EXAMPLE_WORLD | {"cpu": [2, -4]}))
     with pytest.raises(InputError, match=r"w\.json.*cpu\[1\]=-4"):

@@ -173,6 +173,7 @@ def test_tasks(text, keys, sizes, complexities):
         (CLEAN.replace(",50", ""), "cpu", "line 3: it has 1 field"),
         (CLEAN.replace(",50", ',"50'), "cpu", "line 3: a quote is not closed"),
         (CLEAN.replace("01-31 23:55", "02-31 23:55"), "cpu", "line 3.*is not a date"),
+        (CLEAN.replace("23:55", "23:5/5"), "cpu", "line 3.*is not a date"),
         (CLEAN.replace("23:55", "23:45"), "cpu", "line 3.*out of order"),
         (CLEAN.replace(",50", ",50%"), "cpu", "line 3: '50%'.*unlike the others"),
         ("time,cpu\n0,5,5\n1,6,5", "cpu", "2 names for 3 columns"),
