@@ -9,7 +9,6 @@ RL_MODULES = [
     "stable_baselines3",
     "sb3_contrib",
     "safetensors",
-    "filelock",
     "threadpoolctl",
 ]
 

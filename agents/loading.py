@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib
+import linecache
 import sys
 import traceback
 from importlib.util import decode_source
@@ -54,17 +55,20 @@ def _refuse_shared_names(folder: Path) -> None:
                 )
 
 
+def source_text(code: bytes) -> str:
+    utf16 = code.startswith((b"\xff\xfe", b"\xfe\xff"))
+    return code.decode("utf-16") if utf16 else decode_source(code)
+
+
 def _import_file(path: Path) -> ModuleType:
     code = path.read_bytes()
     # Named by content, so that a file edited between two runs in one process is read afresh.
     name = "user_agent_" + hashlib.sha256(bytes(path) + code).hexdigest()[:16]
     if name not in sys.modules:
-        utf16 = code.startswith((b"\xff\xfe", b"\xfe\xff"))
-        text = code.decode("utf-16") if utf16 else decode_source(code)
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(path)
         try:
-            exec(compile(text, path, "exec"), vars(module))
+            exec(compile(source_text(code), path, "exec"), vars(module))
         except BaseException:
             del sys.modules[name]
             raise
@@ -75,8 +79,15 @@ def user_frames(error: BaseException) -> str:
     """Describe an error with the lines of the user's own code, and none of ours."""
     ours = ("fog_offload_", "importlib")
     lines = [
-        f"\n  at {frame.f_code.co_filename}, line {line}, in {frame.f_code.co_name}"
+        frame_text(frame.f_code.co_filename, line, frame.f_code.co_name)
         for frame, line in traceback.walk_tb(error.__traceback__)
         if not frame.f_globals.get("__name__", "").startswith(ours)
     ]
-    return f"{type(error).__name__}: {error}{''.join(lines)}"
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return f"{kind}{error}{''.join(lines)}"
+
+
+def frame_text(file: str, line: int, function: str) -> str:
+    linecache.checkcache(file)
+    code = linecache.getline(file, line).strip()
+    return f"\n  at {file}, line {line}, in {function}" + (f"\n    {code}" if code else "")

@@ -34,7 +34,7 @@ FORMS = (
 
 def make_agent(spec: str | Callable[[], Any], env: gymnasium.Env[Any, Any] | None = None) -> Agent:
     """Build an agent from a SPEC or a factory. A privileged one is attached to `env`, if given."""
-    factory, args, kwargs = _parse(spec) if isinstance(spec, str) else (spec, [], {})
+    factory, args, kwargs = parse_spec(spec) if isinstance(spec, str) else (spec, [], {})
     if not callable(factory):
         raise InputError(f"Cannot make an agent from {factory!r}. Give its class or a function.")
     try:
@@ -60,7 +60,7 @@ def code_version(spec: str | Callable[[], Any]) -> str | None:
     """Return a name that changes whenever the file that defines the agent does."""
     if not isinstance(spec, str):
         return None
-    factory, args, kwargs = _parse(spec)
+    factory, args, kwargs = parse_spec(spec)
     if isinstance(factory, ModelFile):
         return factory.version(*args, **kwargs)
     if factory is Bandit:
@@ -78,7 +78,8 @@ def with_arguments(spec: str, arguments: dict[str, Any]) -> str:
     return f"{match.string[: match.end('name')]}({', '.join(texts)})"
 
 
-def _parse(spec: str) -> tuple[Any, list[Any], dict[str, Any]]:
+def parse_spec(spec: str) -> tuple[Any, list[Any], dict[str, Any]]:
+    """Return the factory that a SPEC names, and its arguments."""
     match = SPEC.fullmatch(spec.strip())
     named = match and (match["source"] or match["name"] in _KNOWN)
     if named and is_training_folder(spec):

@@ -52,10 +52,11 @@ def _highest_bound(state: TODState, offer: Offer) -> int:
     log_n = log_total_count(state)
     best, highest = 0, -np.inf
     for node in range(len(state.counts)):
-        reward = state.max_latency - estimated_latency(state, offer, node)
-        bound = reward + exploration_bonus(state, log_n, node)
-        if bound > highest and offer.reachable[node]:
-            best, highest = node, bound
+        if offer.reachable[node]:
+            reward = state.max_latency - estimated_latency(state, offer, node)
+            bound = reward + exploration_bonus(state, log_n, node)
+            if bound > highest:
+                best, highest = node, bound
     return best
 
 

@@ -3,82 +3,151 @@
 import json
 import os
 import platform
+from contextlib import ExitStack, suppress
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
+from gymnasium.utils.seeding import np_random
 
-from fog_offload_benchmarks.plan import Job, Plan
+from fog_offload_benchmarks.exports import as_latex, as_markdown
+from fog_offload_benchmarks.plan import Plan
 from fog_offload_benchmarks.ranking import across_scenarios
 from fog_offload_benchmarks.report import render_report
-from fog_offload_benchmarks.results import Results
-from fog_offload_benchmarks.staging import StagedFolder
+from fog_offload_benchmarks.staging import REPLACE, StagedFolder
+from fog_offload_benchmarks.storage.agreement import enter_plan, keep_only
+from fog_offload_benchmarks.storage.opening import MANIFEST, STORE
+from fog_offload_benchmarks.storage.reading import curve_table, episode_table, task_tables
+from fog_offload_benchmarks.storage.store import FORMAT_VERSION, Store
 from fog_offload_benchmarks.summary import summarise
+from fog_offload_benchmarks.tables import all_tables
+from fog_offload_benchmarks.terminal import with_progress
 from fog_offload_benchmarks.user_text import spreadsheet_cell
-from fog_offload_env import ENV_ID
-from fog_offload_env.world import Records
+from fog_offload_env import ENV_ID, InputError
+from fog_offload_env.generator import draw_world
+from fog_offload_env.state import LOG_COLUMNS
 
-FORMAT_VERSION = 1
 FILES = [
-    "episodes.csv",
-    "summary.csv",
-    "leaderboard.csv",
-    "curves.csv",
-    "tasks.csv",
-    "report.html",
-    "manifest.json",
+    *(
+        f"{name}.csv"
+        for name in ("episodes", "summary", "leaderboard", "curves", "tasks", "tuning")
+    ),
+    *("table.md", "table.tex", "report.html", MANIFEST),
 ]
+REPLACEMENT = "replacement.sqlite"
 PACKAGES = ["fog-offload", "gymnasium", "numpy", "numba", "scipy", "pandas"]
 
 
 class ResultFolder(StagedFolder):
-    def __init__(self, path: str | os.PathLike[str], overwrite: bool, *more_files: str) -> None:
-        super().__init__(path, [*FILES, *more_files], overwrite)
+    """Episodes go into `store` as they end, and `finish` writes the other files from it.
 
-    def add_tasks(self, job: Job, log: Records) -> None:
-        keys = {"scenario": job.scenario, "agent": job.entrant.name, "seed": job.seed}
-        columns = {name: log[name] for name in log.dtype.names or ()}
-        columns["user"] = np.arange(len(log)) // job.settings.num_tasks
-        self.append(pd.DataFrame(keys | columns), "tasks.csv")
+    With `extend`, a folder that has a store is added to. With `overwrite`, earlier results stay
+    until the new ones are whole.
+    """
 
-    def finish(self, results: Results, more_manifest: dict[str, Any] | None = None) -> None:
-        episodes, curves = results.episodes(), results.curves()
-        summary, manifest = summarise(episodes), _manifest(results.plan) | (more_manifest or {})
-        self.append(episodes, "episodes.csv")
-        self.append(summary, "summary.csv")
-        board = across_scenarios(episodes)
-        if len(board.scores):
-            self.append(board.scores, "leaderboard.csv")
-        self.append(curves, "curves.csv")
-        (self.draft / "manifest.json").write_text(json.dumps(manifest, indent=2) + "\n")
+    def __init__(self, path: str | os.PathLike[str], overwrite: bool, extend: bool = False) -> None:
+        super().__init__(path, FILES, overwrite or extend)
+        self._afresh = overwrite
+
+    def _prepare(self, stack: ExitStack) -> None:
+        self.replacing = self._afresh and bool(self.published())
+        if self.published() and not (self._afresh or (self.path / STORE).exists()):
+            raise InputError(
+                f"{self.path} already holds {self.published()[0]}, and no {STORE} to add to. "
+                f"{REPLACE} `fog-offload report` merges folders, those of earlier releases too."
+            )
+        self.store = Store(self.path / (REPLACEMENT if self.replacing else STORE))
+        stack.callback(self._close_store)
+
+    def _close_store(self) -> None:
+        empty = False
+        with self.store, suppress(InputError):
+            empty = not list(self.store.select("SELECT 1 FROM episodes LIMIT 1"))
+        if empty and self.store.path:
+            remove_database(self.store.path)
+
+    def begin(self, plan: Plan, replace_changed: bool = False) -> None:
+        if self._afresh:  # what an interrupted run of this same plan left is good
+            keep_only(self.store, plan)
+        enter_plan(self.store, plan, replace_changed or self._afresh)
+        for name, settings in plan.scenarios.items():
+            world = draw_world(settings, np_random(plan.seeds[0])[0])
+            self.store.add_world(name, plan.seeds[0], world)
+        learned = ["torch", "stable-baselines3"] * any(e.batched for e in plan.entrants)
+        self.store.note_versions(package_versions(*learned))
+
+    def finish(self, progress: bool = False) -> None:
+        store = self.store
+        episodes, curves, facts = episode_table(store), curve_table(store), store.facts()
+        summary, board = summarise(episodes), across_scenarios(episodes)
+        for name, table in (
+            ("episodes", episodes),
+            ("summary", summary),
+            ("leaderboard", board.scores),
+            ("curves", curves),
+            ("tuning", pd.DataFrame(facts.pop("grid", []))),
+        ):
+            if len(table):
+                self._append(table, f"{name}.csv")
+        ((num_parts,),) = store.select("SELECT count(*) FROM logs")
+        parts = task_tables(store)
+        for part in (
+            with_progress(parts, num_parts, "task logs") if progress and num_parts else parts
+        ):
+            self._append(
+                part.reindex(columns=["scenario", "agent", "seed", *LOG_COLUMNS, "user"]),
+                "tasks.csv",
+            )
+        tables = all_tables(summary, board)
+        self._write("table.md", as_markdown(tables))
+        self._write("table.tex", as_latex(tables))
+        self._write(MANIFEST, json.dumps(_manifest(store, episodes) | facts, indent=2) + "\n")
         try:
-            report = render_report(results, summary, curves, manifest["versions"], board)
-            (self.draft / "report.html").write_text(report, encoding="utf-8")
+            self._write(
+                "report.html", render_report(store, episodes, summary, curves, board, progress)
+            )
         finally:  # the numbers are kept even if drawing is interrupted
+            if self.replacing:
+                self._replace_store()
             self.publish()
 
-    def append(self, table: pd.DataFrame, name: str) -> None:
+    def _replace_store(self) -> None:
+        self.store.close()
+        remove_database(self.path / STORE)
+        (self.path / REPLACEMENT).replace(self.path / STORE)
+        self.store, self.replacing = Store(self.path / STORE), False
+
+    def _append(self, table: pd.DataFrame, name: str) -> None:
         path = self.draft / name
         texts = table.select_dtypes(exclude=["number", "bool"]).columns
         table = table.assign(**{column: table[column].map(spreadsheet_cell) for column in texts})
-        table.to_csv(path, mode="a", header=not path.exists(), index=False)
+        table.to_csv(
+            path, mode="a", header=not path.exists(), index=False, errors="backslashreplace"
+        )
+
+    def _write(self, name: str, text: str) -> None:
+        (self.draft / f"{name}.part").write_text(text, "utf-8", "backslashreplace")
+        (self.draft / f"{name}.part").replace(self.draft / name)
 
 
-def _manifest(plan: Plan) -> dict[str, Any]:
+def remove_database(path: Path) -> None:
+    for suffix in "", "-wal", "-shm":
+        Path(f"{path}{suffix}").unlink(missing_ok=True)
+
+
+def _manifest(store: Store, episodes: pd.DataFrame) -> dict[str, Any]:
+    scenarios, agents = (set(episodes[column]) for column in ("scenario", "agent"))
     return {
         "format_version": FORMAT_VERSION,
         "env": ENV_ID,
-        "scenarios": {name: s.model_dump(mode="json") for name, s in plan.scenarios.items()},
+        "scenarios": {name: one for name, one in store.scenarios().items() if name in scenarios},
         "agents": [
-            {"agent": e.name, "privileged": e.privileged}
-            | ({"model_digest": e.code_version} if e.batched else {})
-            for e in plan.entrants
+            {"agent": name} | {k: v for k, v in record._asdict().items() if v is not None}
+            for name, record in store.agents().items()
+            if name in agents
         ],
-        "seeds": list(plan.seeds),
-        "versions": package_versions(
-            *["torch", "stable-baselines3"] * any(e.batched for e in plan.entrants)
-        ),
+        "seeds": sorted(episodes["seed"].unique().tolist()),
     }
 
 

@@ -1,7 +1,7 @@
 """Means over seeds, with Student's 95% intervals."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import stdtrit
@@ -22,6 +22,21 @@ class RunningMean:
         step = sample - self.mean
         self.mean = self.mean + step / self.count
         self._squares = self._squares + step * (sample - self.mean)
+
+    @classmethod
+    def from_interval(cls, count: int, mean: Any, margin: Any) -> Self:
+        """Undo `margin`."""
+        estimate = cls()
+        estimate.count, estimate.mean = count, mean
+        if count > 1:
+            estimate._squares = (margin / stdtrit(count - 1, 0.975)) ** 2 * (count - 1) * count
+        return estimate
+
+    def absorb(self, other: Self) -> None:
+        """Take in another's samples."""
+        step, share = other.mean - self.mean, other.count / (self.count + other.count)
+        self._squares = self._squares + other._squares + step**2 * self.count * share
+        self.mean, self.count = self.mean + step * share, self.count + other.count
 
     @property
     def margin(self) -> Any:

@@ -5,7 +5,9 @@ import numpy as np
 from fog_offload_env.settings import Settings
 from fog_offload_env.world import Floats, Records, World
 
+# Stored curves depend on these two.
 CURVE_POINTS = 100
+CURVES = ["latency_cdf", "success_ratio", "regret", "pseudo_regret", "share", "utilisation"]
 HIGHER_IS_BETTER = {
     "mean_reward": True,
     "mean_latency": False,

@@ -8,28 +8,32 @@ from pydantic import BaseModel, Field
 
 from fog_offload_agents import Agent, is_privileged, make_agent
 from fog_offload_agents.extra import has_rl_extra
+from fog_offload_agents.sources import Sources, sources_of
 from fog_offload_agents.spec import NAMES, code_version
 from fog_offload_agents.trained import SHIPPED, is_plain_policy
+from fog_offload_benchmarks.compiled_loop import is_built_in
 from fog_offload_benchmarks.policy_episodes import block_size
-from fog_offload_benchmarks.ranking import ANCHORS
 from fog_offload_env.errors import InputError, install_hint
 from fog_offload_env.scenarios import SCENARIOS, resolve_settings
 from fog_offload_env.settings import Settings
-from fog_offload_env.validation import Whole, validated
+from fog_offload_env.validation import Positive, Whole, validated
 
 FIRST_TUNING_SEED = 1_000_000
 ALL = "all"
+ANCHORS = "random", "greedy"  # the leaderboard's 0 and 1
+MAX_EPISODES = 10_000_000
 
 AgentSource = str | Callable[[], Any]
 Agents = AgentSource | Iterable[AgentSource] | Mapping[str, AgentSource]
 Scenario = str | os.PathLike[str]
-Jobs = Annotated[Whole, Field(ge=1, le=256)]
+Jobs = Annotated[Whole, Field(ge=0, le=256)]
 
 
 class Extent(BaseModel):
     seeds: Annotated[Whole, Field(ge=1, le=1_000_000)]
     first_seed: Annotated[Whole, Field(ge=0, le=10**18)]
     jobs: Jobs
+    timeout: Annotated[Positive, Field(le=1e8)] | None = None
 
 
 class Entrant(NamedTuple):
@@ -38,6 +42,8 @@ class Entrant(NamedTuple):
     privileged: bool
     code_version: str | None
     batched: bool = False  # a trained policy, which plays a block of seeds at once
+    built_in: bool = False
+    sources: Sources = Sources()
 
 
 class Job(NamedTuple):
@@ -48,6 +54,11 @@ class Job(NamedTuple):
     entrant: Entrant
     seed: int
 
+    @property
+    def block_size(self) -> int:
+        """How many seeds are played together with it."""
+        return block_size(self.settings) if self.entrant.batched else 1
+
 
 class Plan(NamedTuple):
     scenarios: dict[str, Settings]
@@ -55,6 +66,7 @@ class Plan(NamedTuple):
     seeds: range
     workers: int
     notices: tuple[str, ...] = ()
+    timeout: float | None = None  # seconds for an episode
 
     @property
     def num_episodes(self) -> int:
@@ -70,7 +82,7 @@ class Plan(NamedTuple):
     def batches(self) -> Iterator[list[Job]]:
         """Yield the jobs in the groups in which they run."""
         for job in self.jobs():
-            size = block_size(job.settings) if job.entrant.batched else 1
+            size = job.block_size
             if job.seed % size == 0 or job.seed == self.seeds.start:
                 stop = min(job.seed - job.seed % size + size, self.seeds.stop)
                 yield [job._replace(seed=seed) for seed in range(job.seed, stop)]
@@ -80,7 +92,7 @@ def make_plan(
     scenarios: Scenario | Iterable[Scenario],
     agents: Agents | None,
     settings: Mapping[str, Any],
-    **extent: int,
+    **extent: float | None,
 ) -> Plan:
     checked = validated(Extent, extent, "option")
     scenarios = _listed(scenarios)
@@ -97,7 +109,15 @@ def make_plan(
     if not resolved or not entrants:
         raise InputError("There is nothing to run. Give at least one scenario and one agent.")
     seeds = range(checked.first_seed, checked.first_seed + checked.seeds)
-    return Plan(resolved, entrants, seeds, checked.jobs, tuple(notices))
+    plan = Plan(resolved, entrants, seeds, checked.jobs, tuple(notices), checked.timeout)
+    if plan.num_episodes > MAX_EPISODES:
+        raise InputError(
+            f"That is {plan.num_episodes:,} episodes, and a run may have {MAX_EPISODES:,}. "
+            "Give fewer seeds, agents or scenarios."
+        )
+    if plan.timeout and not plan.workers:
+        raise InputError("A timeout needs a process to stop, and jobs=0 starts none. Use jobs=1.")
+    return plan
 
 
 def resolve_scenarios(
@@ -115,7 +135,15 @@ def make_entrant(name: str, source: AgentSource, scenarios: dict[str, Settings])
     agent = make_agent(source)
     if cause := _misfit(agent, scenarios):
         raise InputError(f"The agent {name} {cause}")
-    return Entrant(name, source, is_privileged(agent), code_version(source), is_plain_policy(agent))
+    return Entrant(
+        name,
+        source,
+        is_privileged(agent),
+        code_version(source),
+        is_plain_policy(agent),
+        is_built_in(agent),
+        sources_of(source) if isinstance(source, str) else Sources(),
+    )
 
 
 def _misfit(agent: Agent, scenarios: dict[str, Settings]) -> str | None:

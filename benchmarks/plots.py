@@ -1,7 +1,7 @@
 """The report's figures."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.typing import LineStyleType
 
-from fog_offload_benchmarks.plan import Entrant
+from fog_offload_benchmarks.episode import TIMELINE_SLOTS
 from fog_offload_benchmarks.user_text import agent_label
 from fog_offload_env.world import Floats, Records, World
 
@@ -37,7 +37,6 @@ COLOURS = {
 }
 OWN_COLOURS = ["#44aa99", "#ddcc77", "#117733", "#aa4499", "#cc6677"]
 OWN_DASHES: list[LineStyleType] = ["-", "-.", ":"]
-TIMELINE_SLOTS = 2000
 NUMBERED_NODES = 20
 
 
@@ -55,10 +54,10 @@ def plain_text() -> Iterator[None]:
         yield
 
 
-def agent_styles(entrants: list[Entrant]) -> dict[str, Style]:
-    """Give the main agents their fixed colours, and the others the next free one."""
+def agent_styles(agents: Iterable[tuple[str, bool]]) -> dict[str, Style]:
+    """Take names and whether each is privileged. The main agents have fixed colours."""
     styles, others = {}, count()
-    for name, _, privileged, *_ in entrants:
+    for name, privileged in agents:
         colour, dashes = COLOURS.get(name), OWN_DASHES[0]
         if colour is None:
             turn, place = divmod(next(others), len(OWN_COLOURS))

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from fog_offload_benchmarks.intervals import jackknife
+from fog_offload_benchmarks.plan import ANCHORS
 from fog_offload_env import InputError
 
-FLOOR, CEILING = ANCHORS = "random", "greedy"
+FLOOR, CEILING = ANCHORS
 OVERALL = "all"
 
 
@@ -42,8 +43,12 @@ def _make_leaderboard(episodes: pd.DataFrame) -> Leaderboard:
         note = f"Add the agents {FLOOR} and {CEILING} to get a leaderboard across scenarios."
         return Leaderboard(pd.DataFrame(), [note])
     agents, scenarios = (list(episodes[key].unique()) for key in ("agent", "scenario"))
+    if OVERALL in scenarios:
+        raise InputError(f"The leaderboard calls its mean {OVERALL!r}. Rename that scenario.")
     table = episodes.pivot(index="seed", columns=["agent", "scenario"], values="mean_reward")
     table = table.reindex(columns=pd.MultiIndex.from_product([agents, scenarios]))
+    anchored = table[list(ANCHORS)].dropna(axis=1, how="all").notna().all(axis=1)
+    table = table[anchored] if anchored.any() else table
     rewards = {agent: table[agent].to_numpy() for agent in agents}
     usable = (rewards[CEILING] - rewards[FLOOR]).mean(axis=0) > 1e-9
     notes = [

@@ -4,22 +4,28 @@ import io
 from typing import Any
 
 import pandas as pd
-from gymnasium.utils.seeding import np_random
 from matplotlib.figure import Figure
 
 from fog_offload_agents.spec import NAMES
 from fog_offload_benchmarks.heat_map import heat_map
 from fog_offload_benchmarks.pages import embedded_png, render_page
-from fog_offload_benchmarks.plots import agent_styles, curves_figure, plain_text, timeline_figure
+from fog_offload_benchmarks.plots import (
+    Style,
+    agent_styles,
+    curves_figure,
+    plain_text,
+    timeline_figure,
+)
 from fog_offload_benchmarks.ranking import Leaderboard
-from fog_offload_benchmarks.results import Results
+from fog_offload_benchmarks.storage.reading import timelines
+from fog_offload_benchmarks.storage.store import Store
 from fog_offload_benchmarks.tables import footnotes, leaderboard_table, scenario_tables
+from fog_offload_benchmarks.terminal import with_progress
 from fog_offload_benchmarks.user_text import printable
-from fog_offload_env.generator import draw_world
 from fog_offload_env.suite import SCENARIOS
 
 MAX_DRAWN = 10
-MAX_TIMELINES = 40  # beyond this many, each scenario keeps its reference's alone
+MAX_TIMELINES = 40  # beyond this many, each scenario keeps one
 
 # Each figure's axis label, and its curves with theirs.
 FIGURES = {
@@ -40,74 +46,88 @@ FIGURES = {
 
 
 def render_report(
-    results: Results,
+    store: Store,
+    episodes: pd.DataFrame,
     summary: pd.DataFrame,
     curves: pd.DataFrame,
-    versions: dict[str, str],
-    board: Leaderboard | None = None,
+    board: Leaderboard,
+    progress: bool,
 ) -> str:
-    opening = None
+    names, opening = list(summary["scenario"].unique()), None
     with plain_text():
-        if board and len(board.scores):
+        if len(board.scores):
             opening = leaderboard_table(board.scores), _embedded(heat_map(board.scores))
         sections = [
             _section(
-                results,
-                scenario,
-                summary[summary["scenario"] == scenario],
-                curves[curves["scenario"] == scenario],
+                store,
+                name,
+                len(names),
+                *(table[table["scenario"] == name] for table in (episodes, summary, curves)),
             )
-            for scenario in results.plan.scenarios
+            for name in (
+                with_progress(names, len(names), "scenarios' figures") if progress else names
+            )
         ]
     return render_page(
         "report.html.jinja",
         leaderboard=opening,
-        notes=[printable(note) for note in board.notes] if board else [],
+        notes=[printable(note) for note in board.notes],
         sections=sections,
-        seeds=results.plan.seeds,
-        versions=versions,
+        seeds=(episodes["seed"].min(), episodes["seed"].max()),
+        versions=store.facts().get("versions", {}),
     )
 
 
 def _worth_drawing(summary: pd.DataFrame) -> list[str]:
     """Return the reference, then the user's own agents, then the built-in ones, best first."""
-    reference = summary["reference"].iloc[0]
-    return sorted(summary["agent"], key=lambda name: (name != reference, name in NAMES))[:MAX_DRAWN]
+    reference, whole = summary["reference"].iloc[0], summary["agent"][summary["failed"] == 0]
+    return sorted(whole, key=lambda name: (name != reference, name in NAMES))[:MAX_DRAWN]
 
 
 def _section(
-    results: Results, scenario: str, summary: pd.DataFrame, curves: pd.DataFrame
+    store: Store,
+    scenario: str,
+    num_scenarios: int,
+    episodes: pd.DataFrame,
+    summary: pd.DataFrame,
+    curves: pd.DataFrame,
 ) -> dict[str, Any]:
-    plan = results.plan
-    settings, drawn = plan.scenarios[scenario], _worth_drawing(summary)
-    styles = agent_styles([entrant for entrant in plan.entrants if entrant.name in drawn])
+    settings, drawn, agents = store.scenarios()[scenario], _worth_drawing(summary), store.agents()
+    styles = agent_styles([(name, agents[name].privileged) for name in agents if name in drawn])
     curves = curves[curves["agent"].isin(drawn)]
-    world = draw_world(settings, np_random(plan.seeds[0])[0])
-    with_timelines = styles if len(styles) * len(plan.scenarios) <= MAX_TIMELINES else {}
-
-    def timeline(agent: str) -> str:
-        choices = results.first_choices[scenario, agent]
-        return _embedded(timeline_figure(world, choices, styles[agent].label))
-
-    reference = summary["reference"].iloc[0]
+    with_timelines = drawn if len(drawn) * num_scenarios <= MAX_TIMELINES else drawn[:1]
+    failed = episodes.dropna(subset="failure") if "failure" in episodes else episodes[:0]
     return {
         "name": printable(scenario),
         "description": SCENARIOS[scenario].description if scenario in SCENARIOS else "",
-        "outages": settings.has_outages,
-        "users": settings.num_users,
+        "users": settings["num_users"],
         "tables": scenario_tables(summary),
         "footnotes": footnotes(summary),
-        "undrawn": len(summary) - len(drawn),
+        "failures": [
+            printable(text, keep="\n")
+            for text in failed.drop_duplicates("agent").get("failure", [])
+        ],
+        "undrawn": (summary["failed"] == 0).sum() - len(drawn),
         "figures": {
             name: _embedded(curves_figure(curves, styles, *labels))
             for name, labels in FIGURES.items()
+            if len(curves)
         },
-        "timeline": timeline(reference),
-        "other_timelines": {
-            styles[agent].label: timeline(agent) for agent in with_timelines if agent != reference
-        },
-        "settings": dict(settings) | {"world": "explicit" if settings.world else "drawn"},
+        "timelines": _timelines(store, scenario, {name: styles[name] for name in with_timelines}),
+        "settings": settings | {"world": "explicit" if settings["world"] else "drawn"},
     }
+
+
+def _timelines(store: Store, scenario: str, styles: dict[str, Style]) -> dict[str, Any] | None:
+    if not (stored := timelines(store, scenario)):
+        return None
+    seed, world, choices = stored
+    pictures = [
+        (style.label, _embedded(timeline_figure(world, choices[agent], style.label)))
+        for agent, style in styles.items()
+        if agent in choices
+    ]
+    return {"seed": seed, "outages": len(world.outages), "pictures": pictures} if pictures else None
 
 
 def _embedded(figure: Figure) -> str:

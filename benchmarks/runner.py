@@ -1,5 +1,6 @@
 """Running a benchmark."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from os import PathLike
@@ -7,13 +8,28 @@ from typing import Any
 
 import pandas as pd
 
+from fog_offload_benchmarks.episode import Failure
 from fog_offload_benchmarks.folder import ResultFolder
-from fog_offload_benchmarks.plan import FIRST_TUNING_SEED, Agents, Scenario, make_plan
-from fog_offload_benchmarks.results import Results
+from fog_offload_benchmarks.plan import FIRST_TUNING_SEED, Agents, Job, Plan, Scenario, make_plan
+from fog_offload_benchmarks.storage.agreement import enter_plan
+from fog_offload_benchmarks.storage.gathering import gather, resumable
+from fog_offload_benchmarks.storage.reading import episode_table
+from fog_offload_benchmarks.storage.store import Store
 from fog_offload_benchmarks.terminal import say
 from fog_offload_benchmarks.user_text import printable
 from fog_offload_benchmarks.workers import Workers
 from fog_offload_env import InputError
+
+
+class AgentsFailed(InputError):
+    """Raised once all the other episodes have run and been stored.
+
+    `episodes` has every row, and a failed one has its `failure`. `written` says whether the
+    folder's files show them.
+    """
+
+    episodes: pd.DataFrame
+    written: bool
 
 
 def bench(
@@ -28,31 +44,73 @@ def bench(
     tasks: bool = False,
     overwrite: bool = False,
     progress: bool = True,
+    replace_changed: bool = False,
+    timeout: float | None = None,
+    cluster: Any = None,
 ) -> pd.DataFrame:
     """Run every agent on the same worlds, and return a row for each episode.
 
     `agents` are SPECs, classes or factories, or a dict of them by name; by default every built-in
-    one that can run. `settings` override each scenario. `out` names a result folder to write,
-    and `tasks` adds a row for each task to it.
+    one that can run. `settings` override each scenario. `out` names a result folder, in which only
+    the missing episodes are run, and `tasks` adds a row for each task to it. `timeout` is in
+    seconds for an episode. `cluster` is a Dask client, cluster or address, in place of `jobs`.
     """
-    plan = make_plan(
-        scenarios, agents, settings or {}, seeds=seeds, first_seed=first_seed, jobs=jobs
-    )
+    extent = {"seeds": seeds, "first_seed": first_seed, "jobs": jobs, "timeout": timeout}
+    plan = make_plan(scenarios, agents, settings or {}, **extent)
     if tasks and out is None:
         raise InputError("tasks=True writes tasks.csv, so it needs a folder: give out as well.")
-    results = Results(plan)
+    failures = _Failures(progress)
     with ExitStack() as stack:
-        folder = None if out is None else stack.enter_context(ResultFolder(out, overwrite))
-        if progress:
-            for notice in plan.notices:
-                say(printable(notice))
-            if plan.seeds[-1] >= FIRST_TUNING_SEED:
-                say(f"Seeds from {FIRST_TUNING_SEED:,} up are for tuning, not for evaluation.")
-        with Workers(plan.num_episodes, progress) as workers:
-            for job, outcome in workers.outcomes(plan, tasks):
-                results.add(job, outcome)
-                if folder and outcome.log is not None:
-                    folder.add_tasks(job, outcome.log)
-        if folder:
-            folder.finish(results)
-    return results.episodes()
+        folder = None if out is None else ResultFolder(out, overwrite, extend=True)
+        store = stack.enter_context(folder).store if folder else stack.enter_context(Store())
+        with Workers(plan.num_episodes, progress, cluster) as workers:
+            if folder:
+                folder.begin(plan, replace_changed)
+                stack.enter_context(resumable(folder.store))
+            else:
+                enter_plan(store, plan)
+            if progress:
+                _announce(plan, store)
+            gather(workers, plan, store, tasks, failures.note)
+        episodes = episode_table(store, plan)
+        written = bool(folder and not (folder.replacing and failures.counts))
+        if folder and written:
+            folder.finish(progress)
+    if failures.counts:
+        error = AgentsFailed(failures.message(plan, kept_aside=bool(folder) and not written))
+        error.episodes, error.written = episodes, written
+        raise error
+    return episodes
+
+
+def _announce(plan: Plan, store: Store) -> None:
+    for notice in plan.notices:
+        say(printable(notice))
+    if plan.seeds[-1] >= FIRST_TUNING_SEED:
+        say(f"Seeds from {FIRST_TUNING_SEED:,} up are for tuning, not for evaluation.")
+    if count := store.finished():
+        say(f"The folder holds {count:,} episodes. Running only those that are missing.")
+
+
+class _Failures:
+    def __init__(self, progress: bool) -> None:
+        self._progress = progress
+        self.counts: Counter[str] = Counter()
+        self._first: dict[str, str] = {}
+
+    def note(self, job: Job, failure: Failure) -> None:
+        name = job.entrant.name
+        self.counts[name] += 1
+        if name not in self._first:
+            self._first[name] = failure.message(job.scenario, name, job.seed)
+            if self._progress:
+                say(printable(self._first[name], keep="\n") + "\nThe other episodes go on.")
+
+    def message(self, plan: Plan, kept_aside: bool) -> str:
+        each = len(plan.scenarios) * len(plan.seeds)
+        lines = [
+            f"{count:,} of {each:,} episodes failed, this one first: {self._first[name]}"
+            for name, count in self.counts.items()
+        ]
+        aside = ["The earlier results stay, until the same command ends with no failure."]
+        return "\n".join(lines + aside * kept_aside)

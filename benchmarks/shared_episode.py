@@ -7,7 +7,7 @@ import numpy as np
 
 from fog_offload_agents import is_privileged
 from fog_offload_benchmarks.compiled_loop import compiled_shared_loop, is_built_in
-from fog_offload_env import InputError, reports
+from fog_offload_env import reports
 from fog_offload_env.network import Network
 
 # The loop is compiled afresh for each number of users, and more slowly the more there are.
@@ -24,8 +24,6 @@ def user_seed(seed: int, user: int) -> int:
 def run_agents(network: Network, agents: Sequence[Any], seed: int, compiled: bool = True) -> None:
     """Play an episode, on the compiled path if the agent is built in."""
     observations, infos = network.reset(seed)
-    if len(set(map(id, agents))) < len(agents):
-        raise InputError("Each user needs an agent of its own. Make the factory return a new one.")
     for user, agent in enumerate(agents):
         if is_privileged(agent):
             agent.attach(network.users[user])

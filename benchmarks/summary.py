@@ -1,32 +1,39 @@
 """Ranking agents, and comparing each with TOD world by world."""
 
+import numpy as np
 import pandas as pd
 
 from fog_offload_benchmarks.intervals import RunningMean
 from fog_offload_env.errors import InputError, unknown_name
 
-KEYS = ["scenario", "agent", "privileged", "seed"]
+KEYS = ["scenario", "agent", "privileged", "seed", "failure"]
 
 
 def summarise(episodes: pd.DataFrame, reference: str | None = None) -> pd.DataFrame:
     """Return a row for each scenario and agent, best mean reward first.
 
     Each metric `m` has its mean, `m_ci` (half the 95% interval), `m_diff` (the mean difference
-    from `reference` on the same seeds) and `m_diff_ci`. The reference defaults to `tod`, or else
-    the first `tod(...)`, or else the first agent.
+    from `reference` on the seeds that both have) and `m_diff_ci`. The reference defaults to `tod`,
+    or else the first `tod(...)`, or else the first agent. `failed` counts an agent's episodes that
+    have no result. It then has no means, since the seeds that it survived are no fair sample.
     """
     if episodes.duplicated(["scenario", "agent", "seed"]).any():
         raise InputError("Some episodes appear twice. Keep one row per scenario, agent and seed.")
     metrics = [name for name in episodes.select_dtypes("number") if name not in KEYS]
     ranked = []
     for scenario, results in episodes.groupby("scenario", sort=False):
-        names = list(results["agent"].unique())
-        baseline = reference or min(names, key=lambda n: (n != "tod", not n.startswith("tod(")))
+        failed = results["mean_reward"].isna().groupby(results["agent"], sort=False).sum()
+        names = list(failed.index)
+        baseline = reference or min(
+            names, key=lambda n: (failed[n] > 0, n != "tod", not n.startswith("tod("))
+        )
         if baseline not in names:
             raise InputError(unknown_name("reference", baseline, names))
         paired = results[results["agent"] == baseline].set_index("seed")[metrics]
         rows = []
         for agent, own in results.groupby("agent", sort=False):
+            values = own.set_index("seed")[metrics]
+            shared = values.index.intersection(paired.index).sort_values()
             row = {
                 "scenario": scenario,
                 "agent": agent,
@@ -34,12 +41,24 @@ def summarise(episodes: pd.DataFrame, reference: str | None = None) -> pd.DataFr
                 "seeds": len(own),
                 "reference": baseline,
             }
-            values = own.set_index("seed")[metrics]
-            for suffix, table in ("", values), ("_diff", values - paired):
-                for metric in metrics:
-                    estimate = RunningMean(*table[metric].dropna())
-                    row[f"{metric}{suffix}"] = estimate.mean if estimate.count else float("nan")
-                    row[f"{metric}{suffix}_ci"] = estimate.margin
-            rows.append(row)
-        ranked += sorted(rows, key=lambda row: -row["mean_reward"])
+            for suffix, table, whole in (
+                ("", values, not failed[agent]),
+                (
+                    "_diff",
+                    values.loc[shared] - paired.loc[shared],
+                    not (failed[agent] or failed[baseline]),
+                ),
+            ):
+                samples = (
+                    table.to_numpy(float)
+                    if whole and len(table)
+                    else [np.full(len(metrics), np.nan)]
+                )
+                estimate = RunningMean(*samples)
+                for metric, mean, margin in zip(
+                    metrics, estimate.mean, estimate.margin, strict=True
+                ):
+                    row |= {f"{metric}{suffix}": mean, f"{metric}{suffix}_ci": margin}
+            rows.append(row | {"failed": failed[agent], "paired_seeds": len(shared)})
+        ranked += sorted(rows, key=lambda row: np.inf if row["failed"] else -row["mean_reward"])
     return pd.DataFrame(ranked)

@@ -1,11 +1,12 @@
-"""One scenario's summary as tables of text, for the terminal and the report."""
+"""Summaries as tables of text, for the terminal, the report and the exports."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from fog_offload_benchmarks.ranking import Leaderboard
 from fog_offload_benchmarks.user_text import agent_label, printable
 
 # Each metric's heading and decimal places.
@@ -24,6 +25,7 @@ SHARED_COLUMNS = {
     "collision_ratio": ("collision ratio", 3),
     "herding": ("herding", 2),
 }
+PRIVILEGED = "* privileged: sees the hidden state, which no real device could."
 MAX_GRID_ROWS = 20
 PAIRED = ["mean_reward", "mean_latency", "success_ratio", "regret"]
 
@@ -32,20 +34,44 @@ class TextTable(NamedTuple):
     title: str
     headings: list[str]
     rows: list[list[str]]
+    notes: Sequence[str] = ()
 
 
 def scenario_tables(summary: pd.DataFrame) -> list[TextTable]:
     """Return the ranking, and the paired differences if there is more than one agent."""
     first = summary.iloc[0]
     seeds = f"mean ± 95% interval over {first['seeds']} seeds" if first["seeds"] > 1 else "1 seed"
-    tables = [_table(f"{printable(first['scenario'])}: {seeds}", summary, list(COLUMNS), "")]
+    if uneven := _has_uneven_seeds(summary):
+        seeds = "mean ± 95% interval over each agent's own seeds"
+    title = f"{printable(first['scenario'])}: {seeds}"
+    tables = [_table(title, summary, list(COLUMNS), "", "seeds" if uneven else None)]
     if "fairness" in summary and summary["fairness"].notna().any():
         tables.append(_table("Between the users", summary, list(SHARED_COLUMNS), ""))
-    others = summary[summary["agent"] != first["reference"]]
+    others = summary[(summary["agent"] != first["reference"]) & (summary["failed"] == 0)]
     if len(others):
         title = f"Paired difference from {printable(first['reference'])}, on the same worlds"
-        tables.append(_table(title, others, PAIRED, "_diff"))
+        tables.append(_table(title, others, PAIRED, "_diff", "paired_seeds" if uneven else None))
     return tables
+
+
+def all_tables(summary: pd.DataFrame, board: Leaderboard) -> list[TextTable]:
+    """Return the leaderboard and each scenario's tables, each of which can stand alone."""
+    tables = []
+    if len(board.scores):
+        notes = [
+            *[PRIVILEGED] * bool(board.scores["privileged"].any()),
+            *map(printable, board.notes),
+        ]
+        tables.append(leaderboard_table(board.scores)._replace(notes=notes))
+    for scenario, rows in summary.groupby("scenario", sort=False):
+        ranking, *others = scenario_tables(rows)
+        tables.append(ranking._replace(notes=_remarks(rows)))
+        tables += [one._replace(title=f"{one.title} ({printable(scenario)})") for one in others]
+    return tables
+
+
+def _has_uneven_seeds(summary: pd.DataFrame) -> bool:
+    return len({*summary["seeds"], *summary["paired_seeds"]}) > 1
 
 
 def leaderboard_table(scores: pd.DataFrame) -> TextTable:
@@ -75,29 +101,42 @@ def grid_table(grid: pd.DataFrame, metric: str, num_seeds: int) -> TextTable:
 
 
 def footnotes(summary: pd.DataFrame) -> list[str]:
-    notes = ["A failed task counts with the deadline as its latency."]
-    if summary["privileged"].any():
-        notes.append("* privileged: sees the hidden state, which no real device could.")
-    for agent in summary["agent"][
-        summary.get("redirected_ratio", summary["seeds"] * 0) > 0
-    ].unique():
-        notes.append(
-            f"{printable(agent)} sent tasks to helpers out of reach, and they ran locally. "
-            'See info["action_mask"].'
-        )
-    if not summary["reference"].str.match(r"tod($|\()").all():
+    notes = _remarks(summary)
+    if not summary["agent"].str.match(r"tod($|\()").any():
         notes.append("Add the agent tod to get paired differences from TOD.")
     return notes
 
 
-def _table(title: str, summary: pd.DataFrame, metrics: list[str], suffix: str) -> TextTable:
+def _remarks(summary: pd.DataFrame) -> list[str]:
+    notes = ["A failed task counts with the deadline as its latency."]
+    if summary["privileged"].any():
+        notes.append(PRIVILEGED)
+    if summary["failed"].any():
+        notes.append("An agent with failed episodes gets no means: the rest are no fair sample.")
+    if any(_has_uneven_seeds(rows) for _, rows in summary.groupby("scenario")):
+        notes.append("The agents met different seeds, so compare only the paired differences.")
+    if "redirected_ratio" in summary:
+        notes += [
+            f"{printable(agent)} ignored the action mask, and those of its tasks ran locally."
+            for agent in summary["agent"][summary["redirected_ratio"] > 0].unique()
+        ]
+    return notes
+
+
+def _table(
+    title: str, summary: pd.DataFrame, metrics: list[str], suffix: str, count: str | None = None
+) -> TextTable:
+    """`count` names a column of numbers of seeds, to show as well."""
     rows, columns = [], COLUMNS | SHARED_COLUMNS
     metrics = [metric for metric in metrics if metric in summary]
     for row in summary.to_dict("records"):
-        cells = [agent_label(row["agent"], row["privileged"])]
-        cells += [_estimate(row, metric, suffix, columns[metric][1]) for metric in metrics]
-        rows.append(cells)
-    return TextTable(title, ["agent", *(columns[metric][0] for metric in metrics)], rows)
+        cells = [_estimate(row, metric, suffix, columns[metric][1]) for metric in metrics]
+        if row.get("failed"):
+            cells = [f"failed {row['failed']} of {row['seeds']}", *[""] * (len(cells) - 1)]
+        label = agent_label(row["agent"], row["privileged"])
+        rows.append([label, *cells, *([str(row[count])] if count else [])])
+    headings = ["agent", *(columns[metric][0] for metric in metrics), *["seeds"] * bool(count)]
+    return TextTable(title, headings, rows)
 
 
 def _estimate(row: dict[Hashable, Any], metric: str, suffix: str, digits: int) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from functools import partial
 from itertools import product
 from os import PathLike
@@ -13,26 +13,28 @@ import pandas as pd
 from pydantic import BaseModel, Field
 
 from fog_offload_agents.spec import with_arguments
-from fog_offload_benchmarks.episode import Outcome
-from fog_offload_benchmarks.folder import ResultFolder
+from fog_offload_benchmarks.folder import ResultFolder, remove_database
 from fog_offload_benchmarks.intervals import RunningMean
 from fog_offload_benchmarks.metrics import HIGHER_IS_BETTER
 from fog_offload_benchmarks.plan import (
     FIRST_TUNING_SEED,
     AgentSource,
-    Job,
     Plan,
     Scenario,
     make_entrant,
     make_plan,
     name_of,
 )
+from fog_offload_benchmarks.storage.agreement import enter_plan
+from fog_offload_benchmarks.storage.gathering import gather, resumable
+from fog_offload_benchmarks.storage.reading import episode_table
+from fog_offload_benchmarks.storage.store import Store
 from fog_offload_benchmarks.workers import Workers
 from fog_offload_env.errors import InputError, refuse_unknown
 from fog_offload_env.validation import Whole, validated
 
 MAX_POINTS = 10_000
-GRID_FILE = "tuning.csv"
+SEARCH = "search.sqlite"  # the tuning episodes, until the command ends
 
 
 class Seeds(BaseModel):
@@ -67,6 +69,8 @@ def tune(
     out: str | PathLike[str] | None = None,
     overwrite: bool = False,
     progress: bool = True,
+    timeout: float | None = None,
+    cluster: Any = None,
 ) -> Tuning:
     """Try every combination of the values in `grid` as the agent's keywords, on tuning seeds.
 
@@ -77,7 +81,13 @@ def tune(
     count = validated(Seeds, {"tuning_seeds": tuning_seeds}, "option").tuning_seeds
     candidates = grid_points(agent, grid)
     final = make_plan(
-        scenarios, {"tod": "tod()"}, settings or {}, seeds=seeds, first_seed=0, jobs=jobs
+        scenarios,
+        {"tod": "tod()"},
+        settings or {},
+        seeds=seeds,
+        first_seed=0,
+        jobs=jobs,
+        timeout=timeout,
     )
     final = final._replace(entrants=final.entrants[:1])  # without the leaderboard's anchors
     trial = search_plan(final, candidates, count)
@@ -87,22 +97,28 @@ def tune(
         others[name_of(agent)] = make_entrant(name_of(agent), agent, final.scenarios)
     total = trial.num_episodes + final.num_episodes * (1 + len(others))
     with ExitStack() as stack:
-        folder = None if out is None else ResultFolder(out, overwrite, GRID_FILE)
+        folder = None if out is None else stack.enter_context(ResultFolder(out, overwrite))
+        with Workers(total, progress, cluster) as workers:
+            with Store(folder.path / SEARCH if folder else None) as tried, resumable(tried):
+                best, ranking = search(workers, trial, candidates, metric, tried)
+            winner = next(entrant for entrant in trial.entrants if entrant.name == best.name)
+            final = final._replace(entrants=[*(others | {best.name: winner}).values()])
+            store = folder.store if folder else stack.enter_context(Store())
+            if folder:
+                folder.begin(final)
+            else:
+                enter_plan(store, final)
+            gather(workers, final, store)
         if folder:
-            stack.enter_context(folder)
-        workers = stack.enter_context(Workers(total, progress))
-        best, ranking = search(workers, trial, candidates, metric)
-        winner = next(entrant for entrant in trial.entrants if entrant.name == best.name)
-        results = workers.results(
-            final._replace(entrants=[*(others | {best.name: winner}).values()])
-        )
-        if folder:
-            folder.append(ranking, GRID_FILE)
             seeds_tried = [trial.seeds[0], trial.seeds[-1]]
-            folder.finish(
-                results, {"tuning": {"metric": metric, "first_and_last_seed": seeds_tried}}
+            store.note(
+                tuning={"metric": metric, "first_and_last_seed": seeds_tried},
+                grid=ranking.to_dict("records"),
             )
-    return Tuning(best.name, best.parameters, ranking, results.episodes())
+            folder.finish(progress)
+            remove_database(folder.path / SEARCH)
+        episodes = episode_table(folder.store if folder else store, final)
+    return Tuning(best.name, best.parameters, ranking, episodes)
 
 
 def grid_points(agent: AgentSource, grid: Mapping[str, Iterable[Any]]) -> list[Candidate]:
@@ -137,14 +153,23 @@ def search_plan(base: Plan, candidates: list[Candidate], num_seeds: int) -> Plan
 
 
 def search(
-    workers: Workers, plan: Plan, candidates: list[Candidate], metric: str
+    workers: Workers,
+    plan: Plan,
+    candidates: list[Candidate],
+    metric: str,
+    store: Store | None = None,
 ) -> tuple[Candidate, pd.DataFrame]:
     """Return the best candidate, and all of them ranked, with paired differences from it."""
-    episodes = pd.DataFrame(
-        {"agent": job.entrant.name, "seed": job.seed, "value": _measured(metric, job, outcome)}
-        for job, outcome in workers.outcomes(plan)
-    )
-    scores = episodes.pivot_table("value", "seed", "agent")
+    with nullcontext(store) if store else Store() as tried:
+        enter_plan(tried, plan, replace_changed=True)
+        gather(workers, plan, tried)
+        episodes = episode_table(tried, plan)
+    if metric not in episodes or episodes[metric].isna().any():
+        raise InputError(
+            f"Some episodes have no {metric}. That takes several users who share helpers: use "
+            "--scenario multi-user, or another metric."
+        )
+    scores = episodes.pivot_table(metric, "seed", "agent")
     sign = -1 if HIGHER_IS_BETTER[metric] else 1
     ranked = sorted(candidates, key=lambda candidate: sign * scores[candidate.name].mean())
     rows = []
@@ -160,15 +185,6 @@ def search(
             | {f"{metric}{suffix}": figure for suffix, figure in figures.items()}
         )
     return ranked[0], pd.DataFrame(rows)
-
-
-def _measured(metric: str, job: Job, outcome: Outcome) -> float:
-    if math.isnan(outcome.metrics.get(metric, math.nan)):
-        raise InputError(
-            f"{job.entrant.name} has no {metric} on {job.scenario}. That takes several users who "
-            "share helpers: use --scenario multi-user, or another metric."
-        )
-    return outcome.metrics[metric]
 
 
 def on_the_edge(grid: Mapping[str, list[Any]], parameters: Mapping[str, Any]) -> list[str]:

@@ -21,7 +21,7 @@ class Breakpoints(NamedTuple):
             speeds = cpu[self.nodes] / np.where(self.levels, settings.slowdown, 1.0)
         else:
             with np.errstate(over="ignore"):  # a walk has no bound of its own
-                speeds = np.clip(cpu[self.nodes] * settings.slowdown**self.levels, LEAST, MOST)
+                speeds = cpu[self.nodes] * settings.slowdown**self.levels
         return _changes(self.slots, self.nodes, speeds)
 
 
@@ -48,7 +48,7 @@ def draw_drift(settings: Settings, cpu: Floats, rng: np.random.Generator) -> Rec
     slots = np.arange(0, settings.num_tasks, settings.drift_step)
     logs = rng.normal(0, settings.drift, (len(slots), len(cpu)))
     _correlate(logs, math.exp(-settings.drift_step / settings.drift_slots))
-    speeds = np.clip(cpu * np.exp(logs), LEAST, MOST).ravel()
+    speeds = (cpu * np.exp(logs)).ravel()
     return _changes(slots.repeat(len(cpu)), np.tile(np.arange(len(cpu)), len(slots)), speeds)
 
 
@@ -67,7 +67,7 @@ def combined(cpu: Floats, first: Records, second: Records) -> Records:
     both = np.concatenate([first, second])
     slots, nodes = np.divmod(np.unique(both["slot"] * len(cpu) + both["node"]), len(cpu))
     one, other = (_speeds_at(cpu, changes, slots, nodes) for changes in (first, second))
-    return _changes(slots, nodes, np.clip(one * (other / cpu[nodes]), LEAST, MOST))
+    return _changes(slots, nodes, one * (other / cpu[nodes]))
 
 
 def _speeds_at(cpu: Floats, changes: Records, slots: np.ndarray, nodes: np.ndarray) -> Floats:
@@ -82,5 +82,5 @@ def _speeds_at(cpu: Floats, changes: Records, slots: np.ndarray, nodes: np.ndarr
 
 def _changes(slots: np.ndarray, nodes: np.ndarray, speeds: Floats) -> Records:
     changes = np.empty(len(slots), CHANGE)
-    changes["slot"], changes["node"], changes["cpu"] = slots, nodes, speeds
+    changes["slot"], changes["node"], changes["cpu"] = slots, nodes, speeds.clip(LEAST, MOST)
     return changes

@@ -1,13 +1,12 @@
 """Running the reproduction, and writing its folder."""
 
 import json
-from os import PathLike
+import os
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import matplotlib
 import pandas as pd
-from loky import cpu_count
 from pydantic import BaseModel, Field
 
 from fog_offload_benchmarks.folder import package_versions
@@ -47,7 +46,7 @@ class Findings(NamedTuple):
 
 
 def reproduce_paper(
-    out: str | PathLike[str],
+    out: str | os.PathLike[str],
     *,
     seeds: int = 50,
     jobs: int | None = None,
@@ -58,7 +57,7 @@ def reproduce_paper(
 
     Searches get half as many seeds as `seeds`, and the longest episodes a fifth.
     """
-    jobs = min(cpu_count(), DEFAULT_MAX_JOBS) if jobs is None else jobs
+    jobs = min(_usable_cores(), DEFAULT_MAX_JOBS) if jobs is None else jobs
     sample = Sample(**dict(validated(Extent, {"seeds": seeds, "jobs": jobs}, "option")))
     with (
         StagedFolder(out, FILES, overwrite) as folder,
@@ -82,6 +81,10 @@ def reproduce_paper(
         finally:  # the numbers are kept even if drawing is interrupted
             folder.publish()
     return findings
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _by_reading(parts: dict[str, pd.DataFrame]) -> pd.DataFrame:

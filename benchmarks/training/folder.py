@@ -4,21 +4,19 @@ import json
 import os
 import reprlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
-from filelock import FileLock, Timeout
-
 from fog_offload_agents.trained import RUN_RECORD
 from fog_offload_benchmarks.folder import package_versions
+from fog_offload_benchmarks.staging import locked
 from fog_offload_benchmarks.training.model import arguments_of
 from fog_offload_benchmarks.training.recipe import Recipe
 from fog_offload_env import ENV_ID, InputError
 from fog_offload_env.files import read_file
 
 FORMAT_VERSION = 1
-LOCK = ".lock"
 
 
 class TrainingFolder:
@@ -27,25 +25,16 @@ class TrainingFolder:
     def __init__(self, path: str | os.PathLike[str], recipe: Recipe) -> None:
         self.path = Path(os.path.expanduser(path)).absolute()
         self._recipe = recipe
-        self._lock = FileLock(self.path / LOCK, timeout=0)
 
     def __enter__(self) -> Self:
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
+        if self.path.is_dir():
             self._refuse_other_work()
-            self._lock.acquire()
-        except Timeout:
-            raise InputError(
-                f"A training is running in {self.path}. Wait for it, or choose another folder."
-            ) from None
-        except OSError as error:
-            raise InputError(
-                f"Cannot write to {self.path}: {error.strerror}. Choose another folder."
-            ) from None
+        self._stack = ExitStack()
+        self._stack.enter_context(locked(self.path))
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._lock.release()
+        self._stack.close()
 
     @contextmanager
     def writing(self, name: str) -> Iterator[Path]:

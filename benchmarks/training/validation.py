@@ -8,7 +8,6 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from fog_offload_agents.sb3 import PolicyAgent
 from fog_offload_agents.sb3.weights import weights_bytes
 from fog_offload_agents.trained import BEST_WEIGHTS
-from fog_offload_benchmarks.episode import run_batch
 from fog_offload_benchmarks.plan import FIRST_TUNING_SEED, Entrant, Plan, make_entrant
 from fog_offload_benchmarks.plots import agent_styles, plain_text
 from fog_offload_benchmarks.training.curve import PANELS, learning_curve
@@ -16,6 +15,7 @@ from fog_offload_benchmarks.training.folder import TrainingFolder
 from fog_offload_benchmarks.training.model import architecture_of
 from fog_offload_benchmarks.training.recipe import Recipe
 from fog_offload_benchmarks.user_text import printable
+from fog_offload_benchmarks.workers import Workers
 
 BASELINES = ["tod", "greedy"]
 CURVE = "curve.csv"
@@ -52,8 +52,9 @@ class Validator:
         return best
 
     def _score(self, entrant: Entrant) -> dict[str, float]:
-        plan = Plan(self._recipe.scenarios, [entrant], self._seeds, workers=1)
-        metrics = pd.DataFrame(o.metrics for jobs in plan.batches() for o in run_batch(jobs))
+        plan = Plan(self._recipe.scenarios, [entrant], self._seeds, workers=0)
+        with Workers(plan.num_episodes, progress=False) as workers:
+            metrics = pd.DataFrame(outcome.metrics for _, outcome in workers.outcomes(plan))
         return {metric: float(metrics[metric].mean()) for metric in PANELS}
 
     def _write_curve(self, learner: Entrant) -> None:
@@ -63,5 +64,9 @@ class Validator:
         scenarios = printable(", ".join(self._recipe.scenarios))
         title = f"{learner.name} on {scenarios}: {len(self._seeds)} validation seeds (* privileged)"
         with plain_text(), self._folder.writing("curve.png") as draft:
-            figure = learning_curve(curve, agent_styles([learner, *self._baselines]), title)
+            figure = learning_curve(
+                curve,
+                agent_styles((e.name, e.privileged) for e in [learner, *self._baselines]),
+                title,
+            )
             figure.savefig(draft, dpi=110)

@@ -1,0 +1,136 @@
+"""The files that an agent is made from: to notice an edit, and to send to another machine."""
+
+import ast
+import os
+import sys
+import sysconfig
+from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from fog_offload_agents.adapters import Bandit
+from fog_offload_agents.loading import source_text
+from fog_offload_agents.spec import SPEC, parse_spec
+from fog_offload_agents.trained import MODEL_FILE, ModelFile, file_digest
+
+# An argument with another suffix may well be a file that the agent writes.
+MODEL_SUFFIXES = ".zip .safetensors .pkl .pickle .joblib .npy .npz .pt .pth .ckpt .onnx .h5 .keras"
+
+
+class Sources(NamedTuple):
+    """A user's files. Shipped weights and installed libraries are not among them."""
+
+    files: tuple[tuple[Path, str], ...] = ()  # each with its digest
+    roots: tuple[Path, ...] = ()  # the folders that the modules are imported from
+    paths_in_spec: tuple[tuple[str, Path], ...] = ()  # as written, and what that means here
+
+    def changed_file(self) -> Path | None:
+        return next((path for path, digest in self.files if current_digest(path) != digest), None)
+
+
+def sources_of(spec: str) -> Sources:
+    factory, args, kwargs = parse_spec(spec)
+    arguments, is_model = [*args, *kwargs.values()], isinstance(factory, ModelFile)
+    named = {text: _absolute(text) for text in arguments if _is_model(text, is_model)}
+    code, source = Sources(), None if is_model else _source_in(spec)
+    if factory is Bandit:
+        source = str(args[0] if args else kwargs.get("factory")).rpartition(":")[0]
+    if is_model and factory.path.parent != Path(__file__).with_name("weights"):
+        match = MODEL_FILE.fullmatch(spec.strip())
+        named[match["path"] if match else spec.strip()] = _absolute(str(factory.path))
+    elif source and source.lower().endswith(".py"):
+        named[source] = path = Path(source).expanduser().resolve()
+        code = with_imports(path, path.parent)
+    elif source:
+        code = module_sources(source)
+    files = dict(code.files) | {path: current_digest(path) for path in named.values()}
+    return Sources(tuple(files.items()), code.roots, tuple(named.items()))
+
+
+def gist_of(spec: str) -> str:
+    """Return what a SPEC says, whatever its spelling and wherever its own file is."""
+    factory, args, kwargs = parse_spec(spec)
+    match = SPEC.fullmatch(spec.strip())
+    name = factory.version() if isinstance(factory, ModelFile) else match and match["name"]
+    return repr((name, args, sorted(kwargs.items())))
+
+
+def _source_in(spec: str) -> str | None:
+    match = SPEC.fullmatch(spec.strip())
+    return match["source"] if match else None
+
+
+def module_sources(name: str) -> Sources:
+    """Return the files of an imported module."""
+    file = getattr(sys.modules.get(name), "__file__", None)
+    if not file or not file.endswith(".py") or name.startswith("fog_offload_"):
+        return Sources()
+    path = _absolute(file)
+    depth = min(name.count(".") + (path.stem == "__init__"), len(path.parents) - 1)
+    root = path.parents[depth]
+    # Among installed libraries, following every import would take in half of them.
+    return with_imports(path, root, name.partition(".")[0] if is_installed(path) else None)
+
+
+def is_installed(path: Path) -> bool:
+    in_libraries = {"site-packages", "dist-packages"} & set(path.parts)
+    return bool(in_libraries) or path.is_relative_to(sysconfig.get_path("stdlib"))
+
+
+def with_imports(path: Path, root: Path, package: str | None = None) -> Sources:
+    """Return a Python file with those under `root` that its import statements lead to."""
+    found = [path]
+    for file in found:
+        here = file.relative_to(root).parent.parts
+        for parts in [here, *_imports(file, current_digest(file), here)]:
+            if not parts or parts[0].startswith("fog_offload_") or package not in (None, parts[0]):
+                continue
+            folders = [root.joinpath(*parts[:end]) for end in range(1, len(parts) + 1)]
+            for folder in folders:
+                candidates = folder / "__init__.py", folder.with_name(f"{folder.name}.py")
+                found += [one for one in candidates if one not in found and os.path.isfile(one)]
+    return Sources(tuple((file, current_digest(file)) for file in found), (root,))
+
+
+def current_digest(path: Path) -> str:
+    try:
+        status = path.stat()
+        # A small file can be rewritten within one tick of its clock, and is cheap to read.
+        stamp = status.st_mtime_ns, status.st_size
+        return file_digest(path) if status.st_size < 1_000_000 else _large_digest(path, stamp)
+    except OSError:
+        return "missing"
+
+
+@lru_cache(maxsize=256)
+def _large_digest(path: Path, stamp: tuple[int, int]) -> str:
+    return file_digest(path)
+
+
+@lru_cache(maxsize=4096)
+def _imports(file: Path, digest: str, package: tuple[str, ...]) -> list[tuple[str, ...]]:
+    try:
+        return list(_imported_names(ast.parse(source_text(file.read_bytes())), package))
+    except (SyntaxError, ValueError, OSError):  # Python will say so, if it ever imports the file
+        return []
+
+
+def _imported_names(tree: ast.AST, package: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (tuple(alias.name.split(".")) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] if node.level else ()
+            module = node.module.split(".") if node.module else []
+            yield from ((*base, *module, alias.name) for alias in node.names)
+
+
+def _is_model(argument: object, any_suffix: bool) -> bool:
+    if not (isinstance(argument, str) and os.path.isfile(os.path.expanduser(argument))):
+        return False
+    return any_suffix or Path(argument).suffix.lower() in MODEL_SUFFIXES.split()
+
+
+def _absolute(text: str) -> Path:
+    return Path(os.path.abspath(os.path.expanduser(text)))

@@ -1,0 +1,32 @@
+"""`fog-offload paper`."""
+
+from pathlib import Path
+
+from fog_offload_benchmarks.commands.common import new_folder
+from fog_offload_benchmarks.user_text import printable
+
+
+def paper(
+    *, seeds: int = 50, jobs: int | None = None, out: Path | None = None, overwrite: bool = False
+) -> None:
+    """Reproduce the paper's figures, and judge each of its claims.
+
+    Parameters
+    ----------
+    seeds
+        How many evaluation worlds. Searches get half as many, and the longest episodes a fifth.
+    jobs
+        How many processes. Default: one for each core, up to 8.
+    out
+        The folder to write. Default: a new one under results/.
+    overwrite
+        Replace results that the folder already holds.
+    """
+    from fog_offload_benchmarks.paper import run, tables
+    from fog_offload_benchmarks.terminal import print_table
+
+    out = out or new_folder()
+    findings = run.reproduce_paper(out, seeds=seeds, jobs=jobs, overwrite=overwrite)
+    print_table(tables.claims_table(findings.claims), numbers=False)
+    print_table(tables.sensitivity_table(findings.sensitivity))
+    print(f"\nReport: {printable(out / 'report.html')}")

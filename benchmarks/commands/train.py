@@ -1,0 +1,73 @@
+"""`fog-offload train`."""
+
+import os
+import shlex
+from pathlib import Path
+
+from fog_offload_benchmarks.commands.common import Assignments, settings_of
+from fog_offload_benchmarks.user_text import printable
+
+
+def train(
+    algorithm: str,
+    /,
+    *,
+    out: Path,
+    scenario: list[str] | None = None,
+    assignments: Assignments = None,
+    mix: bool = False,
+    steps: int | None = None,
+    seed: int = 0,
+    param: list[str] | None = None,
+    tensorboard: bool = False,
+) -> None:
+    """Train a Stable-Baselines3 agent. The same command resumes an interrupted run.
+
+    Parameters
+    ----------
+    algorithm
+        ppo, ppo-mlp, dqn, a2c or recurrent-ppo.
+    out
+        The training folder, which `bench --agent` takes.
+    scenario
+        A name or a TOML file. Repeat it to train on several at once. Default: paper.
+    assignments
+        KEY=VALUE, a setting to override in every scenario. Repeat it for several.
+    mix
+        Give half of the envs other loads, sizes and numbers of nodes.
+    steps
+        How many tasks to learn from. Each algorithm has its own default.
+    seed
+        Which run this is. Whatever it is, the worlds come from seeds above 1000000.
+    param
+        KEY=VALUE, a hyperparameter to override, such as gamma=0.9. Repeat it for several.
+    tensorboard
+        Also write TensorBoard logs in the folder.
+    """
+    from fog_offload_benchmarks.options import parse_assignments
+    from fog_offload_benchmarks.training import run
+
+    try:
+        curve = run.train(
+            algorithm,
+            scenario or "paper",
+            out=out,
+            settings=settings_of(assignments),
+            params=parse_assignments(param, "--param", "gamma=0.9"),
+            steps=steps,
+            seed=seed,
+            mix=mix,
+            tensorboard=tensorboard,
+        )
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note("The same command resumes this run.")
+        raise
+    best = curve.nlargest(1, "mean_reward").iloc[0]
+    folder = shlex.quote(printable(os.path.join(os.curdir, out)))
+    print(
+        f"Kept the weights of step {best['steps']:,.0f}: mean reward {best['mean_reward']:.2f} "
+        "on the validation seeds.",
+        f"Learning curve: {printable(out / 'curve.png')}",
+        f"Evaluate it: fog-offload bench --agent tod --agent {folder}",
+        sep="\n",
+    )

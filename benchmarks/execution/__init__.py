@@ -1,0 +1,1 @@
+"""Running episodes in other processes, here or on a cluster."""

@@ -1,0 +1,55 @@
+"""Running chunks of orders in sandboxes on this machine."""
+
+import queue
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from fog_offload_benchmarks.episode import Failure, Outcome
+from fog_offload_benchmarks.execution.sandbox import Sandbox
+from fog_offload_benchmarks.execution.shipment import Order, Shipment
+
+# For each order, its results and the seconds that they took.
+Done = list[tuple[Sequence[Outcome | Failure], float]]
+Submit = Callable[[list[Order]], Future[Done]]
+
+
+class Sandboxes:
+    """Starts a sandbox for each chunk that finds none idle."""
+
+    def __init__(self) -> None:
+        self._all: list[Sandbox] = []
+        self._idle: queue.SimpleQueue[Sandbox] = queue.SimpleQueue()
+
+    def run(self, shipment: Shipment, orders: list[Order]) -> Done:
+        try:
+            sandbox = self._idle.get_nowait()
+        except queue.Empty:
+            self._all.append(sandbox := Sandbox())
+        done: Done = []
+        try:
+            for order in orders:
+                start = time.perf_counter()
+                done.append((sandbox.run(shipment, order), time.perf_counter() - start))
+        finally:
+            self._idle.put(sandbox)
+        return done
+
+    def close(self, at_once: bool) -> None:
+        for sandbox in self._all:
+            sandbox.close(at_once)
+
+
+class LocalPool:
+    def __init__(self, size: int) -> None:
+        self._size, self._threads, self._sandboxes = size, ThreadPoolExecutor(size), Sandboxes()
+
+    def size(self) -> int:
+        return self._size
+
+    def submitter(self, shipment: Shipment) -> Submit:
+        return lambda orders: self._threads.submit(self._sandboxes.run, shipment, orders)
+
+    def close(self, at_once: bool) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        self._sandboxes.close(at_once)

@@ -1,0 +1,126 @@
+"""A process of its own for episodes, so that an agent that hangs or dies takes nothing with it."""
+
+import json
+import pickle
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import fog_offload_agents
+import fog_offload_env
+from fog_offload_agents.loading import frame_text
+from fog_offload_benchmarks.episode import Failure, Outcome
+from fog_offload_benchmarks.execution.shipment import Order, Shipment
+from fog_offload_benchmarks.execution.worker import SECONDS_TO_EXIT, STACK_FILE, STEP_FILE
+from fog_offload_env import InputError
+
+START = (
+    "import json, pathlib, sys; sys.path[:] = json.loads(sys.argv[1]); "
+    "from fog_offload_benchmarks.execution.worker import serve; serve(pathlib.Path(sys.argv[2]))"
+)
+OUR_FOLDERS = [
+    *fog_offload_env.__path__,
+    *fog_offload_agents.__path__,
+    str(Path(__file__).parents[1]),
+]
+FRAME = re.compile(r'File "(.*)", line (\d+) in (.*)')
+
+
+class Sandbox:
+    """One thread gives it orders. Any thread may close it."""
+
+    def __init__(self) -> None:
+        self._scratch = tempfile.TemporaryDirectory(
+            prefix="fog-offload-", ignore_cleanup_errors=True
+        )
+        self._folder = Path(self._scratch.name)
+        self._process: subprocess.Popen[bytes] | None = None
+        self._shipped: str | None = None
+        self._closed, self._starting = False, threading.Lock()
+
+    def run(self, shipment: Shipment, order: Order) -> Sequence[Outcome | Failure]:
+        # A process may be killed from outside, so the agent is blamed only for a second death.
+        for _ in range(2):
+            process = self._running()
+            assert process.stdin and process.stdout
+            try:
+                pickle.dump(
+                    (shipment if shipment.key != self._shipped else None, order), process.stdin
+                )
+                process.stdin.flush()
+                reply = pickle.load(process.stdout)
+            except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+                failure, timed_out = self._post_mortem(process, shipment)
+                if timed_out:
+                    break
+            else:
+                if isinstance(reply, InputError):
+                    raise reply
+                self._shipped = shipment.key
+                return reply  # type: ignore[no-any-return]
+        return [failure] * len(order.seeds)
+
+    def close(self, at_once: bool = False) -> None:
+        with self._starting:
+            self._closed = True
+        if process := self._process:
+            if at_once:
+                process.kill()
+            assert process.stdin
+            with suppress(OSError):
+                process.stdin.close()  # which asks it to finish
+            _end(process)
+        self._scratch.cleanup()
+
+    def _running(self) -> "subprocess.Popen[bytes]":
+        with self._starting:
+            if self._closed:
+                raise InputError("The run has stopped.")
+            if self._process is None or self._process.poll() is not None:
+                (self._folder / STEP_FILE).write_bytes(b"\xff" * 8)
+                (self._folder / STACK_FILE).write_bytes(b"")
+                paths = json.dumps([str(Path(entry).absolute()) for entry in sys.path])
+                self._shipped = None
+                self._process = subprocess.Popen(
+                    [sys.executable, "-P", "-c", START, paths, self._folder],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    # Ctrl-C is for the harness, which stops its workers itself.
+                    start_new_session=True,
+                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+                )
+            return self._process
+
+    def _post_mortem(
+        self, process: "subprocess.Popen[bytes]", shipment: Shipment
+    ) -> tuple[Failure, bool]:
+        status, self._process = _end(process), None
+        step = int.from_bytes((self._folder / STEP_FILE).read_bytes(), sys.byteorder, signed=True)
+        dump = (self._folder / STACK_FILE).read_text(errors="replace")
+        if timed_out := dump.startswith("Timeout"):
+            cause = f"It passed the timeout of {shipment.timeout:g} s."
+        elif status < 0:
+            cause = f"Its process was killed, twice: {signal.strsignal(-status)}."
+        else:
+            cause = f"Its process exited with status {status}, twice."
+        frames = [
+            frame_text(file, int(line), function)
+            # The main thread comes last, and its innermost frame first.
+            for file, line, function in reversed(FRAME.findall(dump.rpartition("first):")[2]))
+            if file != "<string>" and not any(map(Path(file).is_relative_to, OUR_FOLDERS))
+        ]
+        return Failure(cause + "".join(frames), step), timed_out
+
+
+def _end(process: "subprocess.Popen[bytes]") -> int:
+    """Give the process a moment to finish, and return its status."""
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(SECONDS_TO_EXIT)
+    process.kill()
+    return process.wait()

@@ -1,0 +1,127 @@
+"""What another process needs to run a plan's episodes."""
+
+import os
+import pickle
+import re
+import secrets
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import cloudpickle
+
+from fog_offload_agents.loading import search_folder, user_frames
+from fog_offload_agents.sources import Sources
+from fog_offload_benchmarks.compiled_loop import kernel
+from fog_offload_benchmarks.episode import Keep
+from fog_offload_benchmarks.fingerprint import factory_sources
+from fog_offload_benchmarks.plan import Entrant, Job, Plan
+from fog_offload_env import InputError
+from fog_offload_env.settings import Settings
+
+MAX_SENT_BYTES = 2_000_000_000
+
+
+class Order(NamedTuple):
+    """One batch of jobs, by name."""
+
+    scenario: str
+    agent: str
+    seeds: list[int]
+
+    @classmethod
+    def of(cls, jobs: list[Job]) -> "Order":
+        return cls(jobs[0].scenario, jobs[0].entrant.name, [job.seed for job in jobs])
+
+
+class Cargo(NamedTuple):
+    scenarios: dict[str, Settings]
+    entrants: dict[str, Entrant]
+
+    def jobs(self, order: Order) -> list[Job]:
+        settings, entrant = self.scenarios[order.scenario], self.entrants[order.agent]
+        return [Job(order.scenario, settings, entrant, seed) for seed in order.seeds]
+
+
+class Shipment(NamedTuple):
+    """Sent once to each process. Traces and explicit worlds travel within their settings."""
+
+    key: str
+    code_digest: str
+    keep: Keep
+    timeout: float | None
+    folder: Path  # where the command was given
+    sources: Sources
+    contents: dict[Path, bytes]  # of those files, for a machine that may lack them
+    cargo: bytes  # unpickled only once the modules that it names are in place
+
+
+def pack(plan: Plan, entrants: list[Entrant], keep: Keep, with_files: bool) -> Shipment:
+    parts = [entrant.sources for entrant in entrants]
+    if with_files:
+        parts += [factory_sources(e.source) for e in entrants if not isinstance(e.source, str)]
+    files = {path: digest for part in parts for path, digest in part.files} if with_files else {}
+    if (size := sum(path.stat().st_size for path in files)) > MAX_SENT_BYTES:
+        raise InputError(
+            f"The agents' files hold {size / 1e9:.1f} GB, and a cluster is sent at most 2. Put "
+            "large models on a shared disk, and open them from the agent's own code."
+        )
+    try:
+        cargo = cloudpickle.dumps(Cargo(plan.scenarios, {e.name: e for e in entrants}))
+    except Exception as error:
+        raise InputError(
+            f"An agent cannot be sent to another process ({error}). Give a class or a function "
+            "that builds what cannot be pickled, or run with jobs=0."
+        ) from error
+    return Shipment(
+        secrets.token_hex(),
+        kernel.digest,
+        keep,
+        plan.timeout,
+        Path.cwd(),
+        Sources(tuple(files.items()), tuple({root: 0 for part in parts for root in part.roots})),
+        {path: path.read_bytes() for path in files},
+        cargo,
+    )
+
+
+def unpack(shipment: Shipment, scratch: Path) -> Cargo:
+    """Use the user's files where they are, if this machine has them, or else lay out copies."""
+    if shipment.code_digest != kernel.digest:
+        raise InputError(
+            "A worker has another version of fog-offload than this process. Install the same one "
+            "on every machine, and start again."
+        )
+    in_place = shipment.folder.is_dir() and not shipment.sources.changed_file()
+
+    def moved(path: Path) -> Path:
+        return path if in_place else scratch / shipment.key[:8] / path.relative_to(path.anchor)
+
+    if not in_place:
+        moved(shipment.folder).mkdir(parents=True, exist_ok=True)
+        for path, content in shipment.contents.items():
+            moved(path).parent.mkdir(parents=True, exist_ok=True)
+            moved(path).write_bytes(content)
+    os.chdir(moved(shipment.folder))
+    for root in shipment.sources.roots:
+        search_folder(moved(root))
+    try:
+        cargo: Cargo = pickle.loads(shipment.cargo)
+    except Exception as error:
+        raise InputError(
+            f"A worker cannot load an agent: {user_frames(error)}\nInstall what it lacks there, "
+            "or run with jobs=0."
+        ) from error
+    if not in_place:
+        cargo.entrants.update({name: _relocated(e, moved) for name, e in cargo.entrants.items()})
+    return cargo
+
+
+def _relocated(entrant: Entrant, moved: Callable[[Path], Path]) -> Entrant:
+    spec, (files, _, paths_in_spec) = entrant.source, entrant.sources
+    if isinstance(spec, str) and paths_in_spec:
+        homes = {text: moved(path).as_posix() for text, path in paths_in_spec}
+        pattern = "|".join(map(re.escape, sorted(homes, key=len, reverse=True)))
+        spec = re.sub(pattern, lambda match: homes[match[0]], spec)
+    copies = tuple((moved(path), digest) for path, digest in files)
+    return entrant._replace(source=spec, sources=Sources(copies))

@@ -1,0 +1,1 @@
+"""Keeping episodes on disk."""

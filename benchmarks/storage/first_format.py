@@ -1,0 +1,65 @@
+"""Reading a result folder of format 1, which has CSV files and no store."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fog_offload_benchmarks.metrics import CURVES
+from fog_offload_benchmarks.storage.store import AgentRecord, Store, packed
+from fog_offload_benchmarks.user_text import spreadsheet_cell
+from fog_offload_env.state import LOG
+
+KEYS = ["scenario", "agent", "seed"]
+
+
+def migrate(folder: Path, manifest: dict[str, Any], store: Store) -> None:
+    """Fill an empty store. Such a folder has its curves as means, and no timelines."""
+    agents = {
+        row["agent"]: AgentRecord(row["privileged"], None, row.get("model_digest"))
+        for row in manifest["agents"]
+    }
+    store.enter("scenario", manifest["scenarios"])
+    store.enter("agent", agents)
+    store.note_versions(manifest["versions"])
+    if "tuning" in manifest:
+        grid = pd.read_csv(folder / "tuning.csv", float_precision="round_trip")
+        store.note(tuning=manifest["tuning"], grid=grid.to_dict("records"))
+    keys = {spreadsheet_cell(name): json.dumps(name) for name in [*manifest["scenarios"], *agents]}
+
+    def read(name: str, **options: Any) -> Any:
+        names = dict.fromkeys(KEYS[:2], keys.__getitem__)
+        return pd.read_csv(folder / name, converters=names, float_precision="round_trip", **options)
+
+    episodes = read("episodes.csv").drop(columns="privileged")
+    seeds = episodes.groupby(KEYS[:2])["seed"].agg(lambda own: json.dumps(own.tolist()))
+    with store.writing() as db:
+        for row in episodes.to_dict("records"):
+            key = [row.pop(name) for name in KEYS]
+            metrics = {name: float(value) for name, value in row.items()}
+            db.execute(
+                "INSERT INTO episodes (scenario, agent, seed, metrics) VALUES (?, ?, ?, ?)",
+                (*key, json.dumps(metrics)),
+            )
+        for pair, points in read("curves.csv").groupby(KEYS[:2]):
+            ordered = points.set_index("curve").loc[CURVES]
+            arrays = (packed(ordered[name].to_numpy(float)) for name in ("mean", "ci"))
+            db.execute(
+                "INSERT INTO pooled_curves VALUES (?, ?, ?, ?, ?)", (*pair, seeds[pair], *arrays)
+            )
+        for chunk in (
+            read("tasks.csv", chunksize=100_000) if (folder / "tasks.csv").exists() else ()
+        ):
+            for (scenario, agent, seed), tasks in chunk.groupby(KEYS):
+                row = scenario, agent, int(seed), int(tasks["task"].iloc[0]), packed(_log(tasks))
+                db.execute("INSERT INTO logs VALUES (?, ?, ?, ?, ?)", row)
+
+
+def _log(tasks: pd.DataFrame) -> np.ndarray:
+    """Return the columns that the file has."""
+    log = np.zeros(len(tasks), [(name, LOG[name]) for name in LOG.names or () if name in tasks])
+    for name in log.dtype.names or ():
+        log[name] = tasks[name]
+    return log
