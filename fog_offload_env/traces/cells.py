@@ -13,6 +13,7 @@ from fog_offload_env.traces.spec import how_to_give
 from fog_offload_env.traces.table import Table
 from fog_offload_env.world import Floats
 
+FEWEST_TO_SUM = 5  # a few values may add up by chance
 _OTHER = {".": ",", ",": "."}
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+([{other}]\d*)?")
@@ -43,6 +44,13 @@ def read_numbers(table: Table, cells: "pd.Series[str]", small: bool = False) -> 
     numbers = pd.Series(values, cells.index)
     table.refuse(numbers.abs() == np.inf, cells, "is not finite. Mend it, or leave it empty.")
     return Numbers(numbers, suffix)
+
+
+def refuse_sum(table: Table, cells: "pd.Series[str]", values: "pd.Series[float]") -> None:
+    """Catch a row of totals by its value, whatever its label."""
+    above = values.iloc[:-1]
+    if (above > 0).sum() >= FEWEST_TO_SUM and np.isclose(values.iloc[-1], above.sum(), 1e-4, 0):
+        table.refuse(values[-1:] > 0, cells[-1:], "is the sum of the rows above. Remove the line.")
 
 
 def _plain(cells: "pd.Series[str]") -> Floats | None:

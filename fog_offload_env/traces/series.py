@@ -8,7 +8,7 @@ import pandas as pd
 
 from fog_offload_env.errors import InputError
 from fog_offload_env.traces import units
-from fog_offload_env.traces.cells import read_numbers
+from fog_offload_env.traces.cells import read_numbers, refuse_sum
 from fog_offload_env.traces.columns import MAX_PER_CENT, series_places, series_unit, stated_unit
 from fog_offload_env.traces.loaded import Series
 from fog_offload_env.traces.spec import NO_COLUMN, SeriesSource, how_to_give
@@ -98,6 +98,8 @@ def _read(source: SeriesSource, kind: str) -> SeriesFile:
 
     numbers = {place: read_numbers(table, cells[place], is_small(place)) for place in places}
     for place, (values, _) in numbers.items():
+        if not time:
+            refuse_sum(table, cells[place], values)
         if values.isna().all():
             raise table.error(
                 f"column {table.label(place)} has no values. Fill it, or name the columns to read "

@@ -4,8 +4,9 @@ import csv
 import io
 import re
 import unicodedata
+from collections import deque
 from collections.abc import Iterable
-from itertools import chain
+from itertools import chain, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,14 @@ MAX_TRACE_BYTES = 250_000_000
 MAX_VALUES = 20_000_000
 _PACKED = re.compile("PK\x03\x04|\x1f.\x08|BZh\\d1AY|PAR1|.{1,4}\x11.{1,3}\x1a|.7zXZ", re.DOTALL)
 _JSON = re.compile(r'\s*(\{\s*"|\[\s*([\[{]|[\d.]+\s*,))')
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|average|mean):? *", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"(grand )?(total(s|e|t| général| general| geral)?|sum(me|a|ma)?|average|avg|mean|median|count"
+    r"|m(in|ax)(imum)?|gesamt(ergebnis|summe)?|ergebnis|mittelwert|durchschnitt|somme|moyenne"
+    r"|promedio|soma|somma|totaal|razem|celkem|toplam|итого?|всего|среднее|合計|合计|总计|平均|합계)"
+    r":? *",
+    re.IGNORECASE,
+)
+MAX_TOTAL_ROWS = 6
 
 
 class Table:
@@ -113,7 +121,7 @@ class Table:
         text = io.TextIOWrapper(io.BytesIO(self._body), "utf-8", newline="\n")
         reader = csv.reader(text, delimiter=self.separator, skipinitialspace=True)
         width, line, lines = len(self.names), self._layout.first_line, list[int]()
-        last: tuple[list[str], int] = [], 0
+        last = deque[tuple[list[str], int]](maxlen=MAX_TOTAL_ROWS)
         try:
             for cells in reader:
                 joined = "".join(cells).strip()
@@ -127,14 +135,16 @@ class Table:
                             "remove the line.",
                             line,
                         )
-                    last = cells, len(lines)
+                    last.append((cells, len(lines)))
                 lines.append(line if is_data else 0)
                 line = self._layout.first_line + reader.line_num
         except csv.Error:
             raise self.error("a quote is not closed. Close or remove it.", line) from None
-        if any(map(_TOTAL.fullmatch, last[0])):
-            self.notes.append(f"Skipped the totals on line {lines[last[1]]}.")
-            lines[last[1]] = 0
+        totals = list(takewhile(lambda row: any(map(_TOTAL.fullmatch, row[0])), reversed(last)))
+        if len(totals) < len(last):  # or else the word labels every row, as a statistic's name may
+            for _, row in reversed(totals):
+                self.notes.append(f"Skipped the totals on line {lines[row]}.")
+                lines[row] = 0
         return np.array(lines)
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from fog_offload_env.traces import units
-from fog_offload_env.traces.cells import read_numbers
+from fog_offload_env.traces.cells import read_numbers, refuse_sum
 from fog_offload_env.traces.columns import stated_unit, task_places
 from fog_offload_env.traces.layout import words_of
 from fog_offload_env.traces.loaded import TaskColumn
@@ -46,6 +46,7 @@ def read_task_file(source: TaskSource) -> TaskFile:
             cells[place],
             f"is outside {LEAST_VALUE:g} to {MOST_VALUE:g}. Mend or remove the line.",
         )
+        refuse_sum(table, cells[place], values)
         columns[role] = values
         chosen[f"{role}_column"] = table.reference(place)
         chosen[f"{role}_unit"] = getattr(source, f"{role}_unit") or _unit(

@@ -194,6 +194,8 @@ def test_tasks(text, keys, sizes, complexities):
         ("size;complexity\n1.234;2\n2.500;3", "tasks", "line 2: '1.234'.*--decimal"),
         ("size\n500\n1.234", "tasks", "line 3: '1.234'.*--decimal"),
         ("a,b\n1,2\n3,4", "tasks", "--size-column"),
+        ("name;size\na;1\nb;2\nc;3\nd;4\ne;5\nYhteensä;15", "tasks", "line 7.*the sum"),
+        ("5\n4\n3\n4\n5\n\n21", "cpu", "line 7: '21'.*the sum"),
         ("size\n0\n0", "tasks", "no row has values above 0"),
         ("time,size\n10:00,5\n10:01,6\n,11", "tasks", "line 4.*not a time"),
     ],
@@ -218,6 +220,15 @@ def test_what_is_broken_or_ambiguous_names_file_line_and_cause(text, kind, messa
 def test_bad_keys(keys, message):
     with pytest.raises(InputError, match=message):
         read(CLEAN, **keys)
+
+
+@pytest.mark.parametrize("rows", ["Gesamt;12", "Итого;12", "Total;12\nAverage;6\nMax;7"])
+def test_totals_are_not_tasks(rows):
+    assert read(f"name;size\na;5\nb;7\n{rows}", "tasks").traces.sizes.values.tolist() == [5, 7]
+
+
+def test_a_word_on_every_row_marks_no_totals():
+    assert len(read("kind,size\n" + "mean,5\n" * 9, "tasks").traces.sizes.values) == 9
 
 
 @pytest.mark.full_size
