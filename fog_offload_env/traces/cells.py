@@ -62,7 +62,9 @@ def _plain(cells: "pd.Series[str]") -> Floats | None:
 def _split_off_unit(table: Table, cells: "pd.Series[str]") -> "tuple[pd.Series[str], str]":
     # Measurements repeat, so each distinct text is looked at once.
     codes, distinct = pd.factorize(cells.to_numpy(object))
-    texts = [unicodedata.normalize("NFKC", text).strip() for text in distinct]
+    texts = [
+        unicodedata.normalize("NFKC", text).strip().replace("\u2019", "'") for text in distinct
+    ]
     parts = [match.groups("") if (match := NUMBER.fullmatch(t)) else ("nan", "") for t in texts]
     digits, suffixes = np.array(parts, object).reshape(-1, 2).T
     present = np.array([text.lower() not in MISSING for text in texts])

@@ -20,6 +20,7 @@ UNWANTED = {
     "cpu": r"\b(mem|memory|ram|swap|disk|net|network|gpu|cores|provisioned|idle|free|temp\w*)\b",
     "link": r"\b(loss|error|latency|delay|rtt|jitter|signal|rssi|cpu|mem|memory|disk)\b",
 }
+MACHINE = r"(machine|host|node|vm|instance|server|device) ?(id|name)?"
 COUNTER = r"^(|index|row|no|nr|unnamed 0)$|\bid$"
 # Columns with such names measure one node in several ways.
 ASPECT = (
@@ -49,6 +50,13 @@ def series_places(table: Table, time: list[int], kind: str) -> list[int]:
             f"cannot tell which column to read of {table.labels(numeric)}. Name one or more with "
             f"{how_to_give('column', kind)}."
         )
+    for place, name in enumerate(table.names):
+        is_label = place not in numeric and re.fullmatch(MACHINE, words_of(name))
+        if is_label and len(set(table.sample(place))) > 1:
+            raise table.error(
+                f"column {table.label(place)} names several machines. Give each its own file or "
+                f"column, or read them as one by naming {how_to_give('column', kind)}."
+            )
     if left := [place for place in numeric if place not in places]:
         table.notes.append(f"Columns not used: {table.labels(left)}.")
     return places
@@ -124,14 +132,18 @@ def _numeric_places(table: Table, time: list[int]) -> list[int]:
         if place not in time
         and not TIME_NAME.fullmatch(words_of(name))
         and not table.holds(place, DATE_OR_CLOCK)
-        # A node's column may be empty at first, or throughout, and must not vanish for that.
-        and (table.holds(place) or (name and not table.sample(place) and _is_node(name)))
+        # A node's column may be empty or broken for long, and must not vanish for that.
+        and (table.holds(place) or (name and _is_node(name) and _may_measure(table.sample(place))))
     ]
     if any(table.names) and len(places) > 1:
         places = [place for place in places if not _named(table, [place], COUNTER)] or places
     if not places:
         raise table.error("it has no column of measurements. Check that it is the right file.")
     return places
+
+
+def _may_measure(cells: list[str]) -> bool:
+    return not cells or any(re.fullmatch(r"[\W\d]*\d[\W\d]*|#\S+[!?]", c) for c in cells)
 
 
 def _is_node(name: str) -> bool:

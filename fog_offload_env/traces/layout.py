@@ -113,16 +113,17 @@ def _commas_part_columns(lines: list[str], decimal: str | None) -> bool:
     """Tell whether lines such as `12,5` hold two numbers or one."""
     first = next((i for i, line in enumerate(lines) if re.fullmatch(r"[\d,]+ ?%?", line)), 0)
     with_comma = [line for line in lines[first:] if re.fullmatch(r"\d+,\d+ ?%?", line)]
-    if not with_comma or first:
+    # A title or a heading such as `CPU, %` has a space after its comma, and so settles nothing.
+    if not with_comma or (first and ", " not in lines[first - 1]):
         return bool(with_comma) and "," in lines[first - 1]
     if decimal:
         return decimal == "."
     starts = [int(line.partition(",")[0]) for line in with_comma]
-    if len(with_comma) == len(lines) > 3 and all(a < b for a, b in pairwise(starts)):
+    if len(with_comma) == len(lines) - first > 3 and all(a < b for a, b in pairwise(starts)):
         return True
     raise InputError(
-        f"{with_comma[0]!r} may be one number or two. Add a header, or give the decimal mark "
-        f"with {how_to_give('decimal')}."
+        f"{with_comma[0]!r} may be one number or two. Give the decimal mark with "
+        f"{how_to_give('decimal')}."
     )
 
 

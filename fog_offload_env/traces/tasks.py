@@ -1,5 +1,6 @@
 """Reading a file with a row for each task."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -83,6 +84,13 @@ def _unit(table: Table, place: int, suffix: str, role: str) -> str:
     if role == "complexity":
         return "absolute" if words_of(table.names[place]) == "complexity" else units.RELATIVE
     unit = stated_unit(table, place, suffix, units.SIZE)
+    sample = table.sample(place)
+    is_grouped = sample and all(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}( ?B)?", c) for c in sample)
+    if unit == "B" and is_grouped and not table.decimal:  # bytes seldom have fractions
+        raise table.error(
+            f"column {table.label(place)} may have decimals or thousands. Give the decimal mark "
+            f"with {how_to_give('decimal')}."
+        )
     if unit in ("KB", "MB") and {"Kb", "Mb"} & {suffix, table.names[place].rstrip("])")[-2:]}:
         raise table.error(
             f"column {table.label(place)} may be in bits or bytes. Give its unit with "
