@@ -16,8 +16,9 @@ WANTED = {
     "size": r"\b(size|bytes|length|input|context|prompt|payload)",
     "complexity": r"\b(complexity|intensity|generated|output|completion)",
 }
+SPARE = r"\b(idle|free|avail|available|spare|unused|headroom)\b"
 UNWANTED = {
-    "cpu": r"\b(mem|memory|ram|swap|disk|net|network|gpu|cores|provisioned|idle|free|temp\w*)\b",
+    "cpu": rf"\b(mem|memory|ram|swap|disk|net|network|gpu|cores|provisioned|temp\w*)\b|{SPARE}",
     "link": r"\b(loss|error|latency|delay|rtt|jitter|signal|rssi|cpu|mem|memory|disk)\b",
 }
 MACHINE = r"(machine|host|node|vm|instance|server|device) ?(id|name)?"
@@ -105,7 +106,10 @@ def series_unit(table: Table, columns: dict[int, Numbers], kind: str) -> str:
             f"columns {table.labels(columns)} differ in unit. Choose among them with "
             f"{how_to_give('column', kind)}."
         )
-    if unit := next(filter(None, stated), None):
+    unit = next(filter(None, stated), None)
+    if kind == "cpu" and (doubt := _doubt_about_cpu(table, list(columns), unit)):
+        raise table.error(f"{doubt}. Give one of {', '.join(known)} with {option}.")
+    if unit:
         return unit
     highest = max((one.values for one in columns.values()), key=lambda values: values.max())
     top = highest.max()
@@ -123,6 +127,17 @@ def series_unit(table: Table, columns: dict[int, Numbers], kind: str) -> str:
             )
             return "Mbit/s"
     raise table.error(f"{cause}. Give one of {', '.join(known)} with {option}.")
+
+
+def _doubt_about_cpu(table: Table, places: list[int], unit: str | None) -> str | None:
+    """Say why a heading speaks against the reading that its unit, or the lack of one, implies."""
+    if unit in units.SPEED:
+        used = _named(table, places, r"\b(usage|used|util\w*)\b")
+        return f"column {table.labels(used)} is the CPU in use, not a speed" if used else None
+    if unit != units.IDLE and (spare := _named(table, places, SPARE)):
+        return f"column {table.labels(spare)} is the share that is left, as in {units.IDLE}"
+    other = [p for p in places if re.search(r"freq|clock|cores|loadavg", table.names[p].lower())]
+    return f"column {table.labels(other)} may not be in per cent" if other and not unit else None
 
 
 def _numeric_places(table: Table, time: list[int]) -> list[int]:

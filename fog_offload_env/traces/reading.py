@@ -43,8 +43,9 @@ def _speeds(file: SeriesFile, floor: float) -> Iterator[Series]:
     unit = str(file.source.unit)
     for values in file.columns:
         if unit in units.UTILISATION:
+            share = values * units.UTILISATION[unit]
             # Rounded, so that 7% and 0.07 give the same world.
-            free = np.round(1 - values * units.UTILISATION[unit], 12)
+            free = np.round(np.minimum(share, 1) if unit == units.IDLE else 1 - share, 12)
             yield file.series(np.maximum(free, floor), relative=True)
         else:
             yield file.series(np.maximum(values * units.SPEED[unit], STOPPED_CPU))

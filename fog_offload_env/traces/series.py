@@ -108,7 +108,8 @@ def _read(source: SeriesSource, kind: str) -> SeriesFile:
     unit = source.unit or series_unit(table, numbers, kind)
     known = units.CPU if kind == "cpu" else units.RATE
     for place, (values, suffix) in numbers.items():
-        if (stated := stated_unit(table, place, suffix, known)) not in (None, unit):
+        stated = stated_unit(table, place, suffix, known)
+        if stated not in (None, unit) and (stated, unit) != ("%", units.IDLE):
             table.notes.append(f"Column {table.label(place)} says {stated}, and {unit} was given.")
         _check_range(table, cells[place], values, unit, kind)
     chosen: dict[str, Any] = {"column": [table.reference(p) for p in places], "unit": unit}

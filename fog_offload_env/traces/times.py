@@ -118,7 +118,8 @@ def _unit_by_size(values: "pd.Series[float]", name: str, stated: str | None) -> 
     low, high, step = values.min(), values.max(), values.diff().abs().median()
     if stated:
         # Bitbrains' files say ms above Unix seconds. A real count of ms has no such round minutes.
-        is_unix = UNIX_SECONDS[0] < low <= high < UNIX_SECONDS[1] and step in (60, 300)
+        is_round = np.isclose(step, [60, 300], rtol=0.02).any()
+        is_unix = UNIX_SECONDS[0] < low <= high < UNIX_SECONDS[1] and is_round
         return "s" if stated == "ms" and is_unix else None
     for unit in "s", "ms", "us", "ns":
         if UNIX_SECONDS[0] < low * units.TIME[unit] <= high * units.TIME[unit] < UNIX_SECONDS[1]:

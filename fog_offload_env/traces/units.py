@@ -5,7 +5,8 @@ import unicodedata
 from collections.abc import Collection
 
 # What one of each is worth: a share of the node, a CPU, Mbit/s, KB and seconds.
-UTILISATION = {"%": 0.01, "fraction": 1.0}
+IDLE = "idle%"  # the share that is left, and not the one in use
+UTILISATION = {"%": 0.01, "fraction": 1.0, IDLE: 0.01}
 SPEED = {"speed": 1.0, "GHz": 1.0, "MHz": 1e-3, "MIPS": 1e-3}
 CPU = UTILISATION | SPEED
 RATE = {"bit/s": 1e-6, "kbit/s": 1e-3, "Mbit/s": 1.0, "Gbit/s": 1e3}

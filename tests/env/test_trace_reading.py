@@ -202,6 +202,9 @@ def test_tasks(text, keys, sizes, complexities):
         ("time,host,cpu\n0,a,5\n1,b,90\n2,a,6", "cpu", "'host' names several machines"),
         ("CPU, %\n12,5\n13,7", "cpu", "one number or two.*--decimal"),
         ("id\tsize (B)\n1\t12.500\n2\t3.250", "tasks", "decimals or thousands"),
+        ("CPU available (%)\n95\n90", "cpu", "which column"),
+        ("CPU usage [MHZ]\n900\n100", "cpu", "in use, not a speed.*--cpu-unit"),
+        ("freq\n2.4\n1.2", "cpu", "may not be in per cent.*--cpu-unit"),
         ("size\n0\n0", "tasks", "no row has values above 0"),
         ("time,size\n10:00,5\n10:01,6\n,11", "tasks", "line 4.*not a time"),
     ],
@@ -235,6 +238,19 @@ def test_totals_are_not_tasks(rows):
 
 def test_a_word_on_every_row_marks_no_totals():
     assert len(read("kind,size\n" + "mean,5\n" * 9, "tasks").traces.sizes.values) == 9
+
+
+def test_an_idle_column_is_not_taken_for_utilisation():
+    text = "%user,%idle\n5,95\n98,2"
+    with pytest.raises(InputError, match="share that is left"):
+        read(text, column="%idle")
+    (series,) = read(text, column="%idle", unit="idle%").traces.cpu
+    assert (series.values.tolist(), series.relative) == ([0.95, 0.05], True)
+
+
+def test_bitbrains_steps_may_jitter():
+    text = "Timestamp [ms];\tCPU usage [%]\n1376314846;\t5\n1376315147;\t6"
+    assert read(text).cpu[0].step == 301
 
 
 @pytest.mark.full_size
