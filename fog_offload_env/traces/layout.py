@@ -15,7 +15,10 @@ SAMPLE_LINES = 1000
 NUMBER = re.compile(r"([-+]?[.,]?\d(?:[\d.,' ]*\d)?\.?(?:[eE][-+]?\d+)?) ?(%|[^\W\d][^\s\d]{0,8})?")
 DATE_OR_CLOCK = re.compile(
     r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}\b.*|\d{4}[-/.]\d\d?[-/.]\d.*|\d{8}T\d.*|\d+:\d\d.*"
-    r"|(\w+,? )?(\d\d?\.?[- /][a-z]{3,9}\.?[- /]|[a-z]{3,9}\.? +\d\d?,? )\d\d.*",
+    r"|(\w+,? )?(\d\d?\.?[- /][a-z]{3,9}\.?[- /]|[a-z]{3,9}\.? +\d\d?,? )\d\d.*"
+    # In any language: a day and a year around a month, or a year first, or a clock after a number.
+    r"|(\S+ )?\d\d?\.?[- /](de )?([^\W\d]{3,}|\d\d?\.)\.?[- /](de )?(19|20)\d\d\b.*"
+    r"|\d{4}[.年년] ?\d\d?[.月월] ?\d.*|[^,;\d]{0,20}\d[^,;]{0,24},? \d\d?:\d\d(:\d\d)?( [AP]M)?",
     re.IGNORECASE,
 )
 MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}

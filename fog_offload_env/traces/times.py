@@ -12,6 +12,7 @@ from fog_offload_env.traces import units
 from fog_offload_env.traces.cells import read_numbers
 from fog_offload_env.traces.layout import DATE_OR_CLOCK, TIME_NAME, words_of
 from fog_offload_env.traces.spec import NO_COLUMN, DateOrder, SeriesSource, how_to_give
+from fog_offload_env.traces.spellings import respelled
 from fog_offload_env.traces.table import Table
 
 MAX_DATE_FORMATS = 6
@@ -130,13 +131,17 @@ def _unit_by_size(values: "pd.Series[float]", name: str, stated: str | None) -> 
 
 def _read_dates(table: Table, cells: "pd.Series[str]", order: DateOrder | None) -> Times:
     order = order or _date_order(table, cells)
-    parts, left = list[pd.Series](), cells
+    parts, left, is_respelled = list[pd.Series](), cells, False
     # A file may mix spellings, as when a spreadsheet leaves out the clock at midnight.
     while len(left):
         form = _format_of(left.iloc[0], order) if len(parts) < MAX_DATE_FORMATS else None
         moments = pd.to_datetime(left, format=form or "ISO8601", errors="coerce", utc=True)
         unread = moments.isna()
-        table.refuse(unread[:1], left[:1], "is not a date. Write it like 2024-01-31 14:30:00.")
+        if unread.iloc[0] and not is_respelled:
+            left, is_respelled = left.map(respelled), True
+            continue
+        first = cells.loc[left.index[:1]]
+        table.refuse(unread[:1], first, "is not a date. Write it like 2024-01-31 14:30:00.")
         parts.append(moments[~unread].dt.as_unit("us"))
         left = left[unread]
     moments = pd.concat(parts).sort_index()
@@ -178,12 +183,15 @@ def _format_of(cell: str, order: DateOrder | None) -> str | None:
     if date := _YEAR_LAST.fullmatch(day):
         fields = ["%d", "%m"] if order == "day-first" else ["%m", "%d"]
         year = "%Y" if len(date[4]) == 4 else "%y"
-        return date[2].join([*fields, year]) + date[5].replace("%", "%%") + form if order else None
+        if not order or re.search(r"\d", date[5]):  # such digits are a clock, as in 14.30
+            return None
+        return date[2].join([*fields, year]) + date[5].replace("%", "%%") + form
     if re.fullmatch(r"\d\d?-[A-Za-z]{3}-\d\d *", day):
         return "%d-%b-%y" + " " * day.endswith(" ") + form
     bare = day.rstrip(" ,T")
     with warnings.catch_warnings(action="ignore"):
         guess = guess_datetime_format(bare) if bare else ""
-    return (
-        None if guess is None or re.search("%[HIMSfz]", guess) else guess + day[len(bare) :] + form
-    )
+    # With the year last and the month in digits, pandas would put the month first unasked.
+    if guess is None or re.search("%[HIMSfz]|%m.*%Y", guess):
+        return None
+    return guess + day[len(bare) :] + form

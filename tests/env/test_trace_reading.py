@@ -205,6 +205,7 @@ def test_tasks(text, keys, sizes, complexities):
         ("CPU available (%)\n95\n90", "cpu", "which column"),
         ("CPU usage [MHZ]\n900\n100", "cpu", "in use, not a speed.*--cpu-unit"),
         ("freq\n2.4\n1.2", "cpu", "may not be in per cent.*--cpu-unit"),
+        ("Aika;cpu\n1 marraskuuta 2024;5\n2 marraskuuta 2024;6", "cpu", "line 2.*not a date"),
         ("size\n0\n0", "tasks", "no row has values above 0"),
         ("time,size\n10:00,5\n10:01,6\n,11", "tasks", "line 4.*not a time"),
     ],
@@ -251,6 +252,29 @@ def test_an_idle_column_is_not_taken_for_utilisation():
 def test_bitbrains_steps_may_jitter():
     text = "Timestamp [ms];\tCPU usage [%]\n1376314846;\t5\n1376315147;\t6"
     assert read(text).cpu[0].step == 301
+
+
+@pytest.mark.parametrize(
+    ("march", "april"),
+    [
+        ("31. März 2024 23:00", "1. April 2024 1:30"),
+        ("31-Mrz-24 23:00", "01-Apr-24 01:30"),
+        ("dimanche 31 mars 2024 23:00", "lundi 1 avr. 2024 01:30"),
+        ("31 de marzo de 2024, 23:00", "1 de abril de 2024, 1:30"),
+        ("31 марта 2024 23:00", "1 апреля 2024 01:30"),
+        ("2024年3月31日 23:00", "2024年4月1日 1:30"),
+        ("31. 3. 2024 23:00", "1. 4. 2024 1:30"),
+        ("31.3.2024 23.00", "1.4.2024 1.30"),
+        ("2024.03.31_23.00.00", "2024.04.01_01.30.00"),
+        ("March 31st 2024, 11:00 PM", "April 1st 2024, 1:30 AM"),
+        ("Sun Mar 31 23:00:00 2024", "Mon Apr  1 01:30:00 2024"),
+        ("31/Mar/2024:23:00:00 +0000", "01/Apr/2024:02:30:00 +0100"),
+        ("2024-03-31 23:00:00,250", "2024-04-01 01:30:00,250"),
+    ],
+)
+def test_dates_in_other_spellings(march, april):
+    (file,) = read(f"Fecha;cpu\n{april};20\n{march};10").cpu
+    assert (file.step, file.columns[0].tolist()) == (9000, [10, 20])
 
 
 @pytest.mark.full_size
