@@ -94,10 +94,12 @@ def _merge(layers: list[dict[str, Any]]) -> Settings:
                 given, values = given | unset, values | unset
         if "world" in values:
             values["world"] = load_world(values["world"])
+            # A world's count includes the moves of drift and traces, so it exceeds the setting.
+            inflated = values["world"].breakpoints is not None or any(
+                values.get(name) for name in ("drift", "traces")
+            )
             for name, count in values["world"].counts().items():
-                # A count that a world states includes its drift, so it exceeds the setting.
-                stated = getattr(values["world"], name, None) is not None
-                if given.get(name, count) != count and not stated:
+                if given.get(name, count) != count and not (name == "breakpoints" and inflated):
                     raise InputError(
                         f"{name}={given[name]!r} disagrees with the world, which has {count}. "
                         f"Leave {name} out."

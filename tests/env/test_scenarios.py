@@ -24,7 +24,12 @@ def speeds_by_slot(world):
     return speeds
 
 
-@pytest.mark.parametrize("settings", [*({"scenario": name} for name in SINGLE_USER), EVERYTHING])
+EVER_DRIFTING = {"drift": 1, "drift_slots": 5}  # so that the export states no count of breakpoints
+
+
+@pytest.mark.parametrize(
+    "settings", [*({"scenario": name} for name in SINGLE_USER), EVERYTHING, EVER_DRIFTING]
+)
 def test_an_exported_world_replays_exactly(settings):
     env = make(**settings | {"num_tasks": 150, "breakpoints": 9})
     actions = random_actions(env)
