@@ -153,6 +153,12 @@ def _date_order(table: Table, cells: "pd.Series[str]") -> DateOrder | None:
         return None
     dates = [match for match in map(_YEAR_LAST.match, cells.str[:10].unique()) if match]
     fields = np.array([[int(date[1]), int(date[3])] for date in dates])
+    if len({date[1] for date in dates}) == 1 < len({d[4] for d in dates if len(d[4]) == 2}):
+        raise table.error(
+            f"{cells.iloc[0]!r} may have the year first. Write years with four digits, or if they "
+            f"are last give {how_to_give('date_order')}.",
+            cells.index[0],
+        )
     if fields[:, 1].max() > 12:
         return "month-first"
     # Only differences count, so a single day reads the same either way.

@@ -206,6 +206,7 @@ def test_tasks(text, keys, sizes, complexities):
         ("CPU usage [MHZ]\n900\n100", "cpu", "in use, not a speed.*--cpu-unit"),
         ("freq\n2.4\n1.2", "cpu", "may not be in per cent.*--cpu-unit"),
         ("Aika;cpu\n1 marraskuuta 2024;5\n2 marraskuuta 2024;6", "cpu", "line 2.*not a date"),
+        ("date,cpu\n24/03/30 23:00,5\n24/03/31 01:00,6", "cpu", "line 2.*year first"),
         ("size\n0\n0", "tasks", "no row has values above 0"),
         ("time,size\n10:00,5\n10:01,6\n,11", "tasks", "line 4.*not a time"),
     ],
