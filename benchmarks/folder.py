@@ -47,7 +47,7 @@ class ResultFolder(StagedFolder):
     """
 
     def __init__(self, path: str | os.PathLike[str], overwrite: bool, extend: bool = False) -> None:
-        super().__init__(path, FILES, overwrite or extend)
+        super().__init__(path, FILES, overwrite or extend, exclusive=True)
         self._afresh = overwrite
 
     def _prepare(self, stack: ExitStack) -> None:

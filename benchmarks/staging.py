@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -11,28 +12,35 @@ from filelock import FileLock, Timeout
 
 from fog_offload_env import InputError
 
-LOCK = ".lock"
+LOCK, DRAFT = ".lock", ".writing-"
 REPLACE = (
     "Choose another folder, or replace its results with --overwrite (overwrite=True in Python)."
 )
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Make a folder, and keep other runs out of it. The lock ends with the process, however."""
-    lock = FileLock(folder / LOCK, timeout=0)
+def _writing_to(folder: Path) -> Iterator[None]:
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"{folder} is in use: another command is running there. Wait for it, or choose "
-            "another folder."
-        ) from None
+        yield
     except OSError as error:
         raise InputError(
             f"Cannot write results to {folder}: {error.strerror}. Choose another folder."
         ) from None
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make a folder, and keep other runs out of it. The lock ends with the process, however."""
+    lock = FileLock(folder / LOCK, timeout=0)
+    with _writing_to(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"{folder} is in use: another command is running there. Wait for it, or choose "
+                "another folder."
+            ) from None
     try:
         yield
     finally:
@@ -40,21 +48,34 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 class StagedFolder:
-    """Files go to `draft` until `publish`, so a failed run spoils no earlier one."""
+    """Files go to `draft` until `publish`, so a failed run spoils no earlier one.
 
-    def __init__(self, path: str | os.PathLike[str], files: Sequence[str], overwrite: bool) -> None:
-        self.path = path = Path(os.path.expanduser(path)).absolute()
-        self._files, self._overwrite, self._existed = files, overwrite, path.exists()
-        self.draft = path / ".writing"
+    An `exclusive` folder belongs to one run at a time.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        files: Sequence[str],
+        overwrite: bool,
+        exclusive: bool = False,
+    ) -> None:
+        self.path = Path(os.path.expanduser(path)).absolute()
+        self._files, self._overwrite, self._exclusive = files, overwrite, exclusive
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            stack.callback(self._remove_if_unused)
-            stack.enter_context(locked(self.path))
+            if not self.path.exists():
+                stack.callback(self._remove_if_unused)
+            if self._exclusive:
+                stack.enter_context(locked(self.path))
+                for left_by_a_kill in self.path.glob(f"{DRAFT}*"):
+                    shutil.rmtree(left_by_a_kill, ignore_errors=True)
             if self.published() and not self._overwrite:
                 raise InputError(f"{self.path} already holds {self.published()[0]}. {REPLACE}")
-            shutil.rmtree(self.draft, ignore_errors=True)  # left by a run that was killed
-            self.draft.mkdir()
+            with _writing_to(self.path):
+                self.path.mkdir(parents=True, exist_ok=True)
+                self.draft = Path(tempfile.mkdtemp(prefix=DRAFT, dir=self.path))
             stack.callback(shutil.rmtree, self.draft)
             self._prepare(stack)
             self._stack = stack.pop_all()
@@ -68,9 +89,9 @@ class StagedFolder:
 
     def _remove_if_unused(self) -> None:
         with suppress(OSError, InputError):
-            if not self._existed and {entry.name for entry in self.path.iterdir()} <= {LOCK}:
+            if {entry.name for entry in self.path.iterdir()} <= {LOCK}:
                 with locked(self.path):
-                    (self.path / LOCK).unlink()
+                    (self.path / LOCK).unlink(missing_ok=True)
                 self.path.rmdir()
 
     def published(self) -> list[str]:

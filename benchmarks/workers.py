@@ -15,7 +15,8 @@ from fog_offload_benchmarks.plan import Entrant, Job, Plan
 from fog_offload_benchmarks.terminal import compile_notice, progress_display, say
 from fog_offload_env import InputError
 
-# A chunk is long enough to pay for its journey, and short enough to be no loss in a kill.
+# On a cluster, a chunk of batches is long enough to pay for its journey, and short
+# enough to be no loss in a kill.
 CHUNK_SECONDS = 0.2
 CHUNKS_PER_WORKER = 3
 # A cluster that scales itself must see work waiting.
@@ -135,7 +136,7 @@ class Workers:
         seconds = 0.0
         for jobs in batches:
             own = self._seconds.get(_kind(jobs), CHUNK_SECONDS)
-            if chunk and seconds + own > CHUNK_SECONDS:
+            if chunk and (self._cluster is None or seconds + own > CHUNK_SECONDS):
                 yield chunk
                 chunk, seconds = [], 0.0
             chunk.append(jobs)

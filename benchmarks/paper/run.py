@@ -60,7 +60,7 @@ def reproduce_paper(
     jobs = min(_usable_cores(), DEFAULT_MAX_JOBS) if jobs is None else jobs
     sample = Sample(**dict(validated(Extent, {"seeds": seeds, "jobs": jobs}, "option")))
     with (
-        StagedFolder(out, FILES, overwrite) as folder,
+        StagedFolder(out, FILES, overwrite, exclusive=True) as folder,
         Workers(sample.num_episodes * len(READINGS), progress) as workers,
     ):
         evidence = {reading.name: gather_evidence(workers, reading, sample) for reading in READINGS}

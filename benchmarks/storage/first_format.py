@@ -13,6 +13,9 @@ from fog_offload_benchmarks.user_text import spreadsheet_cell
 from fog_offload_env.state import LOG
 
 KEYS = ["scenario", "agent", "seed"]
+# From 3.1, pandas reads every digit unasked, and warns if asked.
+ROUNDS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+EXACTLY: dict[str, Any] = {"float_precision": "round_trip"} if ROUNDS else {}
 
 
 def migrate(folder: Path, manifest: dict[str, Any], store: Store) -> None:
@@ -25,13 +28,13 @@ def migrate(folder: Path, manifest: dict[str, Any], store: Store) -> None:
     store.enter("agent", agents)
     store.note_versions(manifest["versions"])
     if "tuning" in manifest:
-        grid = pd.read_csv(folder / "tuning.csv", float_precision="round_trip")
+        grid = pd.read_csv(folder / "tuning.csv", **EXACTLY)
         store.note(tuning=manifest["tuning"], grid=grid.to_dict("records"))
     keys = {spreadsheet_cell(name): json.dumps(name) for name in [*manifest["scenarios"], *agents]}
 
     def read(name: str, **options: Any) -> Any:
         names = dict.fromkeys(KEYS[:2], keys.__getitem__)
-        return pd.read_csv(folder / name, converters=names, float_precision="round_trip", **options)
+        return pd.read_csv(folder / name, converters=names, **EXACTLY, **options)
 
     episodes = read("episodes.csv").drop(columns="privileged")
     seeds = episodes.groupby(KEYS[:2])["seed"].agg(lambda own: json.dumps(own.tolist()))

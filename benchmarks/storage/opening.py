@@ -29,9 +29,10 @@ def open_store(folder: str | os.PathLike[str]) -> Store:
         raise InputError(f"{path} holds no results. Give the --out folder of bench or tune.")
     manifest = read_file(path / MANIFEST, json.loads, "JSON")
     version = manifest.get("format_version") if isinstance(manifest, dict) else None
+    if isinstance(version, int):
+        refuse_newer(path, version)
     if not isinstance(version, int) or "seeds" not in manifest:
         raise InputError(f"{path} is not a folder of bench or tune. Give one that is.")
-    refuse_newer(path, version)
     if version > 1:
         raise InputError(f"{path} lacks its {STORE}. Copy the whole folder.")
     store = Store()

@@ -63,7 +63,7 @@ def test_every_metric_can_be_tuned_for():
         assert tune(Fixed, {"node": [0, 9]}, "multi-user", metric=metric, **small).parameters == {
             "node": best
         }
-    with pytest.raises(InputError, match="no fairness on paper"):
+    with pytest.raises(InputError, match="no fairness"):
         tune(Fixed, {"node": [0]}, metric="fairness", **small)
 
 

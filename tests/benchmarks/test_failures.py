@@ -1,0 +1,120 @@
+"""A bad agent fails its own episodes, and nothing else."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from fog_offload_benchmarks import AgentsFailed, bench, summarise
+from fog_offload_benchmarks.cli import main
+from fog_offload_env import InputError
+
+BAD = """import os, sys
+class Bad:
+    def __init__(self, how): self.how = how
+    def reset(self, problem, seed): self.seed, self.step = seed, -1
+    def learn(self, report): ...
+    def act(self, observation, info):
+        self.step += 1
+        return self.misbehave() if (self.seed, self.step) == (1, 17) else 0
+    def misbehave(self):
+        if self.how == "raise": raise ValueError("<oops>")
+        if self.how == "exit": sys.exit(0)
+        if self.how == "die": os._exit(3)
+        if self.how == "crash": os.abort()
+        while self.how == "hang": pass
+        print("fine")
+        return 99 if self.how == "illegal" else 1
+"""
+CAUSES = {
+    "raise": r"ValueError: <oops>\n.*line 8, in act\n.*\n.*line 10, in misbehave\n.*raise Val",
+    "exit": r"SystemExit: 0",
+    "illegal": r"The action 99 is not a node",
+    "die": r"Its process exited with status 3",
+    "crash": r"Its process was killed.*Abort.*\n.*line 8, in act\n.*\n.*line 13, in misbehave",
+    "hang": r"It passed the timeout of 2 s.\n.*line 8, in act\n.*\n.*line 14, in misbehave",
+}
+SMALL = {"num_tasks": 30}
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("bad.py").write_text(BAD)
+
+
+@pytest.mark.full_size
+def test_each_way_to_fail(capsys):
+    specs = {how: f"bad.py:Bad('{how}')" for how in [*CAUSES, "print"]}
+    agents = [f"--agent={spec}" for spec in ["tod", *specs.values()]]
+    assert (
+        main(["bench", *agents, "--seeds=3", "--set=num_tasks=30", "--timeout=2", "--out=o"]) == 1
+    )
+    printed, page = capsys.readouterr(), Path("o/report.html").read_text()
+    for how, cause in CAUSES.items():
+        name = re.escape(specs[how])
+        assert re.search(rf"{name} failed on paper, seed 1, step 17\. {cause}", printed.err), how
+        assert re.search(rf"{name} +failed 1 of 3 *\n", printed.out)
+    assert "Traceback" not in printed.err
+    assert "benchmarks" not in printed.err.replace(str(Path.cwd()), "")
+    assert page.count("failed 1 of 3") == len(CAUSES)
+    assert "&lt;oops&gt;" in page
+
+    episodes = pd.read_csv("o/episodes.csv")
+    assert episodes["mean_reward"].notna().sum() == 3 * 2 + 2 * len(CAUSES)
+    for summary in pd.read_csv("o/summary.csv"), summarise(episodes):
+        assert summary["failed"].tolist() == [0, 0] + [1] * len(CAUSES)
+        assert summary["mean_reward"].isna().equals(summary["failed"] > 0)
+    assert set(pd.read_csv("o/curves.csv")["agent"]) == {"tod", specs["print"]}
+
+
+@pytest.mark.full_size
+def test_an_agent_that_kills_its_process_is_isolated_by_default():
+    with pytest.raises(AgentsFailed, match="1 of 2 episodes failed") as failed:
+        bench(agents=["bad.py:Bad('die')", "tod"], settings=SMALL, seeds=2)
+    assert failed.value.episodes["failure"].notna().tolist() == [False, True, False, False]
+
+
+class Flaky:
+    def reset(self, problem, seed):
+        assert not Path("broken").exists()
+
+    def act(self, observation, info):
+        return 0
+
+    def learn(self, report):
+        pass
+
+
+def test_failed_episodes_are_tried_again():
+    Path("broken").touch()
+    with pytest.raises(AgentsFailed, match=r"Flaky failed on multi-user, seed 0\. AssertionError"):
+        bench("multi-user", Flaky, settings=SMALL, seeds=2, out="o")
+    assert "failed 2 of 2" in Path("o/report.html").read_text()
+    Path("broken").unlink()
+    assert "failure" not in bench("multi-user", Flaky, settings=SMALL, seeds=2, out="o")
+
+
+def test_an_agent_with_no_finished_episode_may_be_mended_in_place():
+    options = {"settings": SMALL, "first_seed": 1, "seeds": 1, "jobs": 0, "out": "o"}
+    with pytest.raises(AgentsFailed):
+        bench(agents="bad.py:Bad('illegal')", **options)
+    Path("bad.py").write_text(BAD.replace("99", "9"))
+    assert bench(agents="bad.py:Bad('illegal')", **options)["mean_reward"].notna().all()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"timeout": 0}, "timeout=0"),
+        ({"timeout": 1, "jobs": 0}, "needs a process to stop"),
+        ({"seeds": 10**6, "scenarios": "all"}, "may have 10,000,000"),
+        ({"settings": {"num_tasks": 10**9}}, "less than or equal to 10000000"),
+        ({"cluster": 3}, "Give an address"),
+    ],
+)
+def test_what_cannot_run_is_refused_before_anything_is_written(options, message):
+    with pytest.raises(InputError, match=message):
+        bench(agents="tod", out="o", **options)
+    assert not Path("o").exists()
