@@ -4,7 +4,7 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from fog_offload_env.dynamics import send
 from fog_offload_env.errors import InputError
 from fog_offload_env.generator import draw_world
-from fog_offload_env.jit import kernel
+from fog_offload_env.jit import Direct, kernel
+from fog_offload_env.machine import prefetch
 from fog_offload_env.observation import (
     MEMORY,
     Observation,
@@ -70,24 +71,36 @@ def first_illegal(nodes: Integers, resting: Flags, num_nodes: int) -> int:
 
 
 @kernel
+def _fetch_ahead(sim: Simulation) -> None:
+    """With hundreds of envs taking turns, the processor cannot foresee what each reads next."""
+    now = sim.episode[0]["now"]
+    prefetch(sim.sizes, now + 8)
+    prefetch(sim.complexities, now + 8)
+
+
+@kernel
 def _step_range(
-    arrays: tuple[Any, ...],
+    stack: Simulation,
     memory: Records,
     nodes: Integers,
     resting: Flags,
     pay_at_once: bool,
-    outputs: tuple[Any, ...],
+    out: Step,
     start: int,
     stop: int,
 ) -> None:
-    stack, out = Simulation(*arrays), Step(*outputs)
-    for env in range(start, stop):
+    # Unsigned, an index needs no check for counting from the end.
+    for env in range(np.uint64(start), np.uint64(stop)):
         if not resting[env]:
             sim = simulation_at(stack, env)
+            _fetch_ahead(sim)
             immediate = send(sim, nodes[env])
             delayed = finish_step(sim, memory[env], out.observations[env], out.reports[env])
             out.rewards[env] = immediate if pay_at_once else delayed
             out.task_sizes[env] = next_task_size(sim)
+
+
+_step_directly = Direct(_step_range)
 
 
 @cache
@@ -112,6 +125,11 @@ def _widened(stacked: np.ndarray, length: int) -> np.ndarray:
     wider = np.zeros((len(stacked), length), stacked.dtype)
     wider[:, : stacked.shape[1]] = stacked
     return wider
+
+
+def _copy_bytes(source: np.ndarray, target: np.ndarray) -> None:
+    """NumPy would copy records field by field."""
+    np.frombuffer(target, np.uint8)[: source.nbytes] = np.frombuffer(source, np.uint8)
 
 
 class Batch:
@@ -153,8 +171,8 @@ class Batch:
             if len(array) > stacked.shape[1]:
                 stacked = _widened(stacked, len(array) * 5 // 4)
                 self.stack = self.stack._replace(**{name: stacked})
-            stacked[env, : len(array)].view(np.uint8)[:] = array.view(np.uint8)  # records are slow
-        self._memory[env] = start_memory(fresh)
+            _copy_bytes(array, stacked[env])
+        _copy_bytes(start_memory(fresh), self._memory[env])
 
     def look(self, env: int, out: Step) -> None:
         """Write one env's present observation into `out`, with no reports."""
@@ -167,13 +185,16 @@ class Batch:
         """Step every env that is not resting. Kernels check no bounds: `nodes` must be legal."""
         out = self.blank_step()
         pay_at_once = self._settings.reward_timing == "immediate"
-        shared = tuple(self.stack), self._memory, nodes, resting, pay_at_once, tuple(out)
+        shared = self.stack, self._memory, nodes, resting, pay_at_once, out
+        if len(self._ranges) == 1:
+            _step_directly.call(*shared, 0, self._size)
+            return out
         own, *others = self._ranges
         futures = [
-            _thread_pool(os.getpid(), len(others)).submit(_step_range, *shared, *part)
+            _thread_pool(os.getpid(), len(others)).submit(_step_directly.call, *shared, *part)
             for part in others
         ]
-        _step_range(*shared, *own)
+        _step_directly.call(*shared, *own)
         for future in futures:
             future.result()
         return out

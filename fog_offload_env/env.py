@@ -12,6 +12,7 @@ from gymnasium.error import ResetNeeded
 
 from fog_offload_env.errors import ActionError, InputError, refuse_unknown
 from fog_offload_env.generator import draw_world
+from fog_offload_env.jit import Direct
 from fog_offload_env.observation import Observation, observation_size, observe, start_memory
 from fog_offload_env.rendering import Renderer
 from fog_offload_env.scenarios import resolve_settings
@@ -23,6 +24,7 @@ from fog_offload_env.world import Floats, Records, World
 
 Info = dict[str, Any]
 
+_transition = Direct(transition)
 KEYWORDS = [*Settings.model_fields, "scenario", "render_mode"]
 
 
@@ -88,7 +90,6 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
         world = draw_world(self.settings, self.np_random)
         sim = start_simulation(self.settings, world)
         self._episode = world, sim
-        self._arrays = tuple(sim)
         self._memory = start_memory(sim)
         self._tasks_left = self.problem.num_tasks
         observation = np.empty(self._observation_size, np.float32)
@@ -105,14 +106,14 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
             action = node_of(action, self.problem.num_nodes)
         observation = np.empty(self._observation_size, np.float32)
         rows = np.zeros(self._reports_shape)
-        delayed, immediate, count, size = transition(
-            self._arrays, self._memory, action, observation, rows
+        sim = self._episode[1]
+        delayed, immediate, count, size = _transition.call(
+            sim, self._memory, action, observation, rows
         )
         self._tasks_left -= 1
         if self.render_mode == "human":
             self.render()
         reward = float(immediate if self._immediate else delayed)
-        sim = self._episode[1]
         info = info_of(float(size), sim.queue, sim.transmission, sim.reachable, rows, int(count))
         return observation, reward, False, not self._tasks_left, info
 

@@ -45,4 +45,18 @@ class Compiler:
             return cast(Function, numba.njit(**options)(function))
 
 
+class Direct:
+    """`call` runs a kernel without Numba's look at the arguments' types, which takes longer than
+    a step. So every call must pass the types that the first one did."""
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+        self.call: Callable[..., Any] = self._first_call
+
+    def _first_call(self, *arguments: Any) -> Any:
+        compile_for = getattr(self._function, "compile", None)  # none if the JIT is off
+        self.call = compile_for(tuple(map(numba.typeof, arguments))) if compile_for else self._function
+        return self.call(*arguments)
+
+
 kernel = Compiler(*sorted(Path(__file__).parent.glob("*.py")))

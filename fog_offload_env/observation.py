@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from fog_offload_env.feedback import Report
 from fog_offload_env.jit import kernel
+from fog_offload_env.machine import squash_four
 from fog_offload_env.state import Simulation
 from fog_offload_env.world import Records
 
@@ -16,31 +17,32 @@ Observation = NDArray[np.float32]
 class NodeBlock(NamedTuple):
     """One node's part of the observation, in order."""
 
-    queue: float
-    transmission: float
-    available: float
-    lost_kb: float
-    tasks_under_way: float
-    oldest_age: float
-    last_time_per_kb: float
-    mean_time_per_kb: float
-    since_report: float
-    last_failed: float
+    queue: np.float32
+    transmission: np.float32
+    available: np.float32
+    lost_kb: np.float32
+    tasks_under_way: np.float32
+    oldest_age: np.float32
+    last_time_per_kb: np.float32
+    mean_time_per_kb: np.float32
+    since_report: np.float32
+    last_failed: np.float32
 
 
 BLOCK_WIDTH = len(NodeBlock._fields)
 NEWEST_REPORT_WEIGHT = 0.25
+NEVER = -1e300  # so long ago that it squashes to 1
 
 # What the task node remembers of each node. What seldom changes is kept squashed, since
 # divisions are most of an observation's cost.
 MEMORY = np.dtype(
     [
-        ("done", "f8"),  # of the last report, or 0
+        ("done", "f8"),  # of the last report
         ("running_mean", "f8"),  # slots per KB
-        ("transmission", "f8"),
-        ("last_time_per_kb", "f8"),
-        ("mean_time_per_kb", "f8"),
-        ("last_failed", "f8"),
+        ("transmission", "f4"),
+        ("last_time_per_kb", "f4"),
+        ("mean_time_per_kb", "f4"),
+        ("last_failed", "f4"),
     ]
 )
 
@@ -63,7 +65,9 @@ def _note_links(sim: Simulation, memory: Records) -> None:
 
 def start_memory(sim: Simulation) -> Records:
     """Return an empty memory. The first observation notes the links in it."""
-    return np.zeros(len(sim.nodes), MEMORY)
+    memory = np.zeros(len(sim.nodes), MEMORY)
+    memory["done"] = NEVER
+    return memory
 
 
 @kernel
@@ -96,17 +100,22 @@ def observe(sim: Simulation, memory: Records, out: Observation) -> None:
     for index in range(len(sim.nodes)):
         node, known = sim.nodes[index], memory[index]
         age = max(now - node["own_born"], 0.0)
+        queue, lost_kb, under_way, since_report = squash_four(
+            (sim.queue[index], node["lost_kb"], node["own_pending"], now - known["done"]),
+            (2 * mean_size, mean_size / 4, 2.0, 32.0),
+        )
         block = NodeBlock(
-            queue=_squash(sim.queue[index], 2 * mean_size),
+            queue=queue,
             transmission=known["transmission"],
-            available=float(sim.reachable[index]),
-            lost_kb=_squash(node["lost_kb"], mean_size / 4),
-            tasks_under_way=_squash(node["own_pending"], 2.0),
-            oldest_age=age * per_deadline,
+            available=np.float32(sim.reachable[index]),
+            lost_kb=lost_kb,
+            tasks_under_way=under_way,
+            oldest_age=np.float32(age * per_deadline),
             last_time_per_kb=known["last_time_per_kb"],
             mean_time_per_kb=known["mean_time_per_kb"],
-            since_report=_squash(now - known["done"], 32.0) if known["done"] > 0 else 1.0,
+            since_report=since_report,
             last_failed=known["last_failed"],
         )
         for column in range(BLOCK_WIDTH):
-            out[1 + index * BLOCK_WIDTH + column] = block[column]
+            # Unsigned, an index needs no check for counting from the end.
+            out[np.uint64(1 + index * BLOCK_WIDTH + column)] = block[column]

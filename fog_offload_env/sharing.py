@@ -4,15 +4,13 @@ Each user has a simulation of its own, in which the others' tasks are guests. Al
 in the queues in order of arrival, so their copies of each helper agree to the last bit.
 """
 
-from typing import Any
-
 import numpy as np
 
 from fog_offload_env.batch import Batch, Integers, Step, simulation_at
 from fog_offload_env.dynamics import admit_guest, destination
 from fog_offload_env.generator import draw_world
 from fog_offload_env.hindsight import send_and_score
-from fog_offload_env.jit import kernel
+from fog_offload_env.jit import Direct, kernel
 from fog_offload_env.observation import next_task_size
 from fog_offload_env.settings import Settings
 from fog_offload_env.state import Simulation
@@ -71,14 +69,13 @@ def send_together(
 
 @kernel
 def _step_worlds(
-    arrays: tuple[Any, ...],
+    stack: Simulation,
     memory: Records,
     nodes: Integers,
     room: Records,
     pay_at_once: bool,
-    outputs: tuple[Any, ...],
+    out: Step,
 ) -> None:
-    stack, out = Simulation(*arrays), Step(*outputs)
     for first in range(0, len(nodes), len(room)):
         stop = first + len(room)
         send_together(stack, first, nodes[first:stop], room, out.rewards[first:stop])
@@ -88,6 +85,9 @@ def _step_worlds(
         if not pay_at_once:
             out.rewards[row] = delayed
         out.task_sizes[row] = next_task_size(sim)
+
+
+_step_directly = Direct(_step_worlds)
 
 
 class SharedBatch(Batch):
@@ -108,5 +108,6 @@ class SharedBatch(Batch):
     def step_worlds(self, nodes: Integers) -> Step:
         """Step every world. Kernels check no bounds: `nodes` must be legal."""
         out, pay_at_once = self.blank_step(), self._settings.reward_timing == "immediate"
-        _step_worlds(tuple(self.stack), self._memory, nodes, self.room, pay_at_once, tuple(out))
+        nodes = np.ascontiguousarray(nodes, np.int64)
+        _step_directly.call(self.stack, self._memory, nodes, self.room, pay_at_once, out)
         return out

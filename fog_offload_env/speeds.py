@@ -28,19 +28,19 @@ class Breakpoints(NamedTuple):
 def draw_breakpoints(settings: Settings, rng: np.random.Generator) -> Breakpoints:
     slots = 1 + np.sort(rng.choice(settings.num_tasks - 1, settings.breakpoints, replace=False))
     nodes = rng.integers(settings.num_nodes, size=settings.breakpoints)
-    if settings.breakpoint_mode == "walk":
-        return Breakpoints(slots, nodes, _sums_by_node(nodes, rng.choice([-1, 1], len(nodes))))
-    # A node's first, third, fifth... breakpoints take it from its base CPU.
-    return Breakpoints(slots, nodes, _sums_by_node(nodes, np.ones(len(nodes), int)) % 2)
+    walk = settings.breakpoint_mode == "walk"
+    levels = rng.choice([-1, 1], len(nodes)) if walk else np.ones(len(nodes), int)
+    _sum_by_node(nodes, levels, np.zeros(settings.num_nodes, int))
+    # But in a walk, a node's first, third, fifth... breakpoints take it from its base CPU.
+    return Breakpoints(slots, nodes, levels if walk else levels % 2)
 
 
-def _sums_by_node(nodes: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Return, for each breakpoint, the sum of its own node's steps so far."""
-    order = np.argsort(nodes, kind="stable")
-    running = np.append(0, np.cumsum(steps[order]))
-    sums = np.empty_like(steps)
-    sums[order] = running[1:] - running[np.searchsorted(nodes[order], nodes[order])]
-    return sums
+@kernel
+def _sum_by_node(nodes: np.ndarray, steps: np.ndarray, totals: np.ndarray) -> None:
+    """Turn each breakpoint's step into the sum of its own node's steps so far."""
+    for place, node in enumerate(nodes):
+        totals[node] += steps[place]
+        steps[place] = totals[node]
 
 
 def draw_drift(settings: Settings, cpu: Floats, rng: np.random.Generator) -> Records:

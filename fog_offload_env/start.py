@@ -4,14 +4,17 @@ import numpy as np
 
 from fog_offload_env import state
 from fog_offload_env.dynamics import take_events
+from fog_offload_env.jit import kernel
 from fog_offload_env.settings import Settings
 from fog_offload_env.state import Simulation, report_capacity
-from fog_offload_env.world import Records, World, by_slot
+from fog_offload_env.world import Floats, Records, World, by_slot
 
 
 def start_simulation(settings: Settings, world: World, log: bool = True) -> Simulation:
     """Return the state at slot 0. Without `log`, new tasks reuse the rows of ended ones."""
-    nodes, schedule = _nodes_and_schedule(world)
+    nodes = np.zeros(len(world.cpu), state.NODE)
+    schedule = np.zeros(len(world.changes) + len(nodes), state.SCHEDULE)
+    _lay_out(world.cpu, world.changes, nodes, schedule)
     events, guest_rows = _events(world), _most_guests(settings, world)
     ring_rows = 1 << (report_capacity(settings) - 1).bit_length()
     episode = np.zeros(1, state.EPISODE)
@@ -48,42 +51,46 @@ def start_simulation(settings: Settings, world: World, log: bool = True) -> Simu
     return sim
 
 
-def _nodes_and_schedule(world: World) -> tuple[Records, Records]:
-    nodes = np.zeros(len(world.cpu), state.NODE)
-    nodes["first_born"], nodes["own_born"], nodes["slots_per_kb"] = np.inf, np.inf, 1.0
-    nodes["cpu"] = world.cpu
-    at_start, later = np.split(world.changes, [np.searchsorted(world.changes["slot"], 1)])
-    nodes["cpu"][at_start["node"]] = at_start["cpu"]
-
-    later = later.take(np.argsort(later["node"], kind="stable"))
-    indices = np.arange(len(nodes))
-    nodes["next_change"] = np.searchsorted(later["node"], indices) + indices
-    schedule = np.zeros(len(later) + len(nodes), state.SCHEDULE)
-    schedule["slot"] = np.inf
-    rows = np.arange(len(later)) + later["node"]
-    schedule["slot"][rows] = later["slot"]
-    schedule["cpu"][rows] = later["cpu"]
-    nodes["change_slot"] = schedule["slot"][nodes["next_change"]]
-    return nodes, schedule
+@kernel
+def _lay_out(cpu: Floats, changes: Records, nodes: Records, schedule: Records) -> None:
+    """Set up the nodes, and sort the changes after slot 0 by node into the schedule."""
+    for change in changes:
+        nodes[change["node"]]["next_change"] += change["slot"] > 0
+    end = -1
+    for index, node in enumerate(nodes):
+        end += node["next_change"] + 1
+        schedule[end]["slot"] = node["change_slot"] = np.inf
+        node["next_change"], node["cpu"] = end, cpu[index]
+        node["first_born"], node["own_born"], node["slots_per_kb"] = np.inf, np.inf, 1.0
+    for change in changes[::-1]:
+        node = nodes[change["node"]]
+        if change["slot"] == 0:
+            node["cpu"] = change["cpu"]
+        else:
+            node["next_change"] -= 1
+            row = schedule[node["next_change"]]
+            row["slot"] = node["change_slot"] = change["slot"]
+            row["cpu"] = change["cpu"]
 
 
 def _events(world: World) -> Records:
     parts = [np.array([(np.inf, 0, 0, 0, 0)], state.EVENT)]
+    if not (len(world.background) or len(world.outages) or len(world.link_changes)):
+        return parts[0]
 
     def add(kind: int, rows: Records, **columns: object) -> None:
-        if len(rows):
-            part = np.zeros(len(rows), state.EVENT)
-            given = {"slot": rows["slot"], "kind": kind, "node": rows["node"]} | columns
-            for name, values in given.items():
-                part[name] = values
-            parts.append(part[part["slot"] < len(world.sizes)])
+        part = np.zeros(len(rows), state.EVENT)
+        given = {"slot": rows["slot"], "kind": kind, "node": rows["node"]} | columns
+        for name, values in given.items():
+            part[name] = values
+        parts.append(part[part["slot"] < len(world.sizes)])
 
     tasks, outages, links = world.background, world.outages, world.link_changes
     add(state.GUEST_ARRIVES, tasks, value=tasks["size"], complexity=tasks["complexity"])
     add(state.OUTAGES_CHANGE, outages, value=1)
     add(state.OUTAGES_CHANGE, outages, value=-1, slot=outages["slot"] + outages["length"])
     add(state.LINK_CHANGES, links, value=links["transmission"])
-    return by_slot(np.concatenate(parts)) if len(parts) > 1 else parts[0]
+    return by_slot(np.concatenate(parts))
 
 
 def _most_guests(settings: Settings, world: World) -> int:

@@ -1,7 +1,5 @@
 """One whole env step as a single compiled call."""
 
-from typing import Any
-
 from numba import literal_unroll
 
 from fog_offload_env.dynamics import advance, report_at
@@ -40,14 +38,12 @@ def finish_step(sim: Simulation, memory: Records, observation: Observation, rows
 
 @kernel
 def transition(
-    arrays: tuple[Any, ...], memory: Records, node: int, observation: Observation, rows: Floats
+    sim: Simulation, memory: Records, node: int, observation: Observation, rows: Floats
 ) -> tuple[float, float, int, float]:
     """Send the task to `node`, then fill the observation and the rows of reports.
 
-    `arrays` is the simulation as a plain tuple, which Numba takes in faster than a named one.
     Returns the delayed reward, the immediate one, the count of reports and the next task's size.
     """
-    sim = Simulation(*arrays)
     immediate = send_and_score(sim, node)
     delayed = finish_step(sim, memory, observation, rows)
     return delayed, immediate, sim.episode[0]["num_ended"], next_task_size(sim)

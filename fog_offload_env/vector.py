@@ -17,10 +17,14 @@ from pydantic import BaseModel, Field
 from fog_offload_env.batch import Batch, Flags, Integers, Step, first_illegal
 from fog_offload_env.env import KEYWORDS, FogOffloadEnv, Info
 from fog_offload_env.errors import ActionError, InputError, refuse_unknown
+from fog_offload_env.jit import Direct
 from fog_offload_env.observation import Observation
 from fog_offload_env.rendering import Renderer
 from fog_offload_env.validation import MAX_ENVS, Whole, validated
 from fog_offload_env.world import Floats
+
+
+_first_illegal = Direct(first_illegal)
 
 
 class Options(BaseModel):
@@ -199,8 +203,8 @@ class FogOffloadVectorEnv(VectorEnv[Any, Any, Any]):
                 f"The actions are {given.dtype} of shape {given.shape}. Give {self.num_envs} "
                 f"integers from 0 to {last}, one for each env."
             )
-        nodes = given.astype(np.int64)
-        if (env := first_illegal(nodes, self._over, last + 1)) >= 0:
+        nodes = np.array(given, np.int64)
+        if (env := _first_illegal.call(nodes, self._over, last + 1)) >= 0:
             raise ActionError(
                 f"The action {given[env]} of env {env} is not a node. "
                 f"Give an integer from 0 to {last}."
