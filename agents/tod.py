@@ -55,8 +55,8 @@ def _highest_bound(state: TODState, offer: Offer) -> int:
         if offer.reachable[node]:
             reward = state.max_latency - estimated_latency(state, offer, node)
             bound = reward + exploration_bonus(state, log_n, node)
-            if bound > highest:
-                best, highest = node, bound
+            best = max(best, node * (bound > highest))  # with no branch to mispredict
+            highest = max(highest, bound)
     return best
 
 

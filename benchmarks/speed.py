@@ -4,23 +4,41 @@ import statistics
 import time
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
 from itertools import cycle, islice
 from typing import Any
 
 import gymnasium
 import numpy as np
 
+from fog_offload_agents import TOD, make_agent
+from fog_offload_agents.bandits.arms import unit_reward
 from fog_offload_benchmarks.plan import FIRST_TUNING_SEED
 from fog_offload_benchmarks.runner import bench
 from fog_offload_benchmarks.tables import TextTable
 from fog_offload_benchmarks.terminal import compile_notice, with_progress
-from fog_offload_env import ENV_ID
+from fog_offload_env import ENV_ID, Problem, Report, reports
 
 ROUNDS = 7
 STEPS = 30_000
 EPISODES = 50
 TASKS = 10_000
 ACTION_BATCHES = 997
+DECISIONS = 2000
+
+
+class PlainAgent:
+    """As little as a user's own agent can do, so that the harness is what is timed."""
+
+    def reset(self, problem: Problem, seed: int | None) -> None:
+        pass
+
+    def act(self, observation: Any, info: dict[str, Any]) -> int:
+        return int(info["queue"].argmin())
+
+    def learn(self, report: Report) -> None:
+        pass
 
 
 def _seconds_per_step(env_id: str) -> float:
@@ -37,9 +55,10 @@ def _seconds_per_step(env_id: str) -> float:
     return (time.perf_counter() - start) / STEPS
 
 
-def _seconds_per_env_step(num_envs: int, **keywords: Any) -> float:
-    """Time a later episode of every env, with its reset."""
-    envs = gymnasium.make_vec(ENV_ID, num_envs, num_tasks=TASKS, **keywords)
+def _seconds_per_env_step(env_id: str, num_envs: int, **keywords: Any) -> float:
+    """Time an episode's length of random actions in every env, with the resets."""
+    keywords |= {"num_tasks": TASKS} if env_id == ENV_ID else {}
+    envs = gymnasium.make_vec(env_id, num_envs, **keywords)
     envs.action_space.seed(0)
     actions = [envs.action_space.sample() for _ in range(ACTION_BATCHES)]
     envs.reset(seed=FIRST_TUNING_SEED)
@@ -50,22 +69,78 @@ def _seconds_per_env_step(num_envs: int, **keywords: Any) -> float:
     return (time.perf_counter() - start) / (TASKS * num_envs)
 
 
-def _seconds_per_task(agent: str) -> float:
+def _seconds_per_task(agent: Any, share: float = 1.0) -> float:
     """Time a whole call of the harness: worlds, episodes, metrics and curves."""
+    episodes, start = max(round(EPISODES * share), 1), time.perf_counter()
+    bench(agents=agent, settings={"num_tasks": TASKS}, seeds=episodes, progress=False)
+    return (time.perf_counter() - start) / (episodes * TASKS)
+
+
+def _recorded_steps() -> tuple[Problem, list[tuple[dict[str, Any], list[Report]]]]:
+    """Return what TOD was told in an episode: each step's info, and the reports that followed."""
+    env, agent, steps = gymnasium.make(ENV_ID, num_tasks=DECISIONS), make_agent("tod"), []
+    observation, info = env.reset(seed=FIRST_TUNING_SEED)
+    agent.reset(problem := env.get_wrapper_attr("problem"), None)
+    for _ in range(DECISIONS):
+        seen = info
+        observation, *_, info = env.step(agent.act(observation, info))
+        steps.append((seen, reports(info)))
+        for report in steps[-1][1]:
+            agent.learn(report)
+    return problem, steps
+
+
+def _seconds_per_decision(library: str) -> float:
+    """Time one choice and, on average, one update, each called from Python with no env between."""
+    problem, steps = _recorded_steps()
+    arms = list(range(problem.num_nodes))
+    scaled = {
+        report.task: unit_reward(report.reward, problem.max_latency)
+        for _, ended in steps
+        for report in ended
+    }
+    choose: Callable[[Any], object]
+    learn: Callable[[Report], object]
+    if library == "river":
+        ucb = import_module("river.bandit").UCB(delta=1, seed=0)
+        choose, learn = lambda _: ucb.pull(arms), lambda r: ucb.update(r.node, scaled[r.task])
+    elif library == "mabwiser":
+        mab = import_module("mabwiser.mab")
+        ucb = mab.MAB(arms, mab.LearningPolicy.UCB1())
+        ucb.fit(arms, [0.5] * len(arms))
+        choose, learn = (
+            lambda _: ucb.predict(),
+            lambda r: ucb.partial_fit([r.node], [scaled[r.task]]),
+        )
+    else:
+        (tod := TOD()).reset(problem)
+        choose, learn = partial(tod.act, None), tod.learn
     start = time.perf_counter()
-    bench(agents=agent, settings={"num_tasks": TASKS}, seeds=EPISODES, progress=False)
-    return (time.perf_counter() - start) / (EPISODES * TASKS)
+    for info, ended in steps:
+        choose(info)
+        for report in ended:
+            learn(report)
+    return (time.perf_counter() - start) / len(steps)
 
 
+_ours = partial(_seconds_per_env_step, ENV_ID)
 CASES: dict[str, Callable[[], float]] = {
-    'gym.make("CartPole-v1").step': partial(_seconds_per_step, "CartPole-v1"),
-    f'gym.make("{ENV_ID}").step': partial(_seconds_per_step, ENV_ID),
-    "make_vec, 256 envs, no infos": partial(_seconds_per_env_step, 256, infos=False),
-    "make_vec, 256 envs": partial(_seconds_per_env_step, 256),
-    "make_vec, 1,024 envs, no infos": partial(_seconds_per_env_step, 1024, infos=False),
-    "the same on 2 threads": partial(_seconds_per_env_step, 1024, infos=False, num_threads=2),
-    "tod through the harness": partial(_seconds_per_task, "tod"),
-    "bayes through the harness": partial(_seconds_per_task, "bayes"),
+    "CartPole-v1, single": partial(_seconds_per_step, "CartPole-v1"),
+    "CartPole-v1, 256 envs": partial(_seconds_per_env_step, "CartPole-v1", 256),
+    f"{ENV_ID}, single": partial(_seconds_per_step, ENV_ID),
+    f"{ENV_ID}, 256 envs": partial(_ours, 256),
+    f"{ENV_ID}, 256 envs, no infos": partial(_ours, 256, infos=False),
+    f"{ENV_ID}, 1,024 envs, no infos": partial(_ours, 1024, infos=False),
+    "the same on 2 threads": partial(_ours, 1024, infos=False, num_threads=2),
+    "harness, compiled tod": partial(_seconds_per_task, "tod"),
+    "harness, compiled bayes": partial(_seconds_per_task, "bayes", 0.4),
+    "harness, a plain Python agent": partial(_seconds_per_task, PlainAgent, 0.1),
+    "decision from Python, TOD": partial(_seconds_per_decision, "tod"),
+    **{
+        f"decision from Python, {label}": partial(_seconds_per_decision, library)
+        for library, label in (("river", "river's UCB"), ("mabwiser", "MABWiser's UCB1"))
+        if find_spec(library)
+    },
 }
 
 
@@ -85,8 +160,8 @@ def measure_speed() -> TextTable:
                 name,
                 f"{seconds * 1e6:.2f}",
                 f"{1 / seconds:,.0f}",
-                f"{statistics.median(ratios):.1f}x",
-                f"{min(ratios):.1f} to {max(ratios):.1f}",
+                f"{statistics.median(ratios):.3g}x",
+                f"{min(ratios):.3g} to {max(ratios):.3g}",
             ]
         )
     headings = ["case", "us a step", "steps a second", "vs CartPole", "range"]

@@ -13,7 +13,6 @@ from fog_offload_env.dynamics import send
 from fog_offload_env.errors import InputError
 from fog_offload_env.generator import draw_world
 from fog_offload_env.jit import Direct, kernel
-from fog_offload_env.machine import prefetch
 from fog_offload_env.observation import (
     MEMORY,
     Observation,
@@ -71,14 +70,6 @@ def first_illegal(nodes: Integers, resting: Flags, num_nodes: int) -> int:
 
 
 @kernel
-def _fetch_ahead(sim: Simulation) -> None:
-    """With hundreds of envs taking turns, the processor cannot foresee what each reads next."""
-    now = sim.episode[0]["now"]
-    prefetch(sim.sizes, now + 8)
-    prefetch(sim.complexities, now + 8)
-
-
-@kernel
 def _step_range(
     stack: Simulation,
     memory: Records,
@@ -93,7 +84,6 @@ def _step_range(
     for env in range(np.uint64(start), np.uint64(stop)):
         if not resting[env]:
             sim = simulation_at(stack, env)
-            _fetch_ahead(sim)
             immediate = send(sim, nodes[env])
             delayed = finish_step(sim, memory[env], out.observations[env], out.reports[env])
             out.rewards[env] = immediate if pay_at_once else delayed
@@ -146,19 +136,18 @@ class Batch:
         self._observations_shape = size, observation_size(settings.num_nodes)
         rows, columns = report_shape(settings)
         self._reports_shape = size, rows * reports, columns
+        self._zeros, self._pay_at_once = np.zeros(size), settings.reward_timing == "immediate"
         sample = sample_of(settings, size, log)
         self.stack = Simulation(*(np.zeros((size, *a.shape), a.dtype) for a in sample))
         self._memory = np.zeros((size, settings.num_nodes), MEMORY)
 
     def simulation(self, env: int) -> Simulation:
-        return Simulation(*(array[env] for array in self.stack))
+        return Simulation._make([array[env] for array in self.stack])
 
     def blank_step(self) -> Step:
+        observations = np.empty(self._observations_shape, np.float32)
         return Step(
-            np.empty(self._observations_shape, np.float32),
-            np.zeros(self._size),
-            np.zeros(self._size),
-            np.zeros(self._reports_shape),
+            observations, self._zeros.copy(), self._zeros.copy(), np.zeros(self._reports_shape)
         )
 
     def restart(self, env: int, rng: np.random.Generator) -> None:
@@ -184,8 +173,7 @@ class Batch:
     def step(self, nodes: Integers, resting: Flags) -> Step:
         """Step every env that is not resting. Kernels check no bounds: `nodes` must be legal."""
         out = self.blank_step()
-        pay_at_once = self._settings.reward_timing == "immediate"
-        shared = self.stack, self._memory, nodes, resting, pay_at_once, out
+        shared = self.stack, self._memory, nodes, resting, self._pay_at_once, out
         if len(self._ranges) == 1:
             _step_directly.call(*shared, 0, self._size)
             return out

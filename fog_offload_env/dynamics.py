@@ -13,19 +13,28 @@ ROUNDING = 1e-11
 
 
 @kernel
-def _latency(
+def _busy_for(sim: Simulation, index: int) -> float:
+    """Return the slots until a node is free, or less than 0. Being relative, that is as precise
+    at slot 10,000,000 as at slot 0."""
+    node = sim.nodes[index]
+    slots: float = node["last_latency"] - (sim.episode[0]["now"] - node["last_born"])
+    return slots
+
+
+@kernel
+def _exact_latency(
     sim: Simulation, index: int, size: float, complexity: float, sending: float, limit: float
 ) -> float:
     """Return the uncapped latency at a node of a task born now. Above `limit` it is only some
     value above `limit`, which spares the walk along the rest of the schedule."""
     episode, node = sim.episode[0], sim.nodes[index]
     now = episode["now"]
-    elapsed = max(sending, node["busy_for"])
+    elapsed = max(sending, _busy_for(sim, index))
     work = size * episode["time_scale"] * complexity
     cpu, row, change = node["cpu"], node["next_change"], node["change_slot"] - now
     while True:
         latency: float = elapsed + work / cpu
-        if latency <= change + ROUNDING or elapsed > limit:
+        if latency <= change + ROUNDING or max(elapsed, change - ROUNDING) > limit:
             break
         if change > elapsed:
             work -= (change - elapsed) * cpu
@@ -33,25 +42,35 @@ def _latency(
         cpu = sim.schedule[row]["cpu"]
         row += 1
         change = sim.schedule[row]["slot"] - now
-    if abs(latency - episode["max_latency"]) <= ROUNDING:
-        latency = episode["max_latency"]
+    return latency
+
+
+@kernel
+def snapped(sim: Simulation, latency: float) -> float:
+    if abs(latency - sim.episode[0]["max_latency"]) <= ROUNDING:
+        latency = sim.episode[0]["max_latency"]
     elif latency > 0.5 and abs(latency - np.rint(latency)) <= ROUNDING:
         latency = np.rint(latency)
     return latency
 
 
 @kernel
-def latency_at(sim: Simulation, index: int, limit: float) -> float:
-    """Return the `_latency` of this slot's task."""
+def own_exact_latency(sim: Simulation, index: int, limit: float) -> float:
     now = sim.episode[0]["now"]
     size = sim.sizes[now]
     sending = size * sim.transmission[index]
-    return _latency(sim, index, size, sim.complexities[now], sending, limit)
+    return _exact_latency(sim, index, size, sim.complexities[now], sending, limit)
+
+
+@kernel
+def latency_at(sim: Simulation, index: int, limit: float) -> float:
+    """Return this slot's task's uncapped latency at a node, or some value above `limit`."""
+    return snapped(sim, own_exact_latency(sim, index, limit))
 
 
 @kernel
 def _task_at(sim: Simulation, row: int) -> Any:
-    return sim.tasks[row] if row >= 0 else sim.guests[~row]
+    return sim.tasks[np.uint64(row)] if row >= 0 else sim.guests[np.uint64(~row)]
 
 
 @kernel
@@ -72,10 +91,10 @@ def _enqueue(
     """Put a task that is born now at the back of a queue, and work out how it will end."""
     episode, node, task = sim.episode[0], sim.nodes[index], _task_at(sim, row)
     deadline = episode["max_latency"]
-    uncapped = _latency(sim, index, size, complexity, sending, deadline)
+    uncapped = snapped(sim, _exact_latency(sim, index, size, complexity, sending, deadline))
     latency = min(uncapped, deadline)
     arrival = min(sending, latency)
-    start = min(max(arrival, node["busy_for"]), latency)
+    start = min(max(arrival, _busy_for(sim, index)), latency)
 
     task["task"] = episode["now"]
     task["size"] = size
@@ -93,7 +112,7 @@ def _enqueue(
     node["last"] = row
     node["pending"] += 1
     node["pending_kb"] += size
-    node["busy_for"] = latency
+    node["last_born"], node["last_latency"] = episode["now"], latency
 
 
 @kernel
@@ -203,8 +222,6 @@ def _end_first_task(sim: Simulation, index: int) -> None:
 
 @kernel
 def _pass_one_slot(sim: Simulation) -> None:
-    # Which nodes are busy is too irregular for the processor to predict, so an idle one goes
-    # through the same sums: its first task is born at infinity, and gets no work.
     episode = sim.episode[0]
     episode["now"] += 1
     now = episode["now"]
@@ -212,12 +229,15 @@ def _pass_one_slot(sim: Simulation) -> None:
         node = sim.nodes[index]
         while node["first_latency"] <= now - node["first_born"]:
             _end_first_task(sim, index)
+    # Which nodes are busy is too irregular for the processor to predict, so an idle one goes
+    # through the same sums: its first task is born at infinity, and gets no work.
+    for index in range(len(sim.nodes)):
+        node = sim.nodes[index]
         age = now - node["first_born"]
         worked = min(max(age - node["first_sending"] - node["first_waiting"], 0.0), 1.0)
         node["processed_kb"] += worked / node["slots_per_kb"]
         queue = max(node["pending_kb"] - node["processed_kb"], 0.0)
         node["lost_kb"] = max(sim.queue[index] - queue, 0.0)
-        node["busy_for"] = max(node["busy_for"] - 1.0, 0.0)
         sim.queue[index] = queue
         if node["change_slot"] == now:
             node["cpu"] = sim.schedule[node["next_change"]]["cpu"]

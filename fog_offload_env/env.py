@@ -74,10 +74,11 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
         self.render_mode = render_mode
         self.settings = settings
         self.problem = settings.problem
-        self._observation_size = observation_size(settings.num_nodes)
+        self._num_nodes = settings.num_nodes
+        self._blank_observation = np.zeros(observation_size(settings.num_nodes), np.float32)
         self.action_space = spaces.Discrete(settings.num_nodes)
-        self.observation_space = spaces.Box(0.0, 1.0, (self._observation_size,), np.float32)
-        self._reports_shape = report_shape(settings)
+        self.observation_space = spaces.Box(0.0, 1.0, self._blank_observation.shape, np.float32)
+        self._blank_rows = np.zeros(report_shape(settings))
         self._immediate = settings.reward_timing == "immediate"
         self._renderer = Renderer()
         self._episode: tuple[World, Simulation] | None = None
@@ -88,34 +89,36 @@ class FogOffloadEnv(gymnasium.Env[Observation, Any]):
     ) -> tuple[Observation, Info]:
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         world = draw_world(self.settings, self.np_random)
-        sim = start_simulation(self.settings, world)
+        self._sim = sim = start_simulation(self.settings, world)
         self._episode = world, sim
         self._memory = start_memory(sim)
         self._tasks_left = self.problem.num_tasks
-        observation = np.empty(self._observation_size, np.float32)
+        observation = self._blank_observation.copy()
         observe(sim, self._memory, observation)
         if self.render_mode == "human":
             self.render()
-        size, rows = float(sim.sizes[0]), np.zeros(self._reports_shape)
-        return observation, info_of(size, sim.queue, sim.transmission, sim.reachable, rows, 0)
+        return observation, info_of(sim, float(sim.sizes[0]), self._blank_rows.copy(), 0)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
-        if self._episode is None or not self._tasks_left:
+        if not self._tasks_left:
             raise step_too_soon(begun=self._episode is not None)
-        if type(action) is not int or not 0 <= action < self.problem.num_nodes:
-            action = node_of(action, self.problem.num_nodes)
-        observation = np.empty(self._observation_size, np.float32)
-        rows = np.zeros(self._reports_shape)
-        sim = self._episode[1]
-        delayed, immediate, count, size = _transition.call(
-            sim, self._memory, action, observation, rows
+        if type(action) is not int or not 0 <= action < self._num_nodes:
+            action = node_of(action, self._num_nodes)
+        # Copying a blank is quicker than making one.
+        observation, rows = self._blank_observation.copy(), self._blank_rows.copy()
+        reward, count, size = _transition.call(
+            self._sim, self._memory, action, self._immediate, observation, rows
         )
         self._tasks_left -= 1
         if self.render_mode == "human":
             self.render()
-        reward = float(immediate if self._immediate else delayed)
-        info = info_of(float(size), sim.queue, sim.transmission, sim.reachable, rows, int(count))
-        return observation, reward, False, not self._tasks_left, info
+        return (
+            observation,
+            reward,
+            False,
+            not self._tasks_left,
+            info_of(self._sim, size, rows, count),
+        )
 
     def action_masks(self) -> np.ndarray:
         """Return whether each node is in reach, as sb3-contrib's MaskablePPO asks."""
@@ -187,14 +190,12 @@ def node_of(action: Any, num_nodes: int, whose: str = "") -> int:
     return node
 
 
-def info_of(
-    size: float, queue: Floats, transmission: Floats, mask: np.ndarray, rows: Floats, count: int
-) -> Info:
+def info_of(sim: Simulation, size: float, rows: Floats, count: int) -> Info:
     return {
         "task_size": size,
-        "queue": queue.copy(),
-        "transmission": transmission.copy(),
-        "action_mask": mask.copy(),
+        "queue": sim.queue.copy(),
+        "transmission": sim.transmission.copy(),
+        "action_mask": sim.reachable.copy(),
         "reports": rows,
         "num_reports": count,
     }

@@ -39,7 +39,10 @@ def draw_world(settings: Settings, rng: np.random.Generator) -> World:
     if settings.world is not None:
         return settings.world.arrays()
     # So an agent that seeds a generator with the episode's seed shares no numbers with the world.
-    entropy = rng.bit_generator.random_raw(2).tolist()
+    raw = rng.bit_generator.random_raw(2)
+    # `SeedSequence` takes 32-bit words fastest, and would itself drop a leading zero word.
+    words = raw.astype("<u8").view("<u4")
+    entropy = words if words[1] and words[3] else raw.tolist()
 
     def streams_of(*user: int) -> Streams:
         return lambda part: np.random.default_rng(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fog_offload_env.dynamics import latency_at, send
+from fog_offload_env.dynamics import latency_at, own_exact_latency, send, snapped
 from fog_offload_env.jit import kernel
 from fog_offload_env.state import Simulation
 
@@ -22,9 +22,10 @@ def oracle_node(sim: Simulation) -> int:
     """Return the reachable node with the least expected latency for this slot's task."""
     best, least = 0, np.inf
     for index in range(len(sim.nodes)):
-        expected = expected_latency(sim, index)
-        if expected < least and sim.reachable[index]:
-            best, least = index, expected
+        if sim.reachable[index]:
+            expected = expected_latency(sim, index)
+            best = max(best, index * (expected < least))  # with no branch to mispredict
+            least = min(least, expected)
     return best
 
 
@@ -41,10 +42,20 @@ def fastest_node(sim: Simulation, limit: float) -> tuple[int, float]:
 
 
 @kernel
+def _least_latency(sim: Simulation) -> float:
+    """Return `fastest_node`'s latency, capped. With no node to name, no branch depends on it."""
+    least = deadline = sim.episode[0]["max_latency"]
+    for index in range(len(sim.nodes)):
+        if sim.reachable[index]:
+            least = min(least, own_exact_latency(sim, index, deadline))
+    return snapped(sim, least)
+
+
+@kernel
 def send_and_score(sim: Simulation, index: int) -> float:
     """Send this slot's task, log its regret and pseudo-regret, and return its reward."""
     deadline = sim.episode[0]["max_latency"]
-    _, least = fastest_node(sim, deadline)
+    least = _least_latency(sim)
     oracle = oracle_node(sim)
     at_oracle = min(latency_at(sim, oracle, deadline), deadline)
     reward = send(sim, index)

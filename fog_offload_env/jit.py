@@ -55,7 +55,9 @@ class Direct:
 
     def _first_call(self, *arguments: Any) -> Any:
         compile_for = getattr(self._function, "compile", None)  # none if the JIT is off
-        self.call = compile_for(tuple(map(numba.typeof, arguments))) if compile_for else self._function
+        self.call = (
+            compile_for(tuple(map(numba.typeof, arguments))) if compile_for else self._function
+        )
         return self.call(*arguments)
 
 

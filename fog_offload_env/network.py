@@ -61,10 +61,10 @@ class Network:
         return self._worlds
 
     def _infos(self, step: Step) -> list[Info]:
-        stack = self.batch.stack
-        counts = stack.episode["num_ended"][:, 0].tolist()
-        rows = stack.queue, stack.transmission, stack.reachable, step.reports
-        return [info_of(*row) for row in zip(step.task_sizes.tolist(), *rows, counts, strict=True)]
+        counts = self.batch.stack.episode["num_ended"][:, 0].tolist()
+        sims = map(self.batch.simulation, range(len(counts)))
+        parts = zip(sims, step.task_sizes.tolist(), step.reports, counts, strict=True)
+        return [info_of(*own) for own in parts]
 
 
 class UserView(FogOffloadEnv):

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fog_offload_env.feedback import Report
 from fog_offload_env.jit import kernel
-from fog_offload_env.machine import squash_four
+from fog_offload_env.simd import squash_four
 from fog_offload_env.state import Simulation
 from fog_offload_env.world import Records
 

@@ -107,7 +107,7 @@ class SharedBatch(Batch):
 
     def step_worlds(self, nodes: Integers) -> Step:
         """Step every world. Kernels check no bounds: `nodes` must be legal."""
-        out, pay_at_once = self.blank_step(), self._settings.reward_timing == "immediate"
+        out = self.blank_step()
         nodes = np.ascontiguousarray(nodes, np.int64)
-        _step_directly.call(self.stack, self._memory, nodes, self.room, pay_at_once, out)
+        _step_directly.call(self.stack, self._memory, nodes, self.room, self._pay_at_once, out)
         return out

@@ -38,7 +38,8 @@ NODE = np.dtype(
         ("cpu", "f8"),
         ("next_change", "i8"),  # a row of the schedule
         ("change_slot", "f8"),  # that row's slot
-        ("busy_for", "f8"),  # slots from now: relative, so as precise at slot 1e7 as at slot 0
+        ("last_born", "i8"),  # of the last task that it was sent
+        ("last_latency", "f8"),
         ("pending", "i8"),  # tasks under way, linked from `first` to `last`
         ("first", "i8"),  # a row of the tasks, or if negative, ~row of the guests
         ("last", "i8"),

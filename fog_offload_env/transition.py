@@ -38,12 +38,18 @@ def finish_step(sim: Simulation, memory: Records, observation: Observation, rows
 
 @kernel
 def transition(
-    sim: Simulation, memory: Records, node: int, observation: Observation, rows: Floats
-) -> tuple[float, float, int, float]:
+    sim: Simulation,
+    memory: Records,
+    node: int,
+    pay_at_once: bool,
+    observation: Observation,
+    rows: Floats,
+) -> tuple[float, int, float]:
     """Send the task to `node`, then fill the observation and the rows of reports.
 
-    Returns the delayed reward, the immediate one, the count of reports and the next task's size.
+    Returns the reward, the count of reports and the next task's size.
     """
     immediate = send_and_score(sim, node)
     delayed = finish_step(sim, memory, observation, rows)
-    return delayed, immediate, sim.episode[0]["num_ended"], next_task_size(sim)
+    reward = immediate if pay_at_once else delayed
+    return float(reward), int(sim.episode[0]["num_ended"]), float(next_task_size(sim))

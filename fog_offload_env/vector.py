@@ -23,7 +23,6 @@ from fog_offload_env.rendering import Renderer
 from fog_offload_env.validation import MAX_ENVS, Whole, validated
 from fog_offload_env.world import Floats
 
-
 _first_illegal = Direct(first_illegal)
 
 
@@ -91,7 +90,7 @@ class FogOffloadVectorEnv(VectorEnv[Any, Any, Any]):
         )
         self._generators: dict[int, np.random.Generator] = {}
         self._everyone = np.ones(self.num_envs, bool)
-        self._over = np.zeros(self.num_envs, bool)
+        self._nobody = self._over = np.zeros(self.num_envs, bool)
         self._steps_to_an_end = 0  # of any env: until then a step has nothing to check
 
     def reset(
@@ -115,6 +114,11 @@ class FogOffloadVectorEnv(VectorEnv[Any, Any, Any]):
         return step.observations, self._info(step, chosen)
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Flags, Flags, Info]:
+        if self._steps_to_an_end > 1:  # nearly always, and then no env ends or starts
+            step = self._batch.step(self._nodes(actions), self._nobody)
+            self._steps_to_an_end -= 1
+            info = self._info(step, self._everyone)
+            return step.observations, step.rewards, self._nobody.copy(), self._nobody.copy(), info
         self._require_begun()
         mode, waiting = self._options.autoreset_mode, self._steps_to_an_end <= 0
         if waiting and mode is AutoresetMode.DISABLED:
@@ -203,7 +207,7 @@ class FogOffloadVectorEnv(VectorEnv[Any, Any, Any]):
                 f"The actions are {given.dtype} of shape {given.shape}. Give {self.num_envs} "
                 f"integers from 0 to {last}, one for each env."
             )
-        nodes = np.array(given, np.int64)
+        nodes = given.astype(np.int64, "C", copy=False)
         if (env := _first_illegal.call(nodes, self._over, last + 1)) >= 0:
             raise ActionError(
                 f"The action {given[env]} of env {env} is not a node. "

@@ -40,6 +40,9 @@ def _uniform(
     count: int,
     windows: Floats | None,
 ) -> Floats:
-    if windows is None:
-        return rng.uniform(low, high, count)
-    return low + (high - low) * (windows + rng.uniform(0, settings.task_window, count))
+    values = rng.random(count)  # and scaled in place, which is quicker than `uniform`
+    if windows is not None:
+        values = windows + settings.task_window * values
+    values *= high - low
+    values += low
+    return values

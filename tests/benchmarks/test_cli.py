@@ -92,11 +92,12 @@ def test_list(capsys):
 def test_speed_gives_each_case_as_a_ratio(monkeypatch, capsys):
     for name, value in ("ROUNDS", 1), ("STEPS", 500), ("EPISODES", 1), ("TASKS", 20):
         monkeypatch.setattr(speed, name, value)
+    monkeypatch.setattr(speed, "DECISIONS", 30)
     main(["speed"])
     rows = re.findall(r" ([\d,]+) +([\d.]+)x", capsys.readouterr().out)
     rates = [int(rate.replace(",", "")) for rate, _ in rows]
     assert len(rows) == len(speed.CASES)
-    assert [float(x) for _, x in rows] == pytest.approx([r / rates[0] for r in rates], abs=0.07)
+    assert [float(x) for _, x in rows] == pytest.approx([r / rates[0] for r in rates], rel=0.01)
 
 
 @pytest.mark.full_size

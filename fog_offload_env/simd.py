@@ -1,0 +1,41 @@
+"""A vector instruction that Numba would not choose itself. It changes no result."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, overload
+
+Four = tuple[float, float, float, float]
+
+
+def squash_four(values: Four, midpoints: Four) -> tuple[np.float32, ...]:
+    """Return each x / (x + c). Compiled, the four take as long as one."""
+    return tuple(np.float32(x / (x + c)) for x, c in zip(values, midpoints, strict=True))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _squash_four(typing_context: Any, values: Any, midpoints: Any) -> Any:
+    doubles, singles = types.UniTuple(types.float64, 4), types.UniTuple(types.float32, 4)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes, vectors = [ir.IntType(32)(lane) for lane in range(4)], []
+        for argument in arguments:
+            vector = ir.VectorType(ir.DoubleType(), 4)(ir.Undefined)
+            for lane, value in zip(lanes, cgutils.unpack_tuple(builder, argument), strict=True):
+                vector = builder.insert_element(vector, value, lane)
+            vectors.append(vector)
+        exact = builder.fdiv(vectors[0], builder.fadd(*vectors))
+        rounded = builder.fptrunc(exact, ir.VectorType(ir.FloatType(), 4))
+        return context.make_tuple(
+            builder, singles, [builder.extract_element(rounded, lane) for lane in lanes]
+        )
+
+    return singles(doubles, doubles), generate
+
+
+overload(squash_four, jit_options={"_nrt": False, "forceinline": True}, strict=False)(
+    lambda a, b: lambda a, b: _squash_four(a, b)
+)
