@@ -23,6 +23,7 @@ kernel = jit.kernel.including(*sorted(Path(__file__).parent.rglob("*.py")))
 
 Discount = Annotated[Real, Field(gt=0, le=1)]
 Count = Annotated[Whole, Field(ge=1, le=10**15)]
+_SAMPLE_REPORT = Report(0, 0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, True)
 
 
 class Offer(NamedTuple):
@@ -58,6 +59,8 @@ class CompiledAgent:
     _slot = 0
     _num_nodes = 0
     _state: Any = None
+    _choose: Callable[..., int] | None = None
+    _update: Callable[..., None] | None = None
 
     def initial_state(self, problem: Problem, seed: int | None) -> Any:
         """Return the numbers and arrays that the kernels keep."""
@@ -73,21 +76,30 @@ class CompiledAgent:
         self._state = self.initial_state(problem, seed)
         self._num_nodes = problem.num_nodes
         self._slot = 0
+        self._choose = self._update = None
 
     def act(self, observation: Any, info: dict[str, Any]) -> int:
-        node = self.choose(self.state, self._offer(info))
+        state, offer = self.state, self._offer(info)
+        self._choose = self._choose or jit.entry_point(self.choose, state, offer)
+        node = self._choose(state, offer)
         self._slot += 1
         return int(node)
 
     def learn(self, report: Report) -> None:
         if not 0 <= report.node < self._num_nodes:
             raise self._misfit(f"a report from node {report.node}")
-        self.update(self.state, report)
+        self._update = self._update or jit.entry_point(self.update, self.state, _SAMPLE_REPORT)
+        self._update(self.state, report)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_choose": None, "_update": None}  # they are this process's alone
 
     def _offer(self, info: dict[str, Any]) -> Offer:
-        queue = np.asarray(info["queue"], np.float64)
-        transmission = np.asarray(info["transmission"], np.float64)
-        mask = np.asarray(info["action_mask"] if "action_mask" in info else [1] * len(queue), "i1")
+        queue = np.ascontiguousarray(info["queue"], np.float64)
+        transmission = np.ascontiguousarray(info["transmission"], np.float64)
+        mask = np.ascontiguousarray(
+            info["action_mask"] if "action_mask" in info else [1] * len(queue), "i1"
+        )
         if not queue.shape == transmission.shape == mask.shape == (self._num_nodes,):
             raise self._misfit(f"queues of shape {queue.shape} and a mask of shape {mask.shape}")
         if not (mask[-1] or mask.any()):

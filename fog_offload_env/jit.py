@@ -45,20 +45,25 @@ class Compiler:
             return cast(Function, numba.njit(**options)(function))
 
 
+def entry_point(function: Any, *sample: Any) -> Callable[..., Any]:
+    """Return a kernel without Numba's look at its arguments' types, which takes longer than a
+    step. So every call must pass the types that the sample has."""
+    compile_for = getattr(function, "compile", None)  # none if the JIT is off
+    found: Callable[..., Any] = (
+        compile_for(tuple(map(numba.typeof, sample))) if compile_for else function
+    )
+    return found
+
+
 class Direct:
-    """`call` runs a kernel without Numba's look at the arguments' types, which takes longer than
-    a step. So every call must pass the types that the first one did."""
+    """`call` is the kernel's `entry_point` for the arguments of the first call."""
 
     def __init__(self, function: Any) -> None:
-        self._function = function
-        self.call: Callable[..., Any] = self._first_call
+        def first_call(*arguments: Any) -> Any:
+            self.call = entry_point(function, *arguments)
+            return self.call(*arguments)
 
-    def _first_call(self, *arguments: Any) -> Any:
-        compile_for = getattr(self._function, "compile", None)  # none if the JIT is off
-        self.call = (
-            compile_for(tuple(map(numba.typeof, arguments))) if compile_for else self._function
-        )
-        return self.call(*arguments)
+        self.call: Callable[..., Any] = first_call
 
 
 kernel = Compiler(*sorted(Path(__file__).parent.glob("*.py")))

@@ -8,7 +8,7 @@ from scipy import stats
 
 from fog_offload_agents import AGENTS, is_privileged, make_agent, play
 from fog_offload_benchmarks.episode import run_agent
-from fog_offload_env import InputError, Problem, reports
+from fog_offload_env import InputError, Problem, Report, reports
 
 SPECS = [*AGENTS, "tod(gamma=0.9, xi=0.01)", "tod(timeouts='ignore')"]
 NON_LEARNERS = {"round-robin", "random", "local", "shortest-queue", "power-of-two"}
@@ -151,3 +151,16 @@ def test_an_agent_set_up_for_another_env_says_so(name):
         agent.act(*env.reset())
     with pytest.raises(InputError, match="report from node 9"):
         agent.learn(*reports(env.step(9)[-1]))
+
+
+def test_any_kind_of_array_or_number_is_read_alike():
+    agents = [make_agent("tod"), make_agent("tod")]
+    queue, report = np.arange(6.0)[::-2], Report(0, 1, 4.0, 2.0, 1.0, 2.0, 3.0, 1.0, 17.0, True)
+    odd = Report(np.int32(0), 1, 4, np.float32(2), 1, 2, 3, 1, 17, np.True_)
+    for agent, seen, told in zip(agents, [queue.copy(), queue], [report, odd], strict=True):
+        agent.reset(Problem(3, 9, 20, 0), 0)
+        info = {"task_size": 4, "queue": seen, "transmission": [0, 0, 0]}
+        agent.act(None, info | {"queue": [0, 0, 0]})
+        agent.learn(told)
+        assert [agent.act(None, info) for _ in range(3)] == [1, 2, 2]
+        assert agent.estimated_latency(info).tolist() == [0, 3 * 0.5 + 4 * 0.5, 0]
