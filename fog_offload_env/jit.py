@@ -58,12 +58,14 @@ def entry_point(function: Any, *sample: Any) -> Callable[..., Any]:
 class Direct:
     """`call` is the kernel's `entry_point` for the arguments of the first call."""
 
+    call: Callable[..., Any]
+
     def __init__(self, function: Any) -> None:
         def first_call(*arguments: Any) -> Any:
             self.call = entry_point(function, *arguments)
             return self.call(*arguments)
 
-        self.call: Callable[..., Any] = first_call
+        self.call = first_call
 
 
 kernel = Compiler(*sorted(Path(__file__).parent.glob("*.py")))
