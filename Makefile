@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: bench test lint format
+.PHONY: bench test lint format wheel
 
 bench: .venv/rl-installed
 	$(BIN)/fog-offload bench $(ARGS)
@@ -19,6 +19,9 @@ lint: .venv/dev-installed
 	ln -sfn ../../agents build/typing/fog_offload_agents
 	ln -sfn ../../benchmarks build/typing/fog_offload_benchmarks
 	MYPYPATH=build/typing $(BIN)/mypy -p fog_offload_env -p fog_offload_agents -p fog_offload_benchmarks
+
+wheel: .venv/dev-installed
+	.ci/wheel
 
 format: .venv/dev-installed
 	$(BIN)/ruff format .
