@@ -1,5 +1,6 @@
 """Agents' files and a way to start the real command, for tests that kill things."""
 
+import signal
 import subprocess
 import sys
 import time
@@ -44,9 +45,13 @@ def stored(folder):
         return 0
 
 
-def start(*arguments, **options):
+def start(*arguments, preexec_fn=lambda: None, **options):
+    def prepare():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell's background job ignores it
+        preexec_fn()
+
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([COMMAND, *arguments], **pipes, **options)
+    return subprocess.Popen([COMMAND, *arguments], **pipes, preexec_fn=prepare, **options)
 
 
 def wait_until(condition):
