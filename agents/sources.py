@@ -1,11 +1,13 @@
 """The files that an agent is made from: to notice an edit, and to send to another machine."""
 
 import ast
+import importlib.util
 import os
 import sys
 import sysconfig
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -79,18 +81,33 @@ def is_installed(path: Path) -> bool:
 
 
 def with_imports(path: Path, root: Path, package: str | None = None) -> Sources:
-    """Return a Python file with those under `root` that its import statements lead to."""
-    found = [path]
+    """Return a Python file with those of the user's own that its import statements lead to."""
+    found, root_of = [path], {path: root}
     for file in found:
-        here = file.relative_to(root).parent.parts
+        here = file.relative_to(root_of[file]).parent.parts
         for parts in [here, *_imports(file, current_digest(file), here)]:
             if not parts or parts[0].startswith("fog_offload_") or package not in (None, parts[0]):
                 continue
-            folders = [root.joinpath(*parts[:end]) for end in range(1, len(parts) + 1)]
-            for folder in folders:
-                candidates = folder / "__init__.py", folder.with_name(f"{folder.name}.py")
-                found += [one for one in candidates if one not in found and os.path.isfile(one)]
-    return Sources(tuple((file, current_digest(file)) for file in found), (root,))
+            homes = [root if home == root.resolve() else home for home in homes_of(parts[0])]
+            for home, end in product(homes or [root], range(1, len(parts) + 1)):
+                folder = home.joinpath(*parts[:end])
+                for one in folder / "__init__.py", folder.with_name(f"{folder.name}.py"):
+                    if one not in root_of and os.path.isfile(one):
+                        found.append(one)
+                        root_of[one] = home
+    roots = tuple(dict.fromkeys(root_of.values()))
+    return Sources(tuple((file, current_digest(file)) for file in found), roots)
+
+
+def homes_of(name: str) -> list[Path]:
+    """Return the folders that a top-level module is imported from, unless it is a library."""
+    try:
+        spec = importlib.util.find_spec(name)
+    except (ImportError, ValueError):
+        return []
+    places = spec and (spec.submodule_search_locations or [spec.origin] * spec.has_location)
+    paths = [_absolute(str(place)) for place in places or ()]
+    return [path.parent.resolve() for path in paths if not is_installed(path)]
 
 
 def current_digest(path: Path) -> str:

@@ -255,3 +255,14 @@ def test_an_interrupted_search_carries_on(no_figures):
     found = tune(Stopping, {"node": [1, 2]}, out="o", **options)
     assert sum(seed >= 10**6 for seed, *_ in begun(".")) == 2 * 3 + 1
     pd.testing.assert_frame_equal(found.grid, tune(Stopping, {"node": [1, 2]}, **options).grid)
+
+
+def test_a_changed_library_of_the_users_own_is_refused(no_figures, monkeypatch):
+    Path("elsewhere/own_library").mkdir(parents=True)
+    Path("elsewhere/own_library/rule.py").write_text("VALUE = 1")
+    monkeypatch.syspath_prepend("elsewhere")
+    Path("watched.py").write_text(WATCHED + "def later(): from own_library import rule")
+    run([AGENT])
+    Path("elsewhere/own_library/rule.py").write_text("VALUE = 2")
+    with pytest.raises(InputError, match="with other code"):
+        run([AGENT])
