@@ -19,6 +19,8 @@ from fog_offload_agents.trained import MODEL_FILE, ModelFile, file_digest
 # An argument with another suffix may well be a file that the agent writes.
 MODEL_SUFFIXES = ".zip .safetensors .pkl .pickle .joblib .npy .npz .pt .pth .ckpt .onnx .h5 .keras"
 
+_imported: dict[int, tuple[object, str]] = {}
+
 
 class Sources(NamedTuple):
     """A user's files. Shipped weights and installed libraries are not among them."""
@@ -29,6 +31,23 @@ class Sources(NamedTuple):
 
     def changed_file(self) -> Path | None:
         return next((path for path, digest in self.files if current_digest(path) != digest), None)
+
+    def modules(self) -> Iterator[tuple[str, Path, Path, str]]:
+        """Yield each Python file's module name, root, path and digest."""
+        for (path, digest), root in product(self.files, self.roots):
+            if path.suffix == ".py" and path.is_relative_to(root):
+                name = ".".join(path.relative_to(root).with_suffix("").parts)
+                yield name.removesuffix(".__init__"), root, path, digest
+
+    def stale_file(self) -> Path | None:
+        """Return a file that this process imported, and that has changed since first asked."""
+        stale = None
+        for name, _, path, digest in self.modules():
+            spec = getattr(sys.modules.get(name), "__spec__", None)  # a reload makes a new one
+            loaded = spec and Path(spec.origin or "").resolve() == path.resolve()
+            if loaded and _imported.setdefault(id(spec), (spec, digest))[1] != digest:
+                stale = path
+        return stale
 
 
 def sources_of(spec: str) -> Sources:

@@ -51,13 +51,15 @@ def fingerprint(entrant: Entrant) -> str:
     return walk.digest.hexdigest()[:16]
 
 
-def factory_sources(factory: object) -> Sources:
-    """Return the files of the user's own modules that a Python object refers to."""
+def entrant_sources(entrant: Entrant) -> Sources:
+    """Return a SPEC's files, or those of the user's own modules that a Python object refers to."""
+    if isinstance(entrant.source, str):
+        return entrant.sources
     walk = _Walk()
-    walk.add_or_give_up(factory)
+    walk.add_or_give_up(entrant.source)
     return Sources(
-        tuple(file for part in walk.modules.values() for file in part.files),
-        tuple(root for part in walk.modules.values() for root in part.roots),
+        tuple({file: 0 for part in walk.modules.values() for file in part.files}),
+        tuple({root: 0 for part in walk.modules.values() for root in part.roots}),
     )
 
 

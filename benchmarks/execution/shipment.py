@@ -14,7 +14,7 @@ from fog_offload_agents.loading import search_folder, user_frames
 from fog_offload_agents.sources import Sources
 from fog_offload_benchmarks.compiled_loop import kernel
 from fog_offload_benchmarks.episode import Keep
-from fog_offload_benchmarks.fingerprint import factory_sources
+from fog_offload_benchmarks.fingerprint import entrant_sources
 from fog_offload_benchmarks.plan import Entrant, Job, Plan
 from fog_offload_env import InputError
 from fog_offload_env.settings import Settings
@@ -57,9 +57,9 @@ class Shipment(NamedTuple):
 
 
 def pack(plan: Plan, entrants: list[Entrant], keep: Keep, with_files: bool) -> Shipment:
+    # A worker imports a class's module for itself, so it must watch that file too.
+    entrants = [entrant._replace(sources=entrant_sources(entrant)) for entrant in entrants]
     parts = [entrant.sources for entrant in entrants]
-    if with_files:
-        parts += [factory_sources(e.source) for e in entrants if not isinstance(e.source, str)]
     files = {path: digest for part in parts for path, digest in part.files} if with_files else {}
     if (size := sum(path.stat().st_size for path in files)) > MAX_SENT_BYTES:
         raise InputError(

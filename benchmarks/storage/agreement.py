@@ -7,7 +7,7 @@ from collections.abc import Container
 from typing import Any
 
 from fog_offload_agents.spec import NAMES, SPEC
-from fog_offload_benchmarks.fingerprint import fingerprint
+from fog_offload_benchmarks.fingerprint import entrant_sources, fingerprint
 from fog_offload_benchmarks.plan import Plan
 from fog_offload_benchmarks.storage.store import TABLES_OF, AgentRecord, Store
 from fog_offload_env import InputError
@@ -15,6 +15,14 @@ from fog_offload_env import InputError
 
 def enter_plan(store: Store, plan: Plan, replace_changed: bool = False) -> None:
     """Record the plan's scenarios and agents, unless episodes of other ones have their names."""
+    for entrant in plan.entrants:
+        stale = entrant_sources(entrant).stale_file()
+        imported_afresh = plan.workers and isinstance(entrant.source, str) and not entrant.built_in
+        if stale and store.path and not imported_afresh:
+            raise InputError(
+                f"{stale} has changed since Python imported it, so the old {entrant.name} would "
+                "be stored as the new one. Restart Python, or reload that module."
+            )
     scenarios = {name: one.model_dump(mode="json") for name, one in plan.scenarios.items()}
     agents = {
         entrant.name: AgentRecord(

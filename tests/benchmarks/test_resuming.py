@@ -1,6 +1,8 @@
 """Whatever stops a run, the same command carries on, and never mixes old rows with new."""
 
+import importlib
 import os
+import pickle
 import resource
 import signal
 import subprocess
@@ -15,6 +17,9 @@ from scripts import WATCHED, begun, start, stored, wait_until
 from fog_offload_agents import TOD
 from fog_offload_benchmarks import bench, read_episodes, tune
 from fog_offload_benchmarks.cli import main
+from fog_offload_benchmarks.episode import Keep, attempt
+from fog_offload_benchmarks.execution.shipment import Order, pack
+from fog_offload_benchmarks.plan import make_plan
 from fog_offload_env import InputError
 
 SMALL = {"num_tasks": 30}
@@ -266,3 +271,30 @@ def test_a_changed_library_of_the_users_own_is_refused(no_figures, monkeypatch):
     Path("elsewhere/own_library/rule.py").write_text("VALUE = 2")
     with pytest.raises(InputError, match="with other code"):
         run([AGENT])
+
+
+@pytest.fixture
+def module(monkeypatch):
+    Path("imported.py").write_text(WATCHED + "def make(): return Watched('.')")
+    monkeypatch.syspath_prepend(Path.cwd())
+    yield importlib.import_module("imported")
+    del sys.modules["imported"]
+
+
+@pytest.mark.parametrize("as_spec", [True, False])
+def test_a_module_edited_since_its_import_is_refused(as_spec, module, no_figures):
+    agent = "imported:make" if as_spec else module.make
+    run(agent, out=None)
+    Path("imported.py").write_text(WATCHED + "def make(): return Watched('.', 1)")
+    with pytest.raises(InputError, match="has changed since Python imported it"):
+        run(agent)
+    importlib.reload(module)
+    run(agent if as_spec else module.make)
+
+
+def test_a_worker_watches_the_module_of_a_function(module):
+    plan = make_plan("paper", module.make, SMALL, seeds=1, first_seed=0, jobs=2)
+    cargo = pickle.loads(pack(plan, plan.entrants, Keep(), with_files=False).cargo)
+    Path("imported.py").write_text("")
+    with pytest.raises(InputError, match="changed during the run"):
+        attempt(cargo.jobs(Order("paper", "make", [0])), Keep())
