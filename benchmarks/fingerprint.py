@@ -5,6 +5,7 @@ import hashlib
 import secrets
 import sys
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -104,6 +105,12 @@ class _Walk:
             return value.__qualname__ if files is None else (files, _body(value))
         if isinstance(value, CodeType):
             return value.co_code, value.co_names, value.co_consts
+        if isinstance(value, property) and value.fset:
+            return value.fget, value.fset
+        if isinstance(value, cached_property):
+            return value.func
+        if hasattr(type(value), "cache_info"):  # of functools.cache, which pickles by name
+            return value.__wrapped__
         if isinstance(value, staticmethod | classmethod | property):
             return getattr(value, "__func__", None), getattr(value, "fget", None)
         if isinstance(value, Mapping):

@@ -19,7 +19,8 @@ from fog_offload_benchmarks import bench, read_episodes, tune
 from fog_offload_benchmarks.cli import main
 from fog_offload_benchmarks.episode import Keep, attempt
 from fog_offload_benchmarks.execution.shipment import Order, pack
-from fog_offload_benchmarks.plan import make_plan
+from fog_offload_benchmarks.fingerprint import fingerprint
+from fog_offload_benchmarks.plan import make_entrant, make_plan
 from fog_offload_env import InputError
 
 SMALL = {"num_tasks": 30}
@@ -298,3 +299,20 @@ def test_a_worker_watches_the_module_of_a_function(module):
     Path("imported.py").write_text("")
     with pytest.raises(InputError, match="changed during the run"):
         attempt(cargo.jobs(Order("paper", "make", [0])), Keep())
+
+
+@pytest.mark.parametrize(
+    "member",
+    [
+        "functools.cache(lambda self: 1)",
+        "functools.cached_property(lambda self: 1)",
+        "property(None, lambda self, value: 1)",
+    ],
+)
+def test_a_decorated_method_is_part_of_the_fingerprint(member):
+    def version(member):
+        names = {"__name__": "__main__", "Base": Stopping}
+        exec(f"import functools\nclass Mine(Base): member = {member}", names)
+        return fingerprint(make_entrant("mine", names["Mine"], {}))
+
+    assert version(member) == version(member) != version(member.replace("1", "2"))
