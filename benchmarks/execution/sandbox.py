@@ -12,11 +12,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-import fog_offload_agents
-import fog_offload_env
 from fog_offload_agents.loading import frame_text
 from fog_offload_benchmarks.episode import Failure, Outcome
-from fog_offload_benchmarks.execution.shipment import Order, Shipment
+from fog_offload_benchmarks.execution.shipment import OUR_FOLDERS, Order, Shipment
 from fog_offload_benchmarks.execution.worker import SECONDS_TO_EXIT, STACK_FILE, STEP_FILE
 from fog_offload_env import InputError
 
@@ -24,11 +22,6 @@ START = (
     "import json, pathlib, sys; sys.path[:] = json.loads(sys.argv[1]); "
     "from fog_offload_benchmarks.execution.worker import serve; serve(pathlib.Path(sys.argv[2]))"
 )
-OUR_FOLDERS = [
-    *fog_offload_env.__path__,
-    *fog_offload_agents.__path__,
-    str(Path(__file__).parents[1]),
-]
 FRAME = re.compile(r'File "(.*)", line (\d+) in (.*)')
 
 

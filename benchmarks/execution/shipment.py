@@ -1,18 +1,22 @@
 """What another process needs to run a plan's episodes."""
 
+import hashlib
 import os
 import pickle
 import re
 import secrets
+import sys
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import cloudpickle
 
+import fog_offload_agents
+import fog_offload_env
 from fog_offload_agents.loading import search_folder, user_frames
-from fog_offload_agents.sources import Sources
-from fog_offload_benchmarks.compiled_loop import kernel
+from fog_offload_agents.sources import Sources, current_digest, homes_of
 from fog_offload_benchmarks.episode import Keep
 from fog_offload_benchmarks.fingerprint import entrant_sources
 from fog_offload_benchmarks.plan import Entrant, Job, Plan
@@ -20,6 +24,11 @@ from fog_offload_env import InputError
 from fog_offload_env.settings import Settings
 
 MAX_SENT_BYTES = 2_000_000_000
+OUR_FOLDERS = [
+    *fog_offload_env.__path__,
+    *fog_offload_agents.__path__,
+    str(Path(__file__).parents[1]),
+]
 
 
 class Order(NamedTuple):
@@ -56,6 +65,18 @@ class Shipment(NamedTuple):
     cargo: bytes  # unpickled only once the modules that it names are in place
 
 
+@cache
+def release_digest() -> str:
+    """Return a digest of our code and weights, whatever system they are on."""
+    digests = (
+        hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).digest()
+        for folder in OUR_FOLDERS
+        for pattern in ("**/[!.]*.py", "weights/*.safetensors")
+        for path in Path(folder).glob(pattern)
+    )
+    return hashlib.sha256(b"".join(sorted(digests))).hexdigest()
+
+
 def pack(plan: Plan, entrants: list[Entrant], keep: Keep, with_files: bool) -> Shipment:
     # A worker imports a class's module for itself, so it must watch that file too.
     entrants = [entrant._replace(sources=entrant_sources(entrant)) for entrant in entrants]
@@ -75,7 +96,7 @@ def pack(plan: Plan, entrants: list[Entrant], keep: Keep, with_files: bool) -> S
         ) from error
     return Shipment(
         secrets.token_hex(),
-        kernel.digest,
+        release_digest(),
         keep,
         plan.timeout,
         Path.cwd(),
@@ -87,7 +108,7 @@ def pack(plan: Plan, entrants: list[Entrant], keep: Keep, with_files: bool) -> S
 
 def unpack(shipment: Shipment, scratch: Path) -> Cargo:
     """Use the user's files where they are, if this machine has them, or else lay out copies."""
-    if shipment.code_digest != kernel.digest:
+    if shipment.code_digest != release_digest():
         raise InputError(
             "A worker has another version of fog-offload than this process. Install the same one "
             "on every machine, and start again."
@@ -103,6 +124,10 @@ def unpack(shipment: Shipment, scratch: Path) -> Cargo:
             moved(path).parent.mkdir(parents=True, exist_ok=True)
             moved(path).write_bytes(content)
     os.chdir(moved(shipment.folder))
+    for name, root, path, digest in shipment.sources.modules():
+        for home in homes_of(name.partition(".")[0]):
+            if current_digest(home / path.relative_to(root)) != digest:
+                sys.path.insert(0, str(moved(root)))  # ahead of the worker's own, other, version
     for root in shipment.sources.roots:
         search_folder(moved(root))
     try:

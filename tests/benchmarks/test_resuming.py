@@ -18,7 +18,7 @@ from fog_offload_agents import TOD
 from fog_offload_benchmarks import bench, read_episodes, tune
 from fog_offload_benchmarks.cli import main
 from fog_offload_benchmarks.episode import Keep, attempt
-from fog_offload_benchmarks.execution.shipment import Order, pack
+from fog_offload_benchmarks.execution.shipment import Order, pack, unpack
 from fog_offload_benchmarks.fingerprint import fingerprint
 from fog_offload_benchmarks.plan import make_entrant, make_plan
 from fog_offload_env import InputError
@@ -316,3 +316,12 @@ def test_a_decorated_method_is_part_of_the_fingerprint(member):
         return fingerprint(make_entrant("mine", names["Mine"], {}))
 
     assert version(member) == version(member) != version(member.replace("1", "2"))
+
+
+def test_a_worker_prefers_what_it_is_sent_to_its_own_version(module, monkeypatch, tmp_path):
+    plan = make_plan("paper", "imported:make", SMALL, seeds=1, first_seed=0, jobs=1)
+    sent = pack(plan, plan.entrants, Keep(), with_files=True)
+    Path("imported.py").write_text("")
+    del sys.modules["imported"]
+    unpack(sent, tmp_path / "scratch")
+    assert hasattr(importlib.import_module("imported"), "make")
