@@ -1,6 +1,7 @@
 """A process of its own for episodes, so that an agent that hangs or dies takes nothing with it."""
 
 import json
+import os
 import pickle
 import re
 import signal
@@ -116,4 +117,6 @@ def _end(process: "subprocess.Popen[bytes]") -> int:
     with suppress(subprocess.TimeoutExpired):
         process.wait(SECONDS_TO_EXIT)
     process.kill()
+    with suppress(OSError, AttributeError):  # and what the agent started, where there are groups
+        os.killpg(process.pid, signal.SIGKILL)
     return process.wait()

@@ -1,9 +1,11 @@
 """A bad agent fails its own episodes, and nothing else."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 
 from fog_offload_benchmarks import AgentsFailed, bench, summarise
@@ -71,9 +73,20 @@ def test_each_way_to_fail(capsys):
 
 @pytest.mark.full_size
 def test_an_agent_that_kills_its_process_is_isolated_by_default():
+    leave_a_child = """
+import time
+def reset(self, problem, seed, reset=Bad.reset):
+    if not (child := os.fork()): time.sleep(60), os._exit(0)
+    with open("children", "a") as file: print(child, file=file)
+    reset(self, problem, seed)
+Bad.reset = reset"""
+    Path("bad.py").write_text(BAD + leave_a_child)
     with pytest.raises(AgentsFailed, match="1 of 2 episodes failed") as failed:
         bench(agents=["bad.py:Bad('die')", "tod"], settings=SMALL, seeds=2)
     assert failed.value.episodes["failure"].notna().tolist() == [False, True, False, False]
+    for child in Path("children").read_text().split():
+        with suppress(psutil.NoSuchProcess):
+            assert psutil.Process(int(child)).status() == "zombie"
 
 
 class Flaky:
