@@ -36,6 +36,7 @@ FILES = [
     *("table.md", "table.tex", "report.html", MANIFEST),
 ]
 REPLACEMENT = "replacement.sqlite"
+OVERWRITING = "overwriting"  # a fact of the store, until the run that overwrites has finished
 PACKAGES = ["fog-offload", "gymnasium", "numpy", "numba", "scipy", "pandas"]
 
 
@@ -51,7 +52,7 @@ class ResultFolder(StagedFolder):
         self._afresh = overwrite
 
     def _prepare(self, stack: ExitStack) -> None:
-        self.replacing = self._afresh and bool(self.published())
+        self.replacing = self._afresh and self._holds_earlier_results()
         if self.published() and not (self._afresh or (self.path / STORE).exists()):
             raise InputError(
                 f"{self.path} already holds {self.published()[0]}, and no {STORE} to add to. "
@@ -59,6 +60,14 @@ class ResultFolder(StagedFolder):
             )
         self.store = Store(self.path / (REPLACEMENT if self.replacing else STORE))
         stack.callback(self._close_store)
+
+    def _holds_earlier_results(self) -> bool:
+        """What an unfinished `overwrite` left is not earlier: the same command carries it on."""
+        if not (self.path / STORE).exists():
+            return bool(self.published())
+        with suppress(InputError), Store(self.path / STORE, read_only=True) as store:
+            return OVERWRITING not in store.facts() or (self.path / REPLACEMENT).exists()
+        return True
 
     def _close_store(self) -> None:
         empty = False
@@ -70,6 +79,7 @@ class ResultFolder(StagedFolder):
     def begin(self, plan: Plan, replace_changed: bool = False) -> None:
         if self._afresh:  # what an interrupted run of this same plan left is good
             keep_only(self.store, plan)
+            self.store.note(**{OVERWRITING: True})
         enter_plan(self.store, plan, replace_changed or self._afresh)
         for name, settings in plan.scenarios.items():
             world = draw_world(settings, np_random(plan.seeds[0])[0])
@@ -80,6 +90,7 @@ class ResultFolder(StagedFolder):
     def finish(self, progress: bool = False) -> None:
         store = self.store
         episodes, curves, facts = episode_table(store), curve_table(store), store.facts()
+        facts.pop(OVERWRITING, None)
         summary, board = summarise(episodes), across_scenarios(episodes)
         for name, table in (
             ("episodes", episodes),
@@ -111,9 +122,15 @@ class ResultFolder(StagedFolder):
             if self.replacing:
                 self._replace_store()
             self.publish()
+        self.store.forget(OVERWRITING)
 
     def _replace_store(self) -> None:
         self.store.close()
+        if Path(self.path, f"{REPLACEMENT}-wal").exists():  # it holds the latest episodes
+            raise InputError(
+                f"Cannot finish {self.path / REPLACEMENT}. Check the disk for room, close any "
+                "program that has it open, and give the same command again."
+            )
         remove_database(self.path / STORE)
         (self.path / REPLACEMENT).replace(self.path / STORE)
         self.store, self.replacing = Store(self.path / STORE), False

@@ -132,6 +132,10 @@ class Store:
             rows = [(name, json.dumps(value, default=str)) for name, value in facts.items()]
             db.executemany("REPLACE INTO facts VALUES (?, ?)", rows)
 
+    def forget(self, fact: str) -> None:
+        with self.writing() as db:
+            db.execute("DELETE FROM facts WHERE name = ?", [fact])
+
     def note_versions(self, versions: dict[str, str]) -> None:
         """Add to the versions of each package that the episodes ran under."""
         known = self.facts().get("versions", {})

@@ -21,6 +21,7 @@ from fog_offload_benchmarks.episode import Keep, attempt
 from fog_offload_benchmarks.execution.shipment import Order, pack, unpack
 from fog_offload_benchmarks.fingerprint import fingerprint
 from fog_offload_benchmarks.plan import make_entrant, make_plan
+from fog_offload_benchmarks.storage.store import Store
 from fog_offload_env import InputError
 
 SMALL = {"num_tasks": 30}
@@ -325,3 +326,41 @@ def test_a_worker_prefers_what_it_is_sent_to_its_own_version(module, monkeypatch
     del sys.modules["imported"]
     unpack(sent, tmp_path / "scratch")
     assert hasattr(importlib.import_module("imported"), "make")
+
+
+def test_an_overwrite_keeps_nothing_of_an_unfinished_plain_run(no_figures):
+    Path("stop").write_text("1")
+    with pytest.raises(KeyboardInterrupt):
+        run(Stopping)
+    run(Stopping, overwrite=True)
+    assert [seed for seed, *_ in begun(".")] == [0, 1, 0, 1]
+
+
+def test_an_overwrite_that_is_stopped_while_drawing_runs_nothing_again(no_figures, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    run("tod")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("fog_offload_benchmarks.folder.render_report", interrupt)
+        run(Stopping, overwrite=True)
+    run(Stopping, overwrite=True)
+    assert len(begun(".")) == 2
+    run(Stopping, overwrite=True)
+    assert len(begun(".")) == 4
+
+
+def test_a_replacement_is_not_moved_without_its_log(no_figures, monkeypatch):
+    def open_it(*_):
+        reader.append(Store(Path("o/replacement.sqlite"), read_only=True))
+        return str(reader[0].finished())
+
+    reader = []
+    run("tod")
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="Cannot finish"):
+        patch.setattr("fog_offload_benchmarks.folder.render_report", open_it)
+        run(Stopping, overwrite=True)
+    reader[0].close()
+    assert set(read_episodes("o")["agent"]) == {"tod"}
+    run(Stopping, overwrite=True)
+    assert len(begun(".")) == 2
