@@ -1,18 +1,29 @@
 """Reading a result folder of format 1, which has CSV files and no store."""
 
 import json
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fog_offload_benchmarks.metrics import CURVES
+from fog_offload_benchmarks.metrics import CURVES, HIGHER_IS_BETTER, curve_axes
 from fog_offload_benchmarks.storage.store import AgentRecord, Store, packed
 from fog_offload_benchmarks.user_text import spreadsheet_cell
-from fog_offload_env.state import LOG
+from fog_offload_env.settings import Settings
+from fog_offload_env.state import LOG, LOG_COLUMNS
 
 KEYS = ["scenario", "agent", "seed"]
+METRICS = [
+    "mean_reward",
+    "mean_latency",
+    "mean_latency_ms",
+    "p95_latency",
+    "success_ratio",
+    "regret",
+    "pseudo_regret",
+]
 # From 3.1, pandas reads every digit unasked, and warns if asked.
 ROUNDS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 EXACTLY: dict[str, Any] = {"float_precision": "round_trip"} if ROUNDS else {}
@@ -37,6 +48,15 @@ def migrate(folder: Path, manifest: dict[str, Any], store: Store) -> None:
         return pd.read_csv(folder / name, converters=names, **EXACTLY, **options)
 
     episodes = read("episodes.csv").drop(columns="privileged")
+    pairs = len(manifest["scenarios"]) * len(agents)
+    _require(
+        set(episodes) <= {*KEYS, *HIGHER_IS_BETTER}
+        and np.isfinite(episodes[METRICS].to_numpy(float)).all()
+        and Counter(episodes["seed"]) == dict.fromkeys(manifest["seeds"], pairs)
+        and not episodes.duplicated(KEYS).any(),
+        "episodes.csv",
+    )
+    scenarios = {json.dumps(name): one for name, one in store.scenarios().items()}
     seeds = episodes.groupby(KEYS[:2])["seed"].agg(lambda own: json.dumps(own.tolist()))
     with store.writing() as db:
         for row in episodes.to_dict("records"):
@@ -46,8 +66,13 @@ def migrate(folder: Path, manifest: dict[str, Any], store: Store) -> None:
                 "INSERT INTO episodes (scenario, agent, seed, metrics) VALUES (?, ?, ?, ?)",
                 (*key, json.dumps(metrics)),
             )
-        for pair, points in read("curves.csv").groupby(KEYS[:2]):
+        curves = read("curves.csv").groupby(KEYS[:2])
+        _require(curves.ngroups == pairs, "curves.csv")
+        for pair, points in curves:
             ordered = points.set_index("curve").loc[CURVES]
+            axes = curve_axes(Settings.model_construct(**scenarios[pair[0]]))
+            x = np.concatenate([axes[name] for name in CURVES])
+            _require(len(x) == len(ordered) and np.allclose(x, ordered["x"]), "curves.csv")
             arrays = (packed(ordered[name].to_numpy(float)) for name in ("mean", "ci"))
             db.execute(
                 "INSERT INTO pooled_curves VALUES (?, ?, ?, ?, ?)", (*pair, seeds[pair], *arrays)
@@ -55,9 +80,15 @@ def migrate(folder: Path, manifest: dict[str, Any], store: Store) -> None:
         for chunk in (
             read("tasks.csv", chunksize=100_000) if (folder / "tasks.csv").exists() else ()
         ):
+            _require(set(chunk) <= {*KEYS, *LOG_COLUMNS}, "tasks.csv")
             for (scenario, agent, seed), tasks in chunk.groupby(KEYS):
                 row = scenario, agent, int(seed), int(tasks["task"].iloc[0]), packed(_log(tasks))
                 db.execute("INSERT INTO logs VALUES (?, ?, ?, ?, ?)", row)
+
+
+def _require(sound: object, name: str) -> None:
+    if not sound:
+        raise ValueError(f"{name} lacks rows or values, or has other ones")
 
 
 def _log(tasks: pd.DataFrame) -> np.ndarray:

@@ -1,6 +1,7 @@
 """`fog-offload report`, and the files in tests/stored, which earlier releases wrote."""
 
 import json
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -172,3 +173,20 @@ def test_names_stay_text_in_the_exports():
     assert r"\caption{50\% \& more.}" in latex
     name = r"{[}a{]}\textbar{}\textless{}b\textgreater{}\textbackslash{}input\{c\}\_\$-{}-"
     assert name + r" & $-$1.5 $\pm$ 0.2 \\" in latex
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("episodes.csv", r"light,tod,1,.*\n", ""),
+        ("episodes.csv", r"5\.713\d+", ""),
+        ("episodes.csv", "mean_reward", "Mean Reward"),
+        ("curves.csv", r"light,tod,latency_cdf,0\.0,.*\n", ""),
+        ("tasks.csv", "oracle_node", "Oracle Node"),
+    ],
+)
+def test_an_edited_folder_of_format_1_is_refused(name, old, new):
+    path = Path("results-1", name)
+    path.write_text(re.sub(old, new, path.read_text()))
+    with pytest.raises(InputError, match="not as fog-offload wrote it"):
+        read_episodes("results-1")
