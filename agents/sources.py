@@ -124,8 +124,8 @@ def homes_of(name: str) -> list[Path]:
         spec = importlib.util.find_spec(name)
     except (ImportError, ValueError):
         return []
-    places = spec and (spec.submodule_search_locations or [spec.origin] * spec.has_location)
-    paths = [_absolute(str(place)) for place in places or ()]
+    places = spec and (spec.submodule_search_locations or [str(spec.origin)] * spec.has_location)
+    paths = [_absolute(place) for place in places or ()]
     return [path.parent.resolve() for path in paths if not is_installed(path)]
 
 
