@@ -6,6 +6,7 @@ import os
 import pickle
 import queue
 import shutil
+import signal
 import sys
 import threading
 import time
@@ -82,4 +83,6 @@ def _listen(requests: BinaryIO, inbox: "queue.SimpleQueue[Any]", scratch: Path) 
         shutil.rmtree(scratch, ignore_errors=True)
         inbox.put(None)
         time.sleep(SECONDS_TO_EXIT)
+        with suppress(OSError, AttributeError):  # with what the agent started
+            os.killpg(os.getpid(), signal.SIGKILL)
         os._exit(1)

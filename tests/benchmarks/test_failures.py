@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import pytest
+from scripts import wait_until
 
 from fog_offload_benchmarks import AgentsFailed, bench, summarise
 from fog_offload_benchmarks.cli import main
@@ -76,7 +77,7 @@ def test_an_agent_that_kills_its_process_is_isolated_by_default():
     leave_a_child = """
 import time
 def reset(self, problem, seed, reset=Bad.reset):
-    if not (child := os.fork()): time.sleep(60), os._exit(0)
+    if not (child := os.fork()): time.sleep(150), os._exit(0)
     with open("children", "a") as file: print(child, file=file)
     reset(self, problem, seed)
 Bad.reset = reset"""
@@ -86,7 +87,8 @@ Bad.reset = reset"""
     assert failed.value.episodes["failure"].notna().tolist() == [False, True, False, False]
     for child in Path("children").read_text().split():
         with suppress(psutil.NoSuchProcess):
-            assert psutil.Process(int(child)).status() == "zombie"
+            process = psutil.Process(int(child))
+            wait_until(lambda process=process: process.status() == "zombie")
 
 
 class Flaky:
