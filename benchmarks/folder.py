@@ -19,7 +19,7 @@ from fog_offload_benchmarks.staging import REPLACE, StagedFolder
 from fog_offload_benchmarks.storage.agreement import enter_plan, keep_only
 from fog_offload_benchmarks.storage.opening import MANIFEST, STORE
 from fog_offload_benchmarks.storage.reading import curve_table, episode_table, task_tables
-from fog_offload_benchmarks.storage.store import FORMAT_VERSION, Store
+from fog_offload_benchmarks.storage.store import FORMAT_VERSION, OVERWRITING, Store
 from fog_offload_benchmarks.summary import summarise
 from fog_offload_benchmarks.tables import all_tables
 from fog_offload_benchmarks.terminal import with_progress
@@ -36,7 +36,6 @@ FILES = [
     *("table.md", "table.tex", "report.html", MANIFEST),
 ]
 REPLACEMENT = "replacement.sqlite"
-OVERWRITING = "overwriting"  # a fact of the store, until the run that overwrites has finished
 PACKAGES = ["fog-offload", "gymnasium", "numpy", "numba", "scipy", "pandas"]
 
 
@@ -49,7 +48,7 @@ class ResultFolder(StagedFolder):
 
     def __init__(self, path: str | os.PathLike[str], overwrite: bool, extend: bool = False) -> None:
         super().__init__(path, FILES, overwrite or extend, exclusive=True)
-        self._afresh = overwrite
+        self._afresh, self._begun = overwrite, False
 
     def _prepare(self, stack: ExitStack) -> None:
         self.replacing = self._afresh and self._holds_earlier_results()
@@ -63,10 +62,12 @@ class ResultFolder(StagedFolder):
 
     def _holds_earlier_results(self) -> bool:
         """What an unfinished `overwrite` left is not earlier: the same command carries it on."""
+        if (self.path / REPLACEMENT).exists():
+            return True
         if not (self.path / STORE).exists():
             return bool(self.published())
         with suppress(InputError), Store(self.path / STORE, read_only=True) as store:
-            return OVERWRITING not in store.facts() or (self.path / REPLACEMENT).exists()
+            return OVERWRITING not in store.facts()
         return True
 
     def _close_store(self) -> None:
@@ -77,6 +78,7 @@ class ResultFolder(StagedFolder):
             remove_database(self.store.path)
 
     def begin(self, plan: Plan, replace_changed: bool = False) -> None:
+        self._begun = True
         if self._afresh:  # what an interrupted run of this same plan left is good
             keep_only(self.store, plan)
             self.store.note(**{OVERWRITING: True})
@@ -122,7 +124,8 @@ class ResultFolder(StagedFolder):
             if self.replacing:
                 self._replace_store()
             self.publish()
-        self.store.forget(OVERWRITING)
+        if self._begun:  # a report on the way leaves the run unfinished
+            self.store.forget(OVERWRITING)
 
     def _replace_store(self) -> None:
         self.store.close()

@@ -9,7 +9,7 @@ from typing import Any
 from fog_offload_agents.spec import NAMES, SPEC
 from fog_offload_benchmarks.fingerprint import entrant_sources, fingerprint
 from fog_offload_benchmarks.plan import Plan
-from fog_offload_benchmarks.storage.store import TABLES_OF, AgentRecord, Store
+from fog_offload_benchmarks.storage.store import OVERWRITING, TABLES_OF, AgentRecord, Store
 from fog_offload_env import InputError
 
 
@@ -71,6 +71,7 @@ def merge(store: Store, other: Store, label: object) -> None:
     # Rows of format 1 have no fingerprint, and take that of the rows that they join.
     store.enter("agent", {n: r for n, r in agents.items() if r.version or n not in store.agents()})
     store.note(**other.facts() | store.facts())
+    store.forget(OVERWRITING)
     store.note_versions(other.facts().get("versions", {}))
     with store.writing() as db:
         for row in other.select("SELECT * FROM episodes"):

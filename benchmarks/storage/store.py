@@ -19,6 +19,7 @@ from fog_offload_env.world import World
 
 FORMAT_VERSION = 2
 TASKS_PER_PART = 100_000
+OVERWRITING = "overwriting"  # a fact, until the run that overwrites has finished
 
 # Names are JSON, which can hold any text. Curves are little-endian doubles, in the order of
 # `CURVES`, and other arrays are .npy files.

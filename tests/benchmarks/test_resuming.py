@@ -15,7 +15,7 @@ import pytest
 from scripts import WATCHED, begun, start, stored, wait_until
 
 from fog_offload_agents import TOD
-from fog_offload_benchmarks import bench, read_episodes, tune
+from fog_offload_benchmarks import bench, read_episodes, rebuild_report, tune
 from fog_offload_benchmarks.cli import main
 from fog_offload_benchmarks.episode import Keep, attempt
 from fog_offload_benchmarks.execution.shipment import Order, pack, unpack
@@ -249,6 +249,7 @@ def test_an_interrupted_overwrite_carries_on_too(earlier, no_figures):
     with pytest.raises(KeyboardInterrupt):
         run(Stopping, seeds=4, overwrite=True)
     assert set(read_episodes("o")["agent"]) == {"tod" if earlier else "Stopping"}
+    rebuild_report("o")
     run(Stopping, seeds=4, overwrite=True)
     assert [seed for seed, *_ in begun(".")] == [0, 1, 2, 2, 3]
     assert read_episodes("o")["agent"].tolist() == ["Stopping"] * 4
