@@ -53,8 +53,12 @@ def serve(scratch: Path) -> None:
                 reply = InputError(str(error))
             faulthandler.cancel_dump_traceback_later()
             sys.stdout.flush()
-            pickle.dump(reply, replies)
-            replies.flush()
+            try:
+                pickle.dump(reply, replies)
+                replies.flush()
+            except BrokenPipeError:  # the harness has died
+                shutil.rmtree(scratch, ignore_errors=True)
+                _exit_with_children()
 
 
 def _take_pipes() -> tuple[BinaryIO, BinaryIO]:
@@ -83,6 +87,10 @@ def _listen(requests: BinaryIO, inbox: "queue.SimpleQueue[Any]", scratch: Path) 
         shutil.rmtree(scratch, ignore_errors=True)
         inbox.put(None)
         time.sleep(SECONDS_TO_EXIT)
-        with suppress(OSError, AttributeError):  # with what the agent started
-            os.killpg(os.getpid(), signal.SIGKILL)
-        os._exit(1)
+        _exit_with_children()
+
+
+def _exit_with_children() -> None:
+    with suppress(OSError, AttributeError):
+        os.killpg(os.getpid(), signal.SIGKILL)
+    os._exit(1)

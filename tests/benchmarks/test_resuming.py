@@ -65,15 +65,18 @@ def test_a_stopped_run_carries_on(stop, jobs, no_figures, capsys):
     assert main(["report", "o", "--out=so-far"]) == 0
 
     os.killpg(run.pid, stop)
+    if stop == signal.SIGKILL:  # the episode ends, and finds nobody to tell
+        run.wait()
+        Path("hold").unlink()
     _, errors = run.communicate()
+    assert "Traceback" not in errors
     wait_until(lambda: not worker.is_running() or worker.status() == "zombie")
     if stop == signal.SIGINT:
         assert run.returncode == 130
         assert "13 finished episodes are kept" in errors
-        assert "Traceback" not in errors
     kept = set(read_episodes("o").query("agent != 'tod'")["seed"])
     for name in "hold", "begun":
-        Path(name).unlink()
+        Path(name).unlink(missing_ok=True)
     assert main([*RUN, "--jobs=0", "--out=o"]) == 0
     assert {seed for seed, *_ in begun(".")} == set(range(10)) - kept
     assert_as_unbroken("o")
