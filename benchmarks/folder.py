@@ -141,7 +141,7 @@ class ResultFolder(StagedFolder):
     def _append(self, table: pd.DataFrame, name: str) -> None:
         path = self.draft / name
         texts = table.select_dtypes(exclude=["number", "bool"]).columns
-        table = table.assign(**{column: table[column].map(spreadsheet_cell) for column in texts})
+        table = table.assign(**{column: table[column].map(_cell) for column in texts})
         table.to_csv(
             path, mode="a", header=not path.exists(), index=False, errors="backslashreplace"
         )
@@ -149,6 +149,11 @@ class ResultFolder(StagedFolder):
     def _write(self, name: str, text: str) -> None:
         (self.draft / f"{name}.part").write_text(text, "utf-8", "backslashreplace")
         (self.draft / f"{name}.part").replace(self.draft / name)
+
+
+def _cell(value: object) -> object:
+    # The CSV writer leaves a lone carriage return unquoted, and a reader starts a row there.
+    return spreadsheet_cell(value.replace("\r", r"\r") if isinstance(value, str) else value)
 
 
 def remove_database(path: Path) -> None:

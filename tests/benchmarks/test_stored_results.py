@@ -190,3 +190,8 @@ def test_an_edited_folder_of_format_1_is_refused(name, old, new):
     path.write_text(re.sub(old, new, path.read_text()))
     with pytest.raises(InputError, match="not as fog-offload wrote it"):
         read_episodes("results-1")
+
+
+def test_a_name_cannot_start_a_row_of_a_csv_file(no_figures):
+    run("o", {"a\r=1": "local"}, seeds=1)
+    assert pd.read_csv("o/episodes.csv")["agent"].tolist() == [r"a\r=1"]
