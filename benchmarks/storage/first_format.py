@@ -80,7 +80,8 @@ def migrate(folder: Path, manifest: dict[str, Any], store: Store) -> None:
         for chunk in (
             read("tasks.csv", chunksize=100_000) if (folder / "tasks.csv").exists() else ()
         ):
-            _require(set(chunk) <= {*KEYS, *LOG_COLUMNS}, "tasks.csv")
+            known = set(chunk) <= {*KEYS, *LOG_COLUMNS}
+            _require(known and len(chunk) and chunk.notna().all(axis=None), "tasks.csv")
             for (scenario, agent, seed), tasks in chunk.groupby(KEYS):
                 row = scenario, agent, int(seed), int(tasks["task"].iloc[0]), packed(_log(tasks))
                 db.execute("INSERT INTO logs VALUES (?, ?, ?, ?, ?)", row)

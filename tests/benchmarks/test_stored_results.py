@@ -182,6 +182,7 @@ def test_names_stay_text_in_the_exports():
         ("episodes.csv", r"5\.713\d+", ""),
         ("episodes.csv", "mean_reward", "Mean Reward"),
         ("curves.csv", r"light,tod,latency_cdf,0\.0,.*\n", ""),
+        ("tasks.csv", r"6\.583\d+", ""),
         ("tasks.csv", "oracle_node", "Oracle Node"),
     ],
 )
