@@ -17,7 +17,10 @@ from fog_offload_agents.spec import SPEC, parse_spec
 from fog_offload_agents.trained import MODEL_FILE, ModelFile, file_digest
 
 # An argument with another suffix may well be a file that the agent writes.
-MODEL_SUFFIXES = ".zip .safetensors .pkl .pickle .joblib .npy .npz .pt .pth .ckpt .onnx .h5 .keras"
+MODEL_SUFFIXES = (
+    ".zip .safetensors .pkl .pickle .joblib .npy .npz .pt .pth .ckpt .onnx .h5 .keras "
+    ".toml .yaml .yml .ini .cfg"
+)
 
 _imported: dict[int, tuple[object, str]] = {}
 

@@ -368,3 +368,12 @@ def test_a_replacement_is_not_moved_without_its_log(no_figures, monkeypatch):
     assert set(read_episodes("o")["agent"]) == {"tod"}
     run(Stopping, overwrite=True)
     assert len(begun(".")) == 2
+
+
+def test_a_changed_configuration_file_is_refused(no_figures):
+    Path("watched.py").write_text(WATCHED + "def make(configuration): return Watched('.')")
+    Path("c.yaml").write_text("rate: 1")
+    run("watched.py:make('c.yaml')")
+    Path("c.yaml").write_text("rate: 2")
+    with pytest.raises(InputError, match="with other code, arguments"):
+        run("watched.py:make('c.yaml')")
