@@ -16,7 +16,7 @@ from pydantic import Field
 from fog_offload_env import InputError, Problem, Report, jit
 from fog_offload_env.env import FogOffloadEnv
 from fog_offload_env.state import Simulation
-from fog_offload_env.validation import Model, Real, Whole, validated
+from fog_offload_env.validation import MAX_NODES, Model, Real, Whole, validated
 from fog_offload_env.world import Floats
 
 kernel = jit.kernel.including(*sorted(Path(__file__).parent.rglob("*.py")))
@@ -33,7 +33,7 @@ class Offer(NamedTuple):
     size: float
     queue: Floats
     transmission: Floats
-    reachable: np.ndarray  # the action mask
+    reachable: np.ndarray = np.ones(MAX_NODES, np.int8)  # the action mask
 
 
 def ring_size(problem: Problem) -> int:

@@ -6,19 +6,19 @@ from fog_offload_agents.compiled import Offer, kernel
 @kernel
 def count_reachable(offer: Offer) -> int:
     count = 0
-    for reachable in offer.reachable:
-        count += 1 if reachable else 0
+    for node in range(len(offer.queue)):
+        count += 1 if offer.reachable[node] else 0
     return count
 
 
 @kernel
 def nth_reachable(offer: Offer, place: int) -> int:
-    for node in range(len(offer.reachable) - 1):
+    for node in range(len(offer.queue) - 1):
         if offer.reachable[node]:
             if place == 0:
                 return node
             place -= 1
-    return len(offer.reachable) - 1
+    return len(offer.queue) - 1
 
 
 @kernel

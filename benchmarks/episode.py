@@ -1,6 +1,7 @@
 """Running episodes."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,6 +72,11 @@ def run_agent(env: FogOffloadEnv, agent: Agent, seed: int) -> None:
         play(env, agent, seed)
 
 
+def run_batch(jobs: list[Job], keep_log: bool = False) -> list[Outcome]:
+    """As `attempt`, but raise if the agent fails."""
+    return [sound(*pair) for pair in zip(jobs, attempt(jobs, Keep(keep_log)), strict=True)]
+
+
 def sound(job: Job, result: Outcome | Failure) -> Outcome:
     if isinstance(result, Failure):
         raise InputError(result.message(job.scenario, job.entrant.name, job.seed))
@@ -131,7 +137,8 @@ def warm_up(entrant: Entrant, num_nodes: int, num_users: int) -> None:
     tiny = resolve_settings(
         num_tasks=2, num_nodes=num_nodes, num_users=num_users, drift=1, outage_share=0.99
     )
-    attempt([Job("", tiny, entrant, seed=0)], Keep())
+    with suppress(InputError):  # a failure belongs to the real episodes
+        run_batch([Job("", tiny, entrant, seed=0)])
 
 
 def _replay(env: FogOffloadEnv | Network, seed: int, nodes: np.ndarray) -> None:

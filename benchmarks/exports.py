@@ -34,7 +34,7 @@ def as_markdown(tables: list[TextTable]) -> str:
 
 
 def as_latex(tables: list[TextTable]) -> str:
-    lines = [r"% Needs \usepackage{booktabs}."]
+    lines = [r"% Needs \usepackage{booktabs,graphicx}."]
     for table in tables:
         head, *rows = (
             " & ".join(map(_latex, row)) + r" \\" for row in [table.headings, *table.rows]
@@ -42,11 +42,12 @@ def as_latex(tables: list[TextTable]) -> str:
         lines += [
             "",
             r"\begin{table}",
-            r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+            r"\centering",
             rf"\caption{{{_latex(' '.join([table.title + '.', *table.notes]))}}}",
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{l{'r' * (len(table.headings) - 1)}}}",
             *(r"\toprule", head, r"\midrule", *rows, r"\bottomrule"),
-            r"\end{tabular}",
+            r"\end{tabular}}",
             r"\end{table}",
         ]
     return "\n".join(lines) + "\n"

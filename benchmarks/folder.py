@@ -22,7 +22,7 @@ from fog_offload_benchmarks.storage.reading import curve_table, episode_table, t
 from fog_offload_benchmarks.storage.store import FORMAT_VERSION, OVERWRITING, Store
 from fog_offload_benchmarks.summary import summarise
 from fog_offload_benchmarks.tables import all_tables
-from fog_offload_benchmarks.terminal import with_progress
+from fog_offload_benchmarks.terminal import say, with_progress
 from fog_offload_benchmarks.user_text import spreadsheet_cell
 from fog_offload_env import ENV_ID, InputError
 from fog_offload_env.generator import draw_world
@@ -104,6 +104,9 @@ class ResultFolder(StagedFolder):
             if len(table):
                 self._append(table, f"{name}.csv")
         ((num_parts,),) = store.select("SELECT count(*) FROM logs")
+        ((num_logs,),) = store.select("SELECT count(*) FROM logs WHERE first_row = 0")
+        if progress and 0 < num_logs < store.finished():
+            say(f"tasks.csv holds only the {num_logs:,} episodes that were run with --tasks.")
         parts = task_tables(store)
         for part in (
             with_progress(parts, num_parts, "task logs") if progress and num_parts else parts

@@ -17,6 +17,7 @@ from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatt
 from matplotlib.typing import LineStyleType
 
 from fog_offload_benchmarks.episode import TIMELINE_SLOTS
+from fog_offload_benchmarks.plan import Entrant
 from fog_offload_benchmarks.user_text import agent_label
 from fog_offload_env.world import Floats, Records, World
 
@@ -54,10 +55,10 @@ def plain_text() -> Iterator[None]:
         yield
 
 
-def agent_styles(agents: Iterable[tuple[str, bool]]) -> dict[str, Style]:
-    """Take names and whether each is privileged. The main agents have fixed colours."""
+def agent_styles(entrants: Iterable[Entrant]) -> dict[str, Style]:
+    """Give the main agents their fixed colours, and the others the next free one."""
     styles, others = {}, count()
-    for name, privileged in agents:
+    for name, _, privileged, *_ in entrants:
         colour, dashes = COLOURS.get(name), OWN_DASHES[0]
         if colour is None:
             turn, place = divmod(next(others), len(OWN_COLOURS))

@@ -48,21 +48,27 @@ def _make_leaderboard(episodes: pd.DataFrame) -> Leaderboard:
     table = episodes.pivot(index="seed", columns=["agent", "scenario"], values="mean_reward")
     table = table.reindex(columns=pd.MultiIndex.from_product([agents, scenarios]))
     anchored = table[list(ANCHORS)].dropna(axis=1, how="all").notna().all(axis=1)
-    table = table[anchored] if anchored.any() else table
+    fewer = anchored.any() and not anchored.all()
+    table = table[anchored] if fewer else table
     rewards = {agent: table[agent].to_numpy() for agent in agents}
     usable = (rewards[CEILING] - rewards[FLOOR]).mean(axis=0) > 1e-9
     notes = [
         f"The leaderboard leaves out {scenario}: it needs {CEILING} above {FLOOR}, on all seeds."
         for scenario in np.array(scenarios, object)[~usable]
     ]
+    if fewer:
+        notes.append(
+            f"The leaderboard uses the {len(table):,} seeds that {FLOOR} and {CEILING} have."
+        )
     scored = np.flatnonzero(usable).tolist()
     columns = {OVERALL: scored} | {scenarios[place]: [place] for place in scored}
+    failed = set(episodes["agent"][episodes["mean_reward"].isna()])
     privileged = episodes.groupby("agent")["privileged"].first()
     rows = {}
     for agent in agents if scored else ():
         # A seed is a row, so the scenarios and the anchors stay paired with the agent.
         gains = np.stack([rewards[agent], rewards[CEILING]], axis=1) - rewards[FLOOR][:, None]
-        if np.isnan(gains[..., usable]).any():
+        if agent in failed or np.isnan(gains[..., usable]).any():
             notes.append(f"The leaderboard leaves out {agent}, which lacks some episodes.")
             continue
         rows[agent] = [

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from fog_offload_agents.spec import NAMES
 from fog_offload_benchmarks.heat_map import heat_map
 from fog_offload_benchmarks.pages import embedded_png, render_page
+from fog_offload_benchmarks.plan import Entrant
 from fog_offload_benchmarks.plots import (
     Style,
     agent_styles,
@@ -93,7 +94,9 @@ def _section(
     curves: pd.DataFrame,
 ) -> dict[str, Any]:
     settings, drawn, agents = store.scenarios()[scenario], _worth_drawing(summary), store.agents()
-    styles = agent_styles([(name, agents[name].privileged) for name in agents if name in drawn])
+    styles = agent_styles(
+        Entrant(name, name, agents[name].privileged, None) for name in agents if name in drawn
+    )
     curves = curves[curves["agent"].isin(drawn)]
     with_timelines = drawn if len(drawn) * num_scenarios <= MAX_TIMELINES else drawn[:1]
     failed = episodes.dropna(subset="failure") if "failure" in episodes else episodes[:0]

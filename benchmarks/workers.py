@@ -12,6 +12,7 @@ from fog_offload_benchmarks.execution.cluster import DaskPool
 from fog_offload_benchmarks.execution.local import Done, LocalPool, Submit
 from fog_offload_benchmarks.execution.shipment import Order, pack
 from fog_offload_benchmarks.plan import Entrant, Job, Plan
+from fog_offload_benchmarks.results import Results
 from fog_offload_benchmarks.terminal import compile_notice, progress_display, say
 from fog_offload_env import InputError
 
@@ -59,6 +60,15 @@ class Workers:
     def count(self, episodes: int) -> None:
         self._done += episodes
         self._show(self._done)
+
+    def results(self, plan: Plan, amend: Callable[[Job, Outcome], None] | None = None) -> Results:
+        """Run a plan into memory. `amend` may add metrics to each outcome."""
+        results = Results(plan)
+        for job, outcome in self.outcomes(plan):
+            if amend:
+                amend(job, outcome)
+            results.add(job, outcome)
+        return results
 
     def outcomes(self, plan: Plan, keep_log: bool = False) -> Iterator[tuple[Job, Outcome]]:
         """Yield the outcomes in the plan's order, wherever they ran. Raise if an agent fails."""

@@ -122,9 +122,9 @@ def destination(sim: Simulation, requested: int) -> int:
 
 
 @kernel
-def send(sim: Simulation, requested: int) -> float:
+def send(sim: Simulation, index: int) -> float:
     """Send this slot's task to a node, and return its eventual reward."""
-    episode, index = sim.episode[0], destination(sim, requested)
+    episode, requested, index = sim.episode[0], index, destination(sim, index)
     now, node = episode["now"], sim.nodes[index]
     size, row = sim.sizes[now], now & episode["row_mask"]
     _enqueue(sim, index, row, size, sim.complexities[now], size * sim.transmission[index])

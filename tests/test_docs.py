@@ -12,7 +12,8 @@ EXAMPLES = [
     pytest.param(
         code,
         id=page.name,
-        marks=[pytest.mark.full_size] * (page.stem in ("training", "add-your-agent", "multi-user", "long-runs")),
+        marks=[pytest.mark.full_size]
+        * (page.stem in ("training", "add-your-agent", "multi-user", "long-runs")),
     )
     for page in PAGES
     for code in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)

@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fog_offload_agents.spec import with_arguments
-from fog_offload_benchmarks.plan import Plan, make_entrant, make_plan
-from fog_offload_benchmarks.storage.agreement import enter_plan
-from fog_offload_benchmarks.storage.reading import curve_table, episode_table
-from fog_offload_benchmarks.storage.store import Store
+from fog_offload_benchmarks.episode import Outcome
+from fog_offload_benchmarks.plan import Job, Plan, make_entrant, make_plan
 from fog_offload_benchmarks.tuning import grid_points, search, search_plan
 from fog_offload_benchmarks.workers import Workers
 from fog_offload_env import Problem
@@ -103,28 +101,22 @@ def gather_evidence(workers: Workers, reading: Reading, sample: Sample) -> Evide
             shares.append(ranking.assign(scenario=scenario))
             agents |= {SEL: with_arguments(tod, {"gamma": SELECTED_DISCOUNT}), IIR: explorer.name}
         entrants = [make_entrant(name, spec, base.scenarios) for name, spec in agents.items()]
-        results.append(_evaluate(workers, base._replace(entrants=entrants)))
+        results.append(workers.results(base._replace(entrants=entrants), _add_early_success))
         problems[scenario], specs[scenario] = base.scenarios[scenario].problem, agents
     return Evidence(
         problems,
         specs,
         pd.concat(discounts),
         pd.concat(shares),
-        pd.concat(episodes for episodes, _ in results),
-        pd.concat(curves for _, curves in results),
+        pd.concat(part.episodes() for part in results),
+        pd.concat(part.curves() for part in results),
         _long_run(workers, reading, base._replace(seeds=range(sample.long_run_seeds))),
     )
 
 
-def _evaluate(workers: Workers, plan: Plan) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the episodes and the curves."""
-    with Store() as store:
-        enter_plan(store, plan)
-        for job, outcome in workers.outcomes(plan):
-            first_tenth = outcome.choices["success"][: job.settings.num_tasks // 10]
-            outcome.metrics["early_success_ratio"] = float(first_tenth.mean())
-            store.add(job, outcome)
-        return episode_table(store), curve_table(store)
+def _add_early_success(job: Job, outcome: Outcome) -> None:
+    first_tenth = outcome.choices["success"][: job.settings.num_tasks // 10]
+    outcome.metrics["early_success_ratio"] = float(first_tenth.mean())
 
 
 def _long_run(workers: Workers, reading: Reading, calm: Plan) -> pd.DataFrame:

@@ -64,7 +64,7 @@ class Store:
             address = (
                 f"{path.absolute().as_uri()}?mode={'ro' if read_only else 'rwc'}" if path else ""
             )
-            self._db = sqlite3.connect(address, uri=True, timeout=30)
+            self._db = sqlite3.connect(address, uri=True, timeout=30, check_same_thread=False)
             try:
                 self._open()
             except BaseException:

@@ -66,7 +66,7 @@ class Validator:
         with plain_text(), self._folder.writing("curve.png") as draft:
             figure = learning_curve(
                 curve,
-                agent_styles((e.name, e.privileged) for e in [learner, *self._baselines]),
+                agent_styles([learner, *self._baselines]),
                 title,
             )
             figure.savefig(draft, dpi=110)

@@ -57,6 +57,13 @@ def test_what_cannot_be_scored_is_named():
         leaderboard(episodes_of(WORKED).query("agent != 'random'"))
 
 
+def test_a_failure_counts_even_on_a_seed_that_the_anchors_lack():
+    longer = {name: own | {"mine": [*own["mine"], np.nan]} for name, own in WORKED.items()}
+    scores, notes = across_scenarios(episodes_of(longer))
+    assert set(scores["agent"]) == {"random", "greedy"}
+    assert ["the 3 seeds" in notes[0], "leaves out mine" in notes[1]] == [True, True]
+
+
 @pytest.mark.full_size
 def test_the_suite_opens_with_its_leaderboard(tmp_path, capsys):
     size = ["--seeds", "2", "--set", "num_tasks=300"]
