@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+KERNEL_TESTS := tests/env tests/agents $(patsubst %,tests/benchmarks/test_%.py,harness users paper)
 
 .PHONY: bench test lint format wheel
 
@@ -9,7 +10,7 @@ bench: .venv/rl-installed
 # The second pass runs the kernels as plain Python, which checks every array index.
 test: .venv/dev-installed
 	$(BIN)/pytest -q -n 2 --dist loadscope
-	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -n 2 --dist loadscope -m "not full_size"
+	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -q -n 2 --dist loadscope -m "not full_size" $(KERNEL_TESTS)
 
 # mypy finds a package by its folder's name, so it gets links under the import names.
 lint: .venv/dev-installed

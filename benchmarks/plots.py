@@ -12,7 +12,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.typing import LineStyleType
 
@@ -82,8 +81,8 @@ def draw_band(axes: Axes, style: Style, x: Any, mean: Any, margin: Any) -> None:
 def curves_figure(
     curves: pd.DataFrame, styles: dict[str, Style], x_label: str, panels: dict[str, str]
 ) -> Figure:
-    """Draw a panel for each curve in `panels`, which also gives its axis label."""
-    figure = Figure((11, 4.2), layout="constrained")
+    """Draw a panel for each curve in `panels`, with its axis label. The page has the legend."""
+    figure = Figure((5.4 * len(panels), 4), layout="constrained")
     for place, (curve, y_label) in enumerate(panels.items(), 1):
         axes = tidy(figure.add_subplot(1, len(panels), place, xlabel=x_label, ylabel=y_label))
         if curve == "share":  # an agent that uses one node would flatten all the others
@@ -99,12 +98,6 @@ def curves_figure(
         if "regret" not in curve:  # with few seeds, a share's interval runs far outside [0, 1]
             low, high = axes.get_ylim()
             axes.set_ylim(max(low, -0.001 if curve == "share" else -0.03), min(high, 1.05))
-    figure.legend(
-        [Line2D([], [], color=style.colour, linestyle=style.dashes) for style in styles.values()],
-        [shortened(style.label) for style in styles.values()],
-        loc="outside right upper",
-        frameon=False,
-    )
     return figure
 
 

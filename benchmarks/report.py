@@ -28,21 +28,14 @@ from fog_offload_env.suite import SCENARIOS
 MAX_DRAWN = 10
 MAX_TIMELINES = 40  # beyond this many, each scenario keeps one
 
-# Each figure's axis label, and its curves with theirs.
-FIGURES = {
-    "latency": ("latency (slots)", {"latency_cdf": "share of tasks done within it"}),
-    "success": ("tasks sent", {"success_ratio": "success ratio so far"}),
-    "regret": (
-        "tasks sent",
-        {"regret": "regret per task (slots)", "pseudo_regret": "pseudo-regret per task (slots)"},
-    ),
-    "nodes": (
-        "helpers by base CPU, fastest first",
-        {
-            "share": "share of tasks (square-root scale)",
-            "utilisation": "utilisation (share of time busy)",
-        },
-    ),
+RANKS = "helpers by base CPU, fastest first"
+AXIS_LABELS = {
+    "latency_cdf": ("latency (slots)", "share of tasks done within it"),
+    "success_ratio": ("tasks sent", "success ratio so far"),
+    "regret": ("tasks sent", "regret per task (slots)"),
+    "pseudo_regret": ("tasks sent", "pseudo-regret per task (slots)"),
+    "share": (RANKS, "share of tasks (square-root scale)"),
+    "utilisation": (RANKS, "utilisation (share of time busy)"),
 }
 
 
@@ -111,9 +104,10 @@ def _section(
             for text in failed.drop_duplicates("agent").get("failure", [])
         ],
         "undrawn": (summary["failed"] == 0).sum() - len(drawn),
+        "legend": [styles[name] for name in summary["agent"] if name in styles],
         "figures": {
-            name: _embedded(curves_figure(curves, styles, *labels))
-            for name, labels in FIGURES.items()
+            name: (_embedded(curves_figure(curves, styles, x_label, {name: y_label})), y_label)
+            for name, (x_label, y_label) in AXIS_LABELS.items()
             if len(curves)
         },
         "timelines": _timelines(store, scenario, {name: styles[name] for name in with_timelines}),

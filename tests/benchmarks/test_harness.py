@@ -92,7 +92,7 @@ def test_the_folder_holds_exact_rows_and_enough_to_repeat_them(tmp_path):
     assert again["mean_reward"].equals(episodes["mean_reward"])
 
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert report.count("src=") == report.count('src="data:image/png') == 6
+    assert report.count("src=") == report.count('src="data:image/png') == 8
     assert "oracle *" in report
 
 
@@ -112,7 +112,9 @@ def test_all_means_every_built_in_agent_and_the_figures_keep_to_ten(tmp_path):
     agents = {"all": "all", "mine": "local"}
     episodes = bench(agents=agents, settings={"num_tasks": 20}, seeds=1, out=tmp_path)
     assert episodes["agent"].tolist() == [*NAMES, "mine"]
-    drawn = re.findall("<summary>(.*?)<", (tmp_path / "report.html").read_text(encoding="utf-8"))
+    drawn = re.findall(
+        'timeline"><summary>(.*?)<', (tmp_path / "report.html").read_text(encoding="utf-8")
+    )
     assert len(drawn) == 9
     assert "mine" in drawn
 
