@@ -59,8 +59,8 @@ class CompiledAgent:
     _slot = 0
     _num_nodes = 0
     _state: Any = None
-    _choose: Callable[..., int] | None = None
-    _update: Callable[..., None] | None = None
+    _bound_choose: Callable[..., int] | None = None
+    _bound_update: Callable[..., None] | None = None
 
     def initial_state(self, problem: Problem, seed: int | None) -> Any:
         """Return the numbers and arrays that the kernels keep."""
@@ -76,23 +76,26 @@ class CompiledAgent:
         self._state = self.initial_state(problem, seed)
         self._num_nodes = problem.num_nodes
         self._slot = 0
-        self._choose = self._update = None
+        self._bound_choose = self._bound_update = None
 
     def act(self, observation: Any, info: dict[str, Any]) -> int:
         state, offer = self.state, self._offer(info)
-        self._choose = self._choose or jit.entry_point(self.choose, state, offer)
-        node = self._choose(state, offer)
+        self._bound_choose = self._bound_choose or jit.entry_point(self.choose, state, offer)
+        node = self._bound_choose(state, offer)
         self._slot += 1
         return int(node)
 
     def learn(self, report: Report) -> None:
         if not 0 <= report.node < self._num_nodes:
             raise self._misfit(f"a report from node {report.node}")
-        self._update = self._update or jit.entry_point(self.update, self.state, _SAMPLE_REPORT)
-        self._update(self.state, report)
+        self._bound_update = self._bound_update or jit.entry_point(
+            self.update, self.state, _SAMPLE_REPORT
+        )
+        self._bound_update(self.state, report)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_choose": None, "_update": None}  # they are this process's alone
+        # Entry points belong to one process.
+        return vars(self) | {"_bound_choose": None, "_bound_update": None}
 
     def _offer(self, info: dict[str, Any]) -> Offer:
         queue = np.ascontiguousarray(info["queue"], np.float64)

@@ -72,6 +72,14 @@ def test_a_model_of_format_1_plays_as_it_did(model):
     assert reward == pytest.approx(-6.811419178821955)
 
 
+@pytest.mark.full_size
+def test_a_training_folder_of_format_1_is_known_as_its_own_run(capsys):
+    shutil.copy("training-1/best.zip", "training-1/final.zip")
+    command = json.loads(Path("training-1/run.json").read_text())["command"]
+    assert main(command.replace("DIR", "training-1").split()[1:]) == 0
+    assert "complete already" in capsys.readouterr().err
+
+
 def test_a_scenario_and_a_world_play_as_they_did():
     (reward,) = bench("scenario-1.toml", "tod", seeds=1)["mean_reward"]
     assert reward == pytest.approx(-1.086924927833216)
