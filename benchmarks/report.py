@@ -23,7 +23,7 @@ from fog_offload_benchmarks.storage.store import Store
 from fog_offload_benchmarks.tables import footnotes, leaderboard_table, scenario_tables
 from fog_offload_benchmarks.terminal import with_progress
 from fog_offload_benchmarks.user_text import printable
-from fog_offload_env.suite import SCENARIOS
+from fog_offload_env.scenarios import SCENARIOS, resolve_settings
 
 MAX_DRAWN = 10
 MAX_TIMELINES = 40  # beyond this many, each scenario keeps one
@@ -95,7 +95,7 @@ def _section(
     failed = episodes.dropna(subset="failure") if "failure" in episodes else episodes[:0]
     return {
         "name": printable(scenario),
-        "description": SCENARIOS[scenario].description if scenario in SCENARIOS else "",
+        "description": _description(scenario, settings),
         "users": settings["num_users"],
         "tables": scenario_tables(summary),
         "footnotes": footnotes(summary),
@@ -113,6 +113,19 @@ def _section(
         "timelines": _timelines(store, scenario, {name: styles[name] for name in with_timelines}),
         "settings": settings | {"world": "explicit" if settings["world"] else "drawn"},
     }
+
+
+def _description(scenario: str, settings: dict[str, Any]) -> str:
+    if scenario not in SCENARIOS:
+        return ""
+    named = resolve_settings(scenario).model_dump(mode="json")
+    overrides = [
+        f"its own {name}" if isinstance(value, dict) else f"{name} = {value}"
+        for name, value in settings.items()
+        if value != named[name]
+    ]
+    but = f" But this run has {', '.join(overrides)}." if overrides else ""
+    return SCENARIOS[scenario].description + but
 
 
 def _timelines(store: Store, scenario: str, styles: dict[str, Style]) -> dict[str, Any] | None:

@@ -94,6 +94,7 @@ def test_the_folder_holds_exact_rows_and_enough_to_repeat_them(tmp_path):
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert report.count("src=") == report.count('src="data:image/png') == 8
     assert "oracle *" in report
+    assert "But this run has num_tasks = 100, breakpoints = 2." in report
 
 
 def test_earlier_results_are_replaced_only_on_request_and_on_success(tmp_path):
