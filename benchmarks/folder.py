@@ -73,7 +73,7 @@ class ResultFolder(StagedFolder):
     def _close_store(self) -> None:
         empty = False
         with self.store, suppress(InputError):
-            empty = not list(self.store.select("SELECT 1 FROM episodes LIMIT 1"))
+            empty = not self.store.has_episodes()
         if empty and self.store.path:
             remove_database(self.store.path)
 

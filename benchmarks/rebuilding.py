@@ -32,7 +32,7 @@ def rebuild_report(
     paths = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
     with ExitStack() as stack:
         stores = [stack.enter_context(open_store(path)) for path in paths]
-        if not any(list(store.select("SELECT 1 FROM episodes LIMIT 1")) for store in stores):
+        if not any(store.has_episodes() for store in stores):
             raise InputError("There are no episodes to report on. Give a folder that has some.")
         if out is None:
             if len(stores) > 1 or stores[0].path is None:

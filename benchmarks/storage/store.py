@@ -145,6 +145,9 @@ class Store:
             known[name] = " and ".join(dict.fromkeys(listed))
         self.note(versions=known)
 
+    def has_episodes(self) -> bool:
+        return bool(list(self.select("SELECT 1 FROM episodes LIMIT 1")))
+
     def scenarios(self) -> dict[str, dict[str, Any]]:
         """Return each one's settings. Those that are newer than the store have their defaults."""
         defaults = Settings().model_dump(mode="json")
