@@ -34,7 +34,7 @@ __all__ = ["Settings"]
 
 def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
     if bounds[0] > bounds[1]:
-        raise ValueError("give the low end first")
+        raise ValueError("give the low end first, and then the high end")
     return bounds
 
 
@@ -71,108 +71,185 @@ def _mean_within(bounds: tuple[float, float], tail: float | None) -> float:
 
 
 class Settings(KeepsLoading, frozen=True):
-    """A full, checked set of values. `scenarios.resolve_settings` makes one from keywords."""
+    """The validated values of all the settings of an env.
+
+    To make one from a scenario and keywords, call `scenarios.resolve_settings`.
+    """
 
     num_nodes: Annotated[Whole, Field(ge=2, le=MAX_NODES)] = _setting(
-        10, "", "K, the number of nodes with the device itself, from 2 to 10,000"
+        10, "", "K, the number of nodes, counting the device itself, from 2 to 10,000"
     )
     num_tasks: Annotated[Whole, Field(ge=1, le=MAX_TASKS)] = _setting(
         10_000, "", "T, the number of tasks in an episode, up to 10,000,000"
     )
     breakpoints: Annotated[Whole, Field(ge=0)] = _setting(
-        150, "", "the number of sudden changes of speed; if not given, it is scaled along with T"
+        150,
+        "",
+        "the number of sudden changes of a node's speed in an episode; if it is not given, the "
+        "scenario's number is scaled in proportion to num_tasks",
     )
     max_latency: Annotated[Positive, Field(le=MAX_DEADLINE)] = _setting(
-        20.0, "slots", "the deadline of each task, up to 100,000"
+        20.0,
+        "slots",
+        "the deadline: a task fails if it has not finished this long after its birth; up to "
+        "100,000",
     )
     time_scale: Positive = _setting(
-        0.5, "slots per KB", "the processing time of a task whose complexity equals the node's CPU"
+        0.5,
+        "slots per KB",
+        "the time to process one KB of a task whose complexity equals the node's CPU speed",
     )
     load: Positive | None = _setting(
-        None, "", "the offered work as a share of the nodes' mean capacity; it sets time_scale"
+        None,
+        "",
+        "the work that the users bring, as a share of the nodes' mean total capacity; if it is "
+        "given, time_scale is computed from it",
     )
     failure_penalty: NonNegative = _setting(
-        20.0, "slots", "the reward that a failed task loses; if not given, it equals the deadline"
+        20.0,
+        "slots",
+        "a failed task's reward is minus this value; if it is not given, it equals max_latency",
     )
     reward_timing: Literal["delayed", "immediate"] = _setting(
-        "delayed", "", "whether a task is paid when it ends (delayed) or is sent (immediate)"
+        "delayed",
+        "",
+        "whether a task's reward comes with its report (delayed) or in the step that sends the "
+        "task (immediate)",
     )
-    size_range: Range = _setting((1.0, 15.0), "KB", "the range of a task's size, drawn uniformly")
+    size_range: Range = _setting(
+        (1.0, 15.0), "KB", "the range from which each task's size is drawn, uniformly by default"
+    )
     complexity_range: Range = _setting(
-        (1.0, 10.0), "", "the range of a task's complexity, drawn uniformly"
+        (1.0, 10.0),
+        "",
+        "the range from which each task's complexity (its work per KB) is drawn, uniformly by "
+        "default",
     )
     cpu_range: Range = _setting(
-        (1.0, 10.0), "", "the range of a node's base CPU, drawn uniformly for each episode"
+        (1.0, 10.0),
+        "",
+        "the range from which each node's base CPU speed is drawn uniformly, once per episode",
     )
     transmission_range: Durations = _setting(
-        (0.1, 1.0), "slots", "the range of the time to send the largest task to a helper"
+        (0.1, 1.0),
+        "slots",
+        "the range from which each helper's link is drawn uniformly, given as the time to send "
+        "the largest possible task",
     )
     slowdown: Annotated[Real, Field(ge=1, le=1e6)] = _setting(
-        16.0, "", "the factor by which a breakpoint changes a CPU, up to 1e6"
+        16.0, "", "the factor by which a breakpoint divides or multiplies a CPU speed, up to 1e6"
     )
     breakpoint_mode: Literal["slow-first", "fast-first", "walk"] = _setting(
-        "slow-first", "", "which way a breakpoint moves a CPU: slow-first, fast-first or walk"
+        "slow-first",
+        "",
+        "how breakpoints change a node's speed: down and then back (slow-first), up and then back "
+        "(fast-first), or either way at random (walk)",
     )
     slot_ms: Positive = _setting(
-        20.0, "ms", "the length of a slot, which converts latency for display and power to energy"
+        20.0,
+        "ms",
+        "the length of a slot, which is used to show latency in ms, to turn power into energy, "
+        "and to turn measured link rates into sending times",
     )
     background_range: Shares = _setting(
-        (0.0, 0.0), "tasks per slot", "the range of the rate at which a helper makes its own tasks"
+        (0.0, 0.0),
+        "tasks per slot",
+        "the range from which each helper's rate of background tasks (tasks of its own) is drawn "
+        "uniformly",
     )
     outage_share: Annotated[Share, Field(le=0.99)] = _setting(
-        0.0, "", "the share of the time that a helper is out of reach, up to 0.99"
+        0.0, "", "the share of the time for which a helper is unreachable, up to 0.99"
     )
     outage_slots: Slots = _setting(20.0, "slots", "the mean length of an outage, at least 1")
     drift: Annotated[Real, Field(ge=0, le=10)] = _setting(
-        0.0, "", "the standard deviation of the logarithm of a drifting CPU, up to 10"
+        0.0,
+        "",
+        "how far CPU speeds drift, as the standard deviation of the logarithm of a speed, up to 10",
     )
     drift_slots: Slots = _setting(500.0, "slots", "the correlation time of the drift, at least 1")
     task_window: Share = _setting(
-        1.0, "", "the share of each task distribution that is in use between two breakpoints"
+        1.0,
+        "",
+        "the width of the window of quantiles from which sizes and complexities are drawn; the "
+        "window moves at each breakpoint, and 1 means the whole distribution",
     )
     size_tail: ParetoShape | None = _setting(
-        None, "", "the Pareto shape of the sizes, from 0.01 to 100; lower is heavier"
+        None,
+        "",
+        "if it is given, sizes follow a bounded Pareto distribution with this shape, from 0.01 to "
+        "100; a lower shape gives a heavier tail",
     )
     complexity_tail: ParetoShape | None = _setting(
-        None, "", "the Pareto shape of the complexities, from 0.01 to 100; lower is heavier"
+        None,
+        "",
+        "if it is given, complexities follow a bounded Pareto distribution with this shape, from "
+        "0.01 to 100; a lower shape gives a heavier tail",
     )
-    send_watts: NonNegative = _setting(2.0, "W", "the device's power while it sends")
-    local_watts: NonNegative = _setting(0.5, "W", "the device's power while it processes a task")
-    energy_weight: NonNegative = _setting(0.0, "slots per mJ", "what energy costs in reward")
+    send_watts: NonNegative = _setting(
+        2.0, "W", "the power that the device uses while it sends a task"
+    )
+    local_watts: NonNegative = _setting(
+        0.5, "W", "the power that the device uses while it processes a task itself"
+    )
+    energy_weight: NonNegative = _setting(
+        0.0, "slots per mJ", "the reward that a task loses for each mJ of energy that it uses"
+    )
     num_users: Annotated[Whole, Field(ge=1, le=MAX_USERS)] = _setting(
         1, "", "M, the number of devices that share the helpers, up to 256"
     )
     arrivals: Literal["periodic", "bernoulli", "poisson", "bursty", "trace"] = _setting(
-        "periodic", "", "when tasks are born: periodic, bernoulli, poisson, bursty or trace"
+        "periodic",
+        "",
+        "the arrival process, which decides when tasks are born: periodic, bernoulli, poisson, "
+        "bursty or trace",
     )
     arrival_rate: Positive = _setting(
         1.0, "tasks per slot", "the mean rate at which each user's tasks are born"
     )
     burstiness: Annotated[Real, Field(ge=1, le=1e6)] = _setting(
-        10.0, "", "the rate of bursty arrivals in a burst, over their rate between bursts"
+        10.0,
+        "",
+        "for bursty arrivals, the arrival rate during a burst divided by the rate between bursts",
     )
     burst_share: Annotated[Real, Field(ge=1e-6, le=0.99)] = _setting(
-        0.2, "", "the share of the time that bursty arrivals spend in a burst, up to 0.99"
+        0.2, "", "for bursty arrivals, the share of the time that is spent in bursts, up to 0.99"
     )
-    burst_slots: Slots = _setting(10.0, "slots", "the mean length of a burst, at least 1")
+    burst_slots: Slots = _setting(
+        10.0, "slots", "for bursty arrivals, the mean length of a burst, at least 1"
+    )
     slow_links: bool = _setting(False, "", "whether sending a task may take more than one slot")
     feedback_delay: Annotated[Whole, Field(ge=0, le=MAX_DEADLINE)] = _setting(
-        0, "slots", "the whole slots by which every report comes late, up to 100,000"
+        0,
+        "slots",
+        "the extra time that every report takes to reach the agent, a whole number up to 100,000",
     )
     queue_period: Annotated[Whole, Field(ge=1, le=MAX_SLOTS)] = _setting(
-        1, "slots", "the whole slots between two broadcasts of the helpers' queues"
+        1, "slots", "the time between two broadcasts of the helpers' queue lengths, a whole number"
     )
-    cloud: bool = _setting(False, "", "whether node 0 is a cloud, which has no queue")
-    cloud_cpu: Positive = _setting(20.0, "", "the cloud's CPU in a drawn world")
-    cloud_rtt: NonNegative = _setting(4.0, "slots", "the time added to sending to the cloud")
+    cloud: bool = _setting(
+        False,
+        "",
+        "whether node 0 is a cloud, which runs any number of tasks at once and has no queue",
+    )
+    cloud_cpu: Positive = _setting(
+        20.0, "", "the cloud's CPU speed, unless an explicit world gives it"
+    )
+    cloud_rtt: NonNegative = _setting(
+        4.0, "slots", "the round-trip time, which is added to the time to send a task to the cloud"
+    )
     cloud_price: NonNegative = _setting(
-        0.5, "slots per KB", "the reward that is lost for each KB sent to the cloud"
+        0.5, "slots per KB", "the reward that a task loses for each KB that is sent to the cloud"
     )
     traces: LoadedTraces | None = _setting(
-        None, "", "measured files that drive the speeds, the links or the tasks"
+        None,
+        "",
+        "files of measurements from which the CPU speeds, the links or the tasks are taken",
     )
     world: ExplicitWorld | None = _setting(
-        None, "", "an explicit world, which is played in place of a drawn one"
+        None,
+        "",
+        "an explicit list of tasks, speeds and links, which is played in place of a world that is "
+        "drawn from the seed",
     )
 
     @property
@@ -192,7 +269,7 @@ class Settings(KeepsLoading, frozen=True):
 
     @property
     def draws_births(self) -> bool:
-        """Whether a drawn world has anything but one task in each slot."""
+        """Whether the arrival settings ask for anything other than exactly one task per slot."""
         return self.arrivals != "periodic" or self.arrival_rate != 1
 
     @property
@@ -202,19 +279,26 @@ class Settings(KeepsLoading, frozen=True):
 
     @property
     def expected_slots(self) -> int:
-        """The mean length of an episode. An exported world keeps that of its scenario."""
+        """The mean length of an episode, in slots.
+
+        With an explicit world it is that world's length, unless arrival settings are given too.
+        Then it follows from them, so that an exported world replays exactly under its scenario.
+        """
         if self.world and not self.draws_births:
             return self.world.num_slots
         return max(round(self.num_tasks / self.arrival_rate), 1)
 
     @property
     def slots_to_report(self) -> int:
-        """The most slots from a task's birth to its report."""
+        """The longest possible time from a task's birth to its report, in slots."""
         return math.ceil(self.max_latency) + self.feedback_delay
 
     @property
     def most_under_way(self) -> int:
-        """The most tasks that a device can have sent and not heard of, and so hear of at once."""
+        """The largest number of tasks that a device can have sent without getting their reports.
+
+        This is also the largest number of reports that one step can bring.
+        """
         slots, given = self.slots_to_report, self.world.uneven_births() if self.world else []
         counts = [most_within(births, slots) for births in given]
         if self.draws_births:
@@ -250,7 +334,7 @@ class Settings(KeepsLoading, frozen=True):
 
     @property
     def offered_load(self) -> float:
-        """The mean work that the users bring in a slot, over the sum of the mean base CPUs."""
+        """The mean work that the users bring per slot, divided by the nodes' mean capacity."""
         work, drawn = self.mean_size * self.mean_complexity, sum(self.cpu_range) / 2
         speeds = [drawn]
         if traces := self.traces:
@@ -265,7 +349,7 @@ class Settings(KeepsLoading, frozen=True):
 
     @property
     def drift_step(self) -> int:
-        """The slots between two moves of a drifting speed."""
+        """The number of slots between two updates of a drifting CPU speed."""
         return max(round(self.drift_slots / STEPS_PER_DRIFT), 1)
 
     @property
@@ -297,7 +381,8 @@ class Settings(KeepsLoading, frozen=True):
         if not self.slow_links and self.transmission_range[1] > 1:
             raise ValueError(
                 f"transmission_range={self.transmission_range} should be less than or equal to 1, "
-                "since sending may take one slot. To lift that limit, set slow_links=True."
+                "since sending a task may take at most one slot. To lift that limit, "
+                "set slow_links=True."
             )
         if not self.slow_links and self.world:
             self.world.refuse_slow_links()
@@ -308,8 +393,8 @@ class Settings(KeepsLoading, frozen=True):
         law, rate = self.arrivals, f"arrival_rate={self.arrival_rate:g}"
         if law == "trace" and not (self.traces and self.traces.arrivals is not None):
             raise ValueError(
-                'arrivals="trace" needs a file of tasks with their times. Make the scenario with '
-                "fog-offload trace --tasks FILE --arrivals."
+                'arrivals="trace" needs a file of tasks with their arrival times. Make the '
+                "scenario with fog-offload trace --tasks FILE --arrivals."
             )
         if law == "bernoulli" and self.arrival_rate > 1:
             raise ValueError(
@@ -319,13 +404,14 @@ class Settings(KeepsLoading, frozen=True):
         bunched = law not in ("periodic", "bernoulli")
         if self.num_users > 1 and (self.arrival_rate > 1 or (self.arrival_rate == 1 and bunched)):
             raise ValueError(
-                "One of several users has at most one task in a slot, which leaves no room for "
-                f"{law} arrivals at {rate}. Give a rate below 1."
+                "With several users, each user can have at most one task in a slot, so "
+                f"{law} arrivals at {rate} would come too fast. Give a rate below 1."
             )
         if self.num_users == 1 and (burst := self._most_drawn_within(1)) > MAX_BURST:
             raise ValueError(
-                f"At {rate}, {law} arrivals may bring {burst:,} tasks in one slot, and a burst may "
-                f"have {MAX_BURST:,}. Lower arrival_rate{' or burstiness' * (law == 'bursty')}."
+                f"At {rate}, {law} arrivals may bring {burst:,} tasks in one slot, but a burst may "
+                f"have {MAX_BURST:,} at most. "
+                f"Lower arrival_rate{' or burstiness' * (law == 'bursty')}."
             )
         return self
 
@@ -343,14 +429,16 @@ class Settings(KeepsLoading, frozen=True):
         empty = (self.world.num_slots if self.world else slots) - self.num_tasks
         if empty * self.num_nodes * users > MAX_EMPTY_NODE_SLOTS:
             raise ValueError(
-                f"An episode may have {empty:,.0f} slots with no task, and {self.num_nodes:,} "
-                f"nodes allow {MAX_EMPTY_NODE_SLOTS // (self.num_nodes * users):,}. Bring the "
-                f"tasks closer together, or lower num_nodes{' or num_users' * (users > 1)}."
+                f"An episode could have {empty:,.0f} slots with no task, but {self.num_nodes:,} "
+                f"nodes allow {MAX_EMPTY_NODE_SLOTS // (self.num_nodes * users):,} such slots at "
+                "most. Make the tasks arrive closer together, or lower "
+                f"num_nodes{' or num_users' * (users > 1)}."
             )
         if (rows := self.most_under_way) > MAX_UNDER_WAY:
             raise ValueError(
-                f"Up to {rows:,} tasks could be under way at once, and the limit is "
-                f"{MAX_UNDER_WAY:,}. Lower max_latency, feedback_delay or arrival_rate."
+                f"Up to {rows:,} tasks could be under way at once (sent but not yet reported), "
+                f"and the limit is {MAX_UNDER_WAY:,}. Lower max_latency, feedback_delay or "
+                "arrival_rate."
             )
         node_slots = self.num_nodes * slots * (self.world is None)
         faster = ", or raise arrival_rate" * self.draws_births
@@ -379,7 +467,8 @@ class Settings(KeepsLoading, frozen=True):
         if self.breakpoints >= slots:
             rate = f" and arrival_rate={self.arrival_rate:g}" * self.draws_births
             raise ValueError(
-                f"breakpoints={self.breakpoints} does not fit: each needs a slot of its own after "
-                f"the first, so with num_tasks={self.num_tasks}{rate} use at most {slots - 1}."
+                f"breakpoints={self.breakpoints} is too many. Each breakpoint needs a slot of its "
+                f"own, and none can fall in the first slot, so with num_tasks={self.num_tasks}"
+                f"{rate} use at most {slots - 1}."
             )
         return self
