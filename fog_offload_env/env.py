@@ -24,12 +24,11 @@ from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.observation import (
     Observation,
     observation_size,
-    observe,
     start_memory,
 )
 from fog_offload_env.simulator.start import start_simulation
 from fog_offload_env.simulator.state import LOG, LOG_COLUMNS, Simulation, report_shape
-from fog_offload_env.simulator.transition import transition
+from fog_offload_env.simulator.transition import NO_NODE, transition
 from fog_offload_env.simulator.upgrade import is_outdated, upgraded
 from fog_offload_env.support.copying import CopiedWhole
 from fog_offload_env.support.horizon import SpecWithHorizon
@@ -149,11 +148,11 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
         self._episode = world, sim
         self._memory = start_memory(sim)
         self._tasks_left = self.problem.num_tasks
-        observation = self._blank_observation.copy()
-        observe(sim, self._memory, observation)
+        observation, rows = self._blank_observation.copy(), self._blank_rows.copy()
+        _transition.call(sim, self._memory, NO_NODE, False, observation, rows)
         if self.render_mode == "human":
             self.render()
-        info = info_of(sim, float(sim.sizes[0]), self._blank_rows.copy(), 0)
+        info = info_of(sim, float(sim.sizes[0]), rows, 0)
         return observation, with_numpy_scalars(info) if self._numpy_info else info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from fog_offload_env.errors import InputError
 from fog_offload_env.generation.generator import draw_world, world_of_seed
 from fog_offload_env.settings import Settings
+from fog_offload_env.simulator.clock import advance
 from fog_offload_env.simulator.dynamics import send
 from fog_offload_env.simulator.observation import (
     MEMORY,
@@ -24,7 +25,7 @@ from fog_offload_env.simulator.observation import (
 )
 from fog_offload_env.simulator.start import start_simulation
 from fog_offload_env.simulator.state import Simulation, report_shape
-from fog_offload_env.simulator.transition import finish_step
+from fog_offload_env.simulator.transition import tell
 from fog_offload_env.simulator.upgrade import is_outdated, upgraded
 from fog_offload_env.support.copying import CopiedWhole
 from fog_offload_env.support.jit import Direct, kernel
@@ -92,7 +93,8 @@ def _step_range(
         if not resting[env]:
             sim = simulation_at(stack, env)
             immediate = send(sim, nodes[env])
-            delayed = finish_step(sim, memory[env], out.observations[env], out.reports[env])
+            advance(sim)
+            delayed = tell(sim, memory[env], out.observations[env], out.reports[env])
             out.rewards[env] = immediate if rules[env]["pay_at_once"] else delayed
             out.task_sizes[env] = next_task_size(sim)
 

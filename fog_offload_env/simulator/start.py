@@ -72,7 +72,7 @@ def start_simulation(
     return sim
 
 
-@kernel
+@kernel.deferred
 def _lay_out(cpu: Floats, changes: Records, nodes: Records, schedule: Records) -> None:
     """Set up the nodes, and sort the changes after slot 0 by node into the schedule."""
     for change in changes:

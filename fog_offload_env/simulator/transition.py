@@ -1,7 +1,5 @@
 """One whole env step as a single compiled call."""
 
-from numba import literal_unroll
-
 from fog_offload_env.feedback import Report
 from fog_offload_env.simulator.clock import advance
 from fog_offload_env.simulator.hindsight import send_and_score
@@ -11,22 +9,14 @@ from fog_offload_env.simulator.state import Simulation
 from fog_offload_env.support.jit import kernel
 from fog_offload_env.world import Floats, Records
 
+NO_NODE = -1
+
 
 @kernel
 def _write_report(report: Report, requested: int, row: Floats) -> None:
-    column = 0
-    for value in literal_unroll(report):
-        row[column] = value
-        column += 1
-    if column < len(row):
-        row[column] = requested
-
-
-@kernel
-def finish_step(sim: Simulation, memory: Records, observation: Observation, rows: Floats) -> float:
-    """Move to a lone user's next birth, and `tell` what has happened."""
-    advance(sim)
-    return tell(sim, memory, observation, rows)
+    row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8], row[9] = report
+    if len(row) > len(report):
+        row[len(report)] = requested
 
 
 @kernel
@@ -54,10 +44,14 @@ def transition(
 ) -> tuple[float, int, float, int]:
     """Send the task to `node`, then fill the observation and the rows of reports.
 
-    Returns the reward, the count of reports, and the next task's size and slot.
+    Returns the reward, the count of reports, and the next task's size and slot. With
+    `NO_NODE` nothing is sent, so `reset` needs no kernel of its own for the first observation.
     """
-    immediate = send_and_score(sim, node)
-    delayed = finish_step(sim, memory, observation, rows)
+    immediate = 0.0
+    if node != NO_NODE:
+        immediate = send_and_score(sim, node)
+        advance(sim)
+    delayed = tell(sim, memory, observation, rows)
     reward = immediate if pay_at_once else delayed
     count, now = sim.episode[0]["num_ended"], sim.episode[0]["now"]
     return float(reward), int(count), float(next_task_size(sim)), int(now)

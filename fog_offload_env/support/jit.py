@@ -1,18 +1,61 @@
-"""Numba compilation with a disk cache that cannot go stale."""
+"""Kernels: functions that Numba compiles, with a disk cache that cannot go stale."""
 
 import hashlib
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
+from fog_offload_env.support.compiling import DiskCache, Pipeline, callee_type
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class Kernel:
+    """A function that Python and other kernels can both call. It is compiled on first use."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        update_wrapper(self, function)
+        self.py_func, self._options = function, options
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.dispatcher(*arguments, **keywords)
+
+    def __reduce__(self) -> str:
+        return self.py_func.__name__
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        """What Python calls."""
+        dispatcher = numba.jit(pipeline_class=Pipeline, **self._options)(self.py_func)
+        with suppress(RuntimeError):  # no folder can hold a cache
+            dispatcher._cache = DiskCache(self.py_func)
+        return dispatcher
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        """What other kernels call."""
+        return callee_type(self.py_func, self._options)
+
+
+class DeferredKernel(Kernel):
+    """A kernel that runs as plain Python until it has had enough work to repay compiling it."""
+
+    elements_left = 50_000  # in the arrays that it is given
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self.elements_left <= 0:
+            return self.dispatcher(*arguments)
+        self.elements_left -= sum(array.size for array in arguments)
+        return (self.py_func if self.elements_left > 0 else self.dispatcher)(*arguments)
+
+
 class Compiler:
-    """A decorator that compiles a kernel: a function over arrays that allocates nothing.
+    """A decorator that makes a kernel of a function over arrays that allocates nothing.
 
     Numba notices an edit only in a function's own file, and keeps running old copies of callees
     from other files. So the cache entry's name carries a digest of every source it may call.
@@ -33,30 +76,37 @@ class Compiler:
         """Compile a kernel that is seldom called, and would slow the loop that it was put into."""
         return self(function, inline=False)
 
-    def __call__(self, function: Function, runtime: bool = False, inline: bool = True) -> Function:
+    def deferred(self, function: Function) -> Function:
+        """Make a `DeferredKernel`. It takes arrays alone, calls no kernel, and rounds nothing."""
+        return self(function, kind=DeferredKernel)
+
+    def __call__(
+        self,
+        function: Function,
+        runtime: bool = False,
+        inline: bool = True,
+        kind: type[Kernel] = Kernel,
+    ) -> Function:
         function.__qualname__ += f"_{self.digest}"
         # Without the runtime, a call does not count references to each array that it passes on.
         # Inlined, it does not copy the whole simulation's tuple either.
         options = {
+            "nopython": True,
             "_nrt": runtime,
             "error_model": "numpy",
             "no_cfunc_wrapper": True,
             "nogil": True,
             "forceinline": inline,
         }
-        try:
-            return cast(Function, numba.njit(cache=True, **options)(function))
-        except RuntimeError:  # no folder that can hold a cache
-            return cast(Function, numba.njit(**options)(function))
+        return function if numba.config.DISABLE_JIT else cast(Function, kind(function, options))
 
 
 def entry_point(function: Any, *sample: Any) -> Callable[..., Any]:
     """Return a kernel without Numba's look at its arguments' types, which takes longer than a
     step. So every call must pass the types that the sample has."""
-    compile_for = getattr(function, "compile", None)  # none if the JIT is off
-    found: Callable[..., Any] = (
-        compile_for(tuple(map(numba.typeof, sample))) if compile_for else function
-    )
+    found: Callable[..., Any] = function
+    if isinstance(function, Kernel):  # it is a plain function if the JIT is off
+        found = function.dispatcher.compile(tuple(map(numba.typeof, sample)))
     return found
 
 

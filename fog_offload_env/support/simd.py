@@ -4,20 +4,19 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
 
 Four = tuple[float, float, float, float]
 
 
-def squash_four(values: Four, midpoints: Four) -> tuple[np.float32, ...]:
-    """Return each x / (x + c). Compiled, the four take as long as one."""
+def _in_python(values: Four, midpoints: Four) -> tuple[np.float32, ...]:
     return tuple(np.float32(x / (x + c)) for x, c in zip(values, midpoints, strict=True))
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _squash_four(typing_context: Any, values: Any, midpoints: Any) -> Any:
+def _compiled(typing_context: Any, values: Any, midpoints: Any) -> Any:
     doubles, singles = types.UniTuple(types.float64, 4), types.UniTuple(types.float32, 4)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -36,6 +35,5 @@ def _squash_four(typing_context: Any, values: Any, midpoints: Any) -> Any:
     return singles(doubles, doubles), generate
 
 
-overload(squash_four, jit_options={"_nrt": False, "forceinline": True}, strict=False)(
-    lambda a, b: lambda a, b: _squash_four(a, b)
-)
+# Returns each x / (x + c). Compiled, the four take as long as one.
+squash_four = _in_python if config.DISABLE_JIT else _compiled

@@ -1,0 +1,180 @@
+"""Making Numba do less work when it compiles a kernel, and when it loads one from its cache.
+
+By default Numba gives every function a Python wrapper, optimises it and makes machine code of it,
+and then does all that again inside each of its callers. Here a kernel that another kernel calls is
+only translated to LLVM's language, and the outermost kernel is optimised once, as a whole.
+
+This module builds on Numba's internal classes. No result depends on it.
+"""
+
+import gc
+import hashlib
+import inspect
+import operator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+from numba.core import caching, cgutils, codegen, compiler, registry, types
+from numba.core.datamodel import models
+from numba.core.imputils import impl_ret_borrowed
+from numba.core.runtime import rtsys
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, register_model
+
+# These passes serve closures, array expressions and Numba's own inlining, which no kernel uses.
+NEEDLESS_PASSES = {"InlineClosureLikes", "InlineOverloads", "NopythonRewrites"}
+
+
+def _extreme(beats: Callable[[Any, Any], bool]) -> Any:
+    """Return `min` or `max` for numbers. As in Python, the first of several equals wins."""
+
+    def define(typing_context: Any, *kinds: Any) -> Any:
+        common = typing_context.unify_types(*kinds)
+
+        def choose(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            compare = context.get_function(beats, types.boolean(common, common))
+            best, *others = cgutils.unpack_tuple(builder, *arguments)
+            for other in others:
+                best = builder.select(compare(builder, (other, best)), other, best)
+            return best
+
+        return common(types.StarArgTuple([common] * len(kinds))), choose
+
+    return intrinsic(define)
+
+
+# Numba would compile a function of its own for each of these, and for each mix of arguments.
+QUICK_BUILTINS = {"min": _extreme(operator.lt), "max": _extreme(operator.gt), "int": np.int64}
+
+
+class Pipeline(compiler.Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        (manager,) = super().define_pipelines()
+        manager.passes = [one for one in manager.passes if one[0].__name__ not in NEEDLESS_PASSES]
+        return [manager]
+
+    def compile_extra(self, function: Any) -> Any:
+        twin = FunctionType(function.__code__, QUICK_BUILTINS | function.__globals__)
+        twin.__qualname__, twin.__defaults__ = function.__qualname__, function.__defaults__
+        with _no_garbage_collection():
+            return super().compile_extra(twin)
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """The compiler makes millions of objects, and the collector would walk them again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+class DiskCache(caching.FunctionCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba would first import its implementations of all of NumPy, which only compiling needs.
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
+class _LinkOnlyLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Holds a function for its callers to link in, and makes no machine code."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Reference(types.Type):  # type: ignore[misc]
+    """The address of a named tuple. By value, Numba would pass seven words for each array in it."""
+
+    def __init__(self, target: Any) -> None:
+        self.target, digest = target, hashlib.sha256(target.name.encode()).hexdigest()
+        super().__init__(f"{target.instance_class.__name__}_{digest[:16]}")
+
+
+register_model(_Reference)(models.OpaqueModel)
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):  # type: ignore[misc]
+    key = _Reference
+
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+        return reference.target[reference.target.fields.index(name)]
+
+
+@lower_getattr_generic(_Reference)  # type: ignore[untyped-decorator]
+def _read_field(context: Any, builder: Any, reference: _Reference, address: Any, name: str) -> Any:
+    target, place = reference.target, reference.target.fields.index(name)
+    start = builder.bitcast(address, context.get_value_type(target).as_pointer())
+    value = builder.load(cgutils.gep_inbounds(builder, start, 0, place))
+    return impl_ret_borrowed(context, builder, target[place], value)
+
+
+def address_of(builder: Any, value: Any) -> Any:
+    """Put a value on the stack of the function that is being built, and return where it is."""
+    return builder.bitcast(cgutils.alloca_once_value(builder, value), cgutils.voidptr_t)
+
+
+def _widened(kind: Any) -> Any:
+    """Make all signed integers one type, so that a kernel is not compiled once for each."""
+    kind = types.unliteral(kind)
+    return types.int64 if isinstance(kind, types.Integer) and kind.signed else kind
+
+
+def _passed_as(kind: Any) -> Any:
+    holds_arrays = isinstance(kind, types.NamedTuple) and any(
+        isinstance(member, types.Array) for member in kind
+    )
+    return _Reference(kind) if holds_arrays else kind
+
+
+def callee_type(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """Return the Numba type under which other kernels can call this function."""
+    target, parameters = registry.cpu_target, inspect.signature(function)
+
+    @cache
+    def translated(*kinds: Any) -> Any:
+        flags = compiler.Flags()
+        target.options.parse_as_flags(flags, options | {"no_cpython_wrapper": True})
+        flags.no_compile = True
+        library = _LinkOnlyLibrary(target.target_context.codegen(), function.__qualname__)
+        contexts = target.typing_context, target.target_context
+        return compiler.compile_extra(
+            *contexts, function, kinds, None, flags, {}, library, Pipeline
+        )
+
+    def define(_: Any, *positional: Any, **named: Any) -> Any:
+        given = parameters.bind(*positional, **named).arguments
+        kinds = [
+            _widened(given[name]) if name in given else types.Omitted(parameter.default)
+            for name, parameter in parameters.parameters.items()
+        ]
+        callee = translated(*map(_passed_as, kinds))
+
+        def call(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            context.add_linking_libs([callee.library])
+            passed = [
+                value if formal == kind else address_of(builder, value)
+                for value, kind, formal in zip(values, kinds, callee.signature.args, strict=True)
+            ]
+            return context.call_internal(builder, callee.fndesc, callee.signature, passed)
+
+        return callee.signature.return_type(*kinds), call
+
+    first = inspect.Parameter("typing_context", inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    vars(define)["__signature__"] = inspect.Signature([first, *parameters.parameters.values()])
+    define.__name__ = function.__name__
+    handle = intrinsic(define)
+    target.typing_context.refresh()
+    return target.typing_context.resolve_value_type(handle)
