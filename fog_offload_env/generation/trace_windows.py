@@ -1,4 +1,4 @@
-"""Laying a window of each trace over a drawn world."""
+"""Replacing parts of a drawn world with a randomly placed window of each trace."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,7 @@ DEAD_LINK = 1e-9  # Mbit/s. It stands for 0, at which a KB would take an infinit
 
 
 def slowest_rate(settings: Settings) -> float:
-    """Return the Mbit/s, which is kbit/ms, at which the largest task takes one slot to send."""
+    """Return the rate in Mbit/s (kbit/ms) at which the largest task takes one slot to send."""
     return KBIT_PER_KB * settings.largest_size / settings.slot_ms
 
 
@@ -27,12 +27,11 @@ def task_times(settings: Settings, rng: Stream) -> Floats:
 
 
 def _task_rows(traces: Traces, count: int, rng: Stream) -> Integers:
-    length = len(traces.sizes.values) if traces.sizes else 0
-    return _start(length, count, rng.random()) + np.arange(count)
+    return _start(traces.num_tasks, count, rng.random()) + np.arange(count)
 
 
 def with_traces(world: World, traces: Traces, settings: Settings, rng: Stream) -> World:
-    """Return `world`, which has no changes yet, with whatever the traces measure in its place.
+    """Return `world`, which has no changes yet, with the traced values in place of drawn ones.
 
     `settings.num_tasks` is taken as the number of slots.
     """

@@ -1,4 +1,4 @@
-"""Turning a column's text into numbers, whichever marks and unit they were written with."""
+"""Parsing a column of text as numbers, with any decimal mark, digit grouping and unit."""
 
 import re
 import unicodedata
@@ -25,12 +25,12 @@ _GROUPED = {
 
 class Numbers(NamedTuple):
     values: "pd.Series[float]"  # NaN where a value is missing
-    suffix: str  # the unit that the cells carry, if any
-    is_by_row: bool = False  # each row stated its own, and was converted to that one
+    suffix: str  # the unit written after the numbers in the cells, if any
+    is_by_row: bool = False  # each row stated its own unit, and was converted to `suffix`
 
 
 def unit_column(table: Table, place: int, known: Mapping[str, float]) -> list[int]:
-    """Return the column after this one if it holds this one's units."""
+    """Return a list with the next column's index if it holds this one's units, or else []."""
     beside = (
         table.sample(place + 1)[:9] if place + 1 < len(table.names) and not table.is_literal else []
     )
@@ -40,7 +40,11 @@ def unit_column(table: Table, place: int, known: Mapping[str, float]) -> list[in
 def read_numbers(
     table: Table, place: int, known: Mapping[str, float] = {}, small: bool = False
 ) -> Numbers:
-    """`small` says that no value reaches 1,000, so that 1.234 cannot mean 1234."""
+    """Parse a column as numbers.
+
+    `known` has the conversion factor of each accepted unit. `small` says that no value reaches
+    1,000, so that 1.234 cannot mean 1234.
+    """
     digits = cells = table[place]
     for beside in (units := unit_column(table, place, known)):
         table.format = "unit-column" if table.format == PLAIN else table.format
@@ -54,17 +58,27 @@ def read_numbers(
         bare = digits.map(lambda text: _without_grouping(text, mark))
         if (values := _plain(bare)) is None:
             unread = pd.to_numeric(bare, errors="coerce").isna() & (bare != "nan")
-            table.refuse(unread, cells, f"is not a number with {mark!r} as its decimal mark.")
+            table.refuse(
+                unread,
+                cells,
+                f"is not a number with {mark!r} as its decimal mark. Correct the value.",
+            )
     numbers = pd.Series(values, cells.index) * factors
-    table.refuse(numbers.abs() == np.inf, cells, "is not finite. Mend it, or leave it empty.")
+    table.refuse(
+        numbers.abs() == np.inf, cells, "is not finite. Correct the value, or leave the cell empty."
+    )
     return Numbers(numbers, suffix, bool(units) or bool((factors != 1).any()))
 
 
 def refuse_sum(table: Table, cells: "pd.Series[str]", values: "pd.Series[float]") -> None:
-    """Catch a row of totals by its value, whatever its label."""
+    """Raise an error if the last value is the sum of the others, as in a row of totals."""
     above = values.iloc[:-1]
     if (above > 0).sum() >= FEWEST_TO_SUM and np.isclose(values.iloc[-1], above.sum(), 1e-4, 0):
-        table.refuse(values[-1:] > 0, cells[-1:], "is the sum of the rows above. Remove the line.")
+        table.refuse(
+            values[-1:] > 0,
+            cells[-1:],
+            "is the sum of the rows above, so it looks like a total. Remove the line.",
+        )
 
 
 def _plain(cells: "pd.Series[str]") -> Floats | None:
@@ -89,12 +103,15 @@ def _split_off_units(
     def refuse(bad: np.ndarray, cause: str) -> None:
         table.refuse(pd.Series((bad & present)[codes], cells.index), cells, cause)
 
-    refuse(digits == "nan", "is not a number. Mend it, or leave it empty.")
+    refuse(digits == "nan", "is not a number. Correct the value, or leave the cell empty.")
     suffix = pd.Series(suffixes[codes][present[codes]]).mode().get(0, "")
     usual = f"are in {suffix!r}" if suffix else "are bare numbers"
     worth = {one: known.get(unit_named(one, known) or "", np.nan) for one in {*suffixes, suffix}}
     factors = np.array([1 if one == suffix else worth[one] / worth[suffix] for one in suffixes])
-    refuse(np.isnan(factors), f"is unlike the others, which {usual}. Write them all alike.")
+    refuse(
+        np.isnan(factors),
+        f"is unlike the others, which {usual}. Use one unit for the whole column.",
+    )
     return (
         pd.Series(digits[codes], cells.index, object, cells.name),
         suffix,
@@ -125,7 +142,7 @@ def _decimal_mark(table: Table, digits: "pd.Series[str]", small: bool) -> str:
     is_continental = table.separator == ";" and len(table.names) > 1
     if not is_continental and not digits.str.fullmatch(r" *[1-9]\d* *|.*,.*").any():
         return "."
-    doubt = f"{text!r} in column {digits.name} may have decimals or thousands"
+    doubt = f"{text!r} in column {digits.name} has a mark that may separate decimals or thousands"
     raise table.ask(doubt, "decimal", ".,", line)
 
 

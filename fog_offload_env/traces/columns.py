@@ -1,4 +1,4 @@
-"""Taking the columns and units that a table makes plain, and asking for the others."""
+"""Choosing the columns to read and their unit, and asking the user if that is ambiguous."""
 
 import re
 from collections.abc import Collection
@@ -12,7 +12,7 @@ from fog_offload_env.traces.table import Table
 
 forward(__name__)
 
-# Each is searched for in the words of a heading.
+# Each pattern is searched for in the words of a column's heading.
 WANTED = {
     "cpu": r"\b(v?cpu|util|speed|processor)|^value$",
     "link": r"\b(rate|bitrate|bandwidth|throughput|bw|link|[kmg]?bps|[kmg]bits?)\b|^value$",
@@ -27,7 +27,7 @@ UNWANTED = {
     "link": r"\b(loss|error|latency|delay|rtt|jitter|signal|rssi|cpu|mem|memory|disk)\b",
 }
 PART = r"\b(user|usr|sys|system|iowait|steal|privileged|interrupt|nice|irq)\b"  # of a CPU's load
-# Columns with such names measure one node in several ways.
+# Columns with such names are different measurements of one node, not different nodes.
 ASPECT = (
     rf"{PART}|\b(min(imum)?|max(imum)?|avg|mean|average|total|all|std|limit|requests?|count"
     r"|freq\w*|power|watts|time"
@@ -60,7 +60,10 @@ def refuse_matrix(table: Table) -> None:
     places = numeric_places(table, ())
     diagonal = [row[place] for row, place in zip(table.rows, places, strict=False)]
     if 2 < len(table.rows) <= len(places) and not re.search("[1-9]", "".join(diagonal)):
-        raise table.error("it is a matrix between pairs of nodes. Give a row for each time.")
+        raise table.error(
+            "it looks like a matrix of values between pairs of nodes, not a time series. Give a "
+            "file with one row for each point in time."
+        )
 
 
 def series_places(table: Table, taken: list[int]) -> tuple[list[int], str | None]:
@@ -85,7 +88,9 @@ def series_places(table: Table, taken: list[int]) -> tuple[list[int], str | None
         best = table.named(WHOLE, places) or table.named(r"\bidle\b", numeric) or places
         each = [table.reference(place) for place in best if not table.named(PART, [place])]
         doubt = "cannot tell which column to read"
-        doubt += ", since each is a part of the load. Add a column with their sum" * (not each)
+        doubt += ", since each holds only a part of the CPU load. Add a column with their sum" * (
+            not each
+        )
         raise table.ask(doubt, "column", each if any(table.names) else [each, *each])
     table.note_unused([place for place in numeric if place not in places])
     return places, None
@@ -98,12 +103,15 @@ def stated_unit(table: Table, place: int, suffix: str, known: Collection[str]) -
         units.unit_in_name(table.names[place], known),
     )
     if in_cells and in_name not in (None, in_cells, "speed"):
-        raise table.error(f"column {table.labels(place)} has values in {suffix}. Mend its heading.")
+        raise table.error(
+            f"column {table.labels(place)} has values in {suffix}, but its heading names another "
+            "unit. Correct the heading."
+        )
     return in_cells or in_name
 
 
 def series_unit(table: Table, columns: dict[int, Numbers]) -> str:
-    """Return the one unit of a file's nodes."""
+    """Return the unit that all these columns share, or ask the user for it."""
     is_cpu, option, labels = table.kind == "cpu", table.option("unit"), table.labels(*columns)
     known = KNOWN[table.kind]
     stated = {stated_unit(table, p, one.suffix, known) for p, one in columns.items()} - {None}
@@ -115,15 +123,19 @@ def series_unit(table: Table, columns: dict[int, Numbers]) -> str:
     unit = next(iter(stated), None)
     if is_cpu and unit in units.SPEED and table.named(r"\b(usage|used|util\w*)\b", columns):
         raise table.error(
-            f"column {labels} is the CPU in use, not a speed. Divide it by the machine's capacity, "
-            f"and then give fraction for {option}."
+            f"column {labels} is the CPU in use, not a speed. Divide it by the machine's "
+            f"capacity, and then set the unit to fraction with {option}."
         )
     if is_cpu and unit not in (units.IDLE, *units.SPEED) and table.named(SPARE, columns):
-        raise table.ask(f"column {labels} is the share that is left", "unit", [units.IDLE])
+        raise table.ask(
+            f"column {labels} seems to hold the share that is left idle, not the share in use",
+            "unit",
+            [units.IDLE],
+        )
     if is_cpu and not unit and "cores" in labels.lower():
         raise table.error(
-            f"column {labels} counts cores. Give fraction for {option}, and the machine's cores "
-            f"with {table.option('cores')}."
+            f"column {labels} counts cores. Set the unit to fraction with {option}, and give the "
+            f"machine's number of cores with {table.option('cores')}."
         )
     if is_cpu and not unit and table.named("freq|clock|load ?avg", columns):
         raise table.ask(f"column {labels} may not be in per cent", "unit", list(units.SPEED))
@@ -138,10 +150,15 @@ def series_unit(table: Table, columns: dict[int, Numbers]) -> str:
                 f"{doubt} and may hold fractions or per cent", "unit", ["fraction", "%"]
             )
         if is_cpu and top <= MAX_PER_CENT:
-            table.notes.append(f"No unit is stated, and the values fit per cent. {option} sets it.")
+            table.notes.append(
+                "No unit is stated, and the values fit per cent, so that is assumed. Use "
+                f"{option} to set another unit."
+            )
             return "%"
         if not is_cpu and table.names == ["", ""] and top <= MAX_UNMARKED_MBITS:
-            table.notes.append(f"No unit is stated, so Mbit/s is taken. {option} sets it.")
+            table.notes.append(
+                f"No unit is stated, so Mbit/s is taken. Use {option} to set another unit."
+            )
             return "Mbit/s"
     fitting = [one for one in known if units.UTILISATION.get(one, 0) * top <= MAX_PER_CENT / 100]
     raise table.ask(doubt, "unit", fitting)

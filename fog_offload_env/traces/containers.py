@@ -22,10 +22,16 @@ _UNREAD = re.compile(rb"\xd0\xcf\x11\xe0|\(\xb5/\xfd|7z\xbc\xaf|Rar!|.{257}ustar
 
 
 def unpacked(raw: bytes, depth: int = 0) -> tuple[bytes, bool]:
-    """Return the table in a file of any name, and whether it was written here from typed values."""
+    """Unpack a file, whose format is recognised from its content and not from its name.
+
+    Also return whether the text was generated here from typed values (Parquet or xlsx), in which
+    case its decimal mark is known.
+    """
     stream = next((module for mark, module in _STREAMS.items() if re.match(mark, raw)), None)
     if _UNREAD.match(raw) or depth > MAX_NESTING:
-        raise InputError("it is an archive or a workbook that is not read. Save its table as CSV.")
+        raise InputError(
+            "this kind of archive or workbook is not supported. Save its table as CSV."
+        )
     try:
         if raw.startswith(b"PAR1"):
             return _limited(_parquet(raw)), True
@@ -45,12 +51,17 @@ def unpacked(raw: bytes, depth: int = 0) -> tuple[bytes, bool]:
     except ImportError:
         raise MissingExtra("reading Parquet or xlsx", "tables") from None
     except Exception as error:  # each library has errors of its own
-        raise InputError(f"this archive or workbook is damaged ({error}). Get it again.") from None
+        raise InputError(
+            f"this archive or workbook is damaged ({error}). Download or export it again."
+        ) from None
 
 
 def _only(names: list[str], kind: str) -> str:
     if len(names) != 1:
-        raise InputError(f"it holds {len(names)} {kind}, {names[:5]}. Save the one to read alone.")
+        raise InputError(
+            f"it holds {len(names)} {kind}, {names[:5]}, and exactly one is needed. Save the one "
+            "to read alone in a new file."
+        )
     return names[0]
 
 
@@ -63,7 +74,10 @@ def _limited(chunks: Iterable[bytes]) -> bytes:
 
 def _check_size(size: int) -> None:
     if size > MAX_TRACE_BYTES:
-        raise InputError(f"unpacked, it is over {MAX_TRACE_BYTES / 1e6:g} MB. Keep a part of it.")
+        raise InputError(
+            f"unpacked, it is over {MAX_TRACE_BYTES / 1e6:g} MB, which is the limit. Use a "
+            "smaller part of the trace."
+        )
 
 
 def _parquet(raw: bytes) -> Iterator[bytes]:
@@ -77,7 +91,7 @@ def _parquet(raw: bytes) -> Iterator[bytes]:
     ]
     file = parquet.ParquetFile(io.BytesIO(raw), read_dictionary=flat)
     for number, batch in enumerate(file.iter_batches(4096, columns=flat)):
-        # A text is stored once, however many rows have it.
+        # Parquet stores a repeated string once, so it may be far larger when written out.
         texts = (column for column in batch.columns if types.is_dictionary(column.type))
         sizes = (compute.binary_length(own.dictionary).take(own.indices) for own in texts)
         _check_size(sum(compute.sum(own).as_py() or 0 for own in sizes))
@@ -90,14 +104,14 @@ def _parquet(raw: bytes) -> Iterator[bytes]:
 def _workbook(archive: zipfile.ZipFile, raw: bytes) -> Iterator[bytes]:
     from openpyxl import load_workbook
 
-    _check_size(sum(part.file_size for part in archive.infolist()))  # no part can exceed its own
+    _check_size(sum(part.file_size for part in archive.infolist()))  # zipfile enforces these sizes
     book = load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
     filled = [sheet.title for sheet in book.worksheets if any(map(any, sheet.values))]
     return _lines(book[_only(filled, "sheets")].values)
 
 
 def json_table(text: str) -> str:
-    """Return JSON records as CSV, with a line for each line of theirs after a header."""
+    """Convert JSON records to CSV: a header, and then one line for each line of the input."""
     rows: list[dict[str, Any]] = []
     parse = json.JSONDecoder(parse_float=str, parse_int=str).decode  # which keeps the digits
     try:
@@ -105,10 +119,16 @@ def json_table(text: str) -> str:
             parsed = parse(line.strip() or "{}")
             rows += map(_flat, parsed) if isinstance(parsed, list) else [_flat(parsed)]
     except (ValueError, AttributeError, RecursionError):
-        raise InputError(f"line {len(rows) + 1} is not one whole JSON object. Mend it.") from None
+        raise InputError(
+            f"line {len(rows) + 1} is not one whole JSON object. Put each record on a line of its "
+            "own."
+        ) from None
     names = list(dict.fromkeys(chain.from_iterable(rows)))
     if sum(map(bool, rows)) == 1 and any("." in name for name in names):
-        raise InputError("it is one JSON object. Write a record for each row, one to a line.")
+        raise InputError(
+            "it is one JSON object, not a table. Write one record for each row, each on a line "
+            "of its own."
+        )
     return _limited(_lines(chain([names], (map(row.get, names) for row in rows)))).decode()
 
 

@@ -1,4 +1,4 @@
-"""The formats that are recognised by their marks. docs/traces.md names each one's source."""
+"""The file formats that are recognised by their content. docs/traces.md cites their sources."""
 
 import csv
 import re
@@ -14,17 +14,21 @@ PACKET_BITS, MAHIMAHI_ROW_MS, FEWEST_MAHIMAHI_TIMES = 12_000, 200, 15
 
 
 class Format(NamedTuple):
-    """`columns` are patterns. The first that fits any heading picks the columns, in its unit."""
+    """How to recognise and read one file format.
+
+    `columns` maps patterns to units. The first pattern that matches any heading selects the columns
+    to read, and gives their unit. `keys` are defaults for the file's entry in `[traces]`.
+    """
 
     kinds: tuple[str, ...]
     mark: str  # a pattern that is searched for in the start of the file
     columns: Mapping[str, str] = {}
     keys: Mapping[str, Any] = {}
-    tidy: Callable[[str], str] = str  # makes the text a table
+    tidy: Callable[[str], str] = str  # converts the file's text to a plain table
 
 
 def _sysstat(text: str) -> str:
-    """Keep the rows of the CPU reports: the total's if there are any, or else each core's."""
+    """Keep only the CPU rows: those for all cores together if there are any, else each core's."""
     header, host, rows = None, "", dict[int, list[str]]()
     sadf = re.search(r"hostname[^;,\t]*([;,\t])", text[:100_000], re.IGNORECASE)
     for number, line in enumerate(text.split("\n")):
@@ -54,11 +58,14 @@ def _sysstat(text: str) -> str:
 
 
 def _mahimahi(text: str) -> str:
-    """Turn the milliseconds at which packets can be sent into rates. The last is the period."""
+    """Convert Mahimahi's packet times, in ms, to rates. The last time is the trace's length."""
     words = [word.strip('",;') for word in text.split()]
     times = np.array(words if all(map(str.isdecimal, words)) else [], float)
     if not len(times) or (np.diff(times) < 0).any() or not 0 < times[-1] < 1e9:
-        raise InputError("Mahimahi has one whole millisecond on each line, never falling. Mend it.")
+        raise InputError(
+            "a Mahimahi trace must have a whole number of milliseconds on each line, and the "
+            "numbers must never decrease. Correct the file, or choose another format."
+        )
     edges = np.linspace(0, times[-1], max(round(times[-1] / MAHIMAHI_ROW_MS), 1) + 1)
     packets = np.diff(np.searchsorted(times, edges[1:], "right"), prepend=0)
     rows = zip(packets * PACKET_BITS / edges[1] / 1000, edges, strict=False)
@@ -101,9 +108,8 @@ FORMATS = {
         },
     ),
     "mahimahi": Format(("link",), r"\A(\s*+\d++ *+$)++\s*+\Z", {"^rate": "Mbit/s"}, tidy=_mahimahi),
-    "unit-column": Format(
-        ("link", "task"), "(?!)"
-    ),  # marked by a column of units beside the values
+    # This pattern never matches: the format is recognised by a column of units beside the values.
+    "unit-column": Format(("link", "task"), "(?!)"),
     "llm-requests": Format(
         ("task",), r"(context|request|prompt|input|prefill)[ _]?tokens|input_length.*output_length"
     ),
@@ -120,10 +126,12 @@ def format_of(text: str, kind: str, source: Source) -> str:
     name = next(n for n in names if re.search(FORMATS[n].mark, text[:100_000], re.I | re.M))
     if name != "mahimahi" or {".up", ".down"} & {*source.file.suffixes}:
         return name
-    # Whole rates look the same, until one of them falls.
+    # A column of whole-number rates looks the same, but Mahimahi's times never decrease.
     numbers = [float(digits) for digits in re.findall(r"\d+", text[:100_000].rpartition("\n")[0])]
     if numbers != sorted(numbers) or len(set(numbers)) < 4:
         return PLAIN
     if len(set(numbers)) < FEWEST_MAHIMAHI_TIMES:
-        raise Question("its numbers may be rates, or Mahimahi's times", "format", [name, PLAIN])
+        raise Question(
+            "its numbers may be link rates, or Mahimahi's times of packets", "format", [name, PLAIN]
+        )
     return name

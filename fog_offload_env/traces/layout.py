@@ -36,7 +36,7 @@ class Layout(NamedTuple):
     separator: str
     names: list[str]  # one for each column, and empty where it has none
     first_line: int  # of the data, counted from 1
-    skipped_lines: int  # with text, above the header
+    skipped_lines: int  # non-empty lines above the header
     sample: list[list[str]]  # the first rows of data
 
 
@@ -67,7 +67,7 @@ def find_layout(text: str, decimal: str | None) -> Layout:
     with_values = [row.cells for row in rows if any(map(is_value, row.cells))]
     if not with_values:
         raise InputError("it has no rows of numbers. Check that the export finished.")
-    typical = with_values[len(with_values) // 2 :]  # the first half may be details of the export
+    typical = with_values[len(with_values) // 2 :]  # the first half may be the export's metadata
     usual, overall = Counter(map(len, typical)), Counter(len(row.cells) for row in rows)
     width = max(usual, key=lambda count: (usual[count], overall[count]))
     typical = [cells for cells in typical if len(cells) == width]
@@ -81,7 +81,7 @@ def find_layout(text: str, decimal: str | None) -> Layout:
         while start and _is_broken_data(rows[start - 1].cells, rows[start].cells, numeric):
             start -= 1
     above = [row.cells for row in rows[:start]]
-    # Where spaces part the columns, a title has as many cells as it has words.
+    # In a space-separated file, the words of a title can pass for column names.
     is_set_off = above and separator == " " and rows[start].line > rows[start - 1].line + 1
     if is_set_off and not any(TIME_NAME.fullmatch(words_of(cell)) for cell in above[-1]):
         above = []
@@ -111,7 +111,8 @@ def _separator(lines: list[str], decimal: str | None) -> str:
         return "," if _commas_part_columns(lines, decimal) else ";"
     if is_usual(","):
         return ","
-    return " " if is_usual(r"\S +[-+]?\.?\d") else ";"  # one column: any mark that it lacks
+    # With only one column, any separator that the file lacks will do.
+    return " " if is_usual(r"\S +[-+]?\.?\d") else ";"
 
 
 def _commas_part_columns(lines: list[str], decimal: str | None) -> bool:
@@ -126,7 +127,11 @@ def _commas_part_columns(lines: list[str], decimal: str | None) -> bool:
     starts = [int(line.partition(",")[0]) for line in with_comma]
     if len(with_comma) == len(lines) - first > 3 and all(a < b for a, b in pairwise(starts)):
         return True
-    raise Question(f"{with_comma[0]!r} may be one number or two", "decimal", ".,")
+    raise Question(
+        f"{with_comma[0]!r} may be one number or two, since the comma may be a decimal mark",
+        "decimal",
+        ".,",
+    )
 
 
 def _rows(lines: list[str], separator: str) -> list[_Row]:
@@ -150,12 +155,12 @@ def _is_data(cells: list[str], numeric: list[int]) -> bool:
 
 
 def _is_broken_data(cells: list[str], below: list[str], numeric: list[int]) -> bool:
-    """Tell a row with a bad or missing value, which must not pass for the header."""
+    """Return whether this is a data row with a bad or missing value, and not the header."""
     own = [cells[place] for place in numeric if place < len(cells)]
     if cells[0].startswith("# ") or TIME_NAME.fullmatch(words_of(cells[0])):
         return False  # nodes may be named by numbers
     if len(cells) > 1 and set(cells) <= {"", "-"}:
-        return False  # the units of numbers that have none
+        return False  # a row of units, for columns that have no unit
     no_names = all(c.lower() in MISSING or re.fullmatch(r"#\S+[!?]|inf\w*", c) for c in cells)
     has_a_label = any(one == other != "" for one, other in zip(cells[1:], below[1:], strict=False))
     return no_names or has_a_label or (len(own) == len(numeric) and any(map(is_value, own)))

@@ -1,4 +1,4 @@
-"""Traces as arrays, which need their files no more."""
+"""Traces that have been read into arrays, and no longer depend on their files."""
 
 import hashlib
 import math
@@ -20,7 +20,10 @@ ABRUPT_FACTOR = 2
 
 
 def wraps(length: int, num_tasks: int) -> bool:
-    """Tell a trace that is too short for seeds to get different windows without going round."""
+    """Return whether a trace is so short that episodes must wrap around its end.
+
+    Without wrapping, different seeds would get nearly the same window of such a trace.
+    """
     return length < 2 * num_tasks
 
 
@@ -29,12 +32,12 @@ def in_mean_gaps(times: Floats) -> Floats:
 
 
 class Series(NamedTuple):
-    """Each value holds from its slot until the next one's. The first slot is 0."""
+    """A step function: each value holds from its slot until the next slot. The first slot is 0."""
 
     slots: NDArray[np.int64]
     values: Floats
     length: int
-    relative: bool = False  # a share of the node's drawn CPU, and not a CPU
+    relative: bool = False  # the values are shares of the node's drawn CPU, not absolute speeds
 
     @property
     def durations(self) -> NDArray[np.int64]:
@@ -69,7 +72,7 @@ class Traces:
     sizes: TaskColumn | None
     complexities: TaskColumn | None
     arrivals: Floats | None = None  # each task's time from the first, in units of the mean gap
-    training_share: float = 0.0  # the start of each trace, which evaluation seeds never see
+    training_share: float = 0.0  # the leading share of each trace, hidden from evaluation seeds
 
     @cached_property
     def digest(self) -> str:
@@ -84,12 +87,15 @@ class Traces:
             content.update(b"training %r" % self.training_share)
         return content.hexdigest()[:16]
 
+    @property
+    def num_tasks(self) -> int:
+        return len(self.sizes.values) if self.sizes else 0
+
     def description(self) -> dict[str, Any]:
-        tasks = len(self.sizes.values) if self.sizes else 0
         return {
             "cpu": len(self.cpu),
             "links": len(self.links),
-            "tasks": tasks,
+            "tasks": self.num_tasks,
             "digest": self.digest,
         }
 
@@ -105,17 +111,20 @@ class Traces:
 
     @cached_property
     def parts(self) -> "tuple[Traces, Traces]":
-        """What evaluation seeds draw from, and what training and tuning seeds do."""
+        """The part of the traces for evaluation seeds, and the part for training and tuning."""
         return (self._part(False), self._part(True)) if self.training_share else (self, self)
 
     def _part(self, training: bool) -> "Traces":
         def span(length: int) -> tuple[int, int]:
             if not 0 < (cut := round(self.training_share * length)) < length:
-                raise InputError("A trace is too short to split. Leave out training_share.")
+                raise InputError(
+                    "A trace is too short to split into a training part and an evaluation part. "
+                    "Leave out training_share, or use a longer trace."
+                )
             return (0, cut) if training else (cut, length)
 
         cpu, links = (tuple(s.part(*span(s.length)) for s in own) for own in (self.cpu, self.links))
-        rows = slice(*span(len(self.sizes.values))) if self.sizes else slice(0)
+        rows = slice(*span(self.num_tasks)) if self.sizes else slice(0)
         # The means stay those of the whole, so that both parts are scaled alike.
         tasks = [
             one and one._replace(values=one.values[rows]) for one in (self.sizes, self.complexities)
@@ -131,14 +140,14 @@ class Traces:
         return times
 
     def most_within(self, span: float) -> int:
-        """Return the most tasks that arrive within this many mean gaps."""
+        """Return the largest number of tasks that arrive within `span` mean gaps."""
         return max(_most_within(part, span) for part in self.parts)
 
     def longest_span(self, count: int) -> float:
-        """Return the most mean gaps that this many successive tasks take."""
+        """Return the longest time, in mean gaps, that `count` successive tasks take to arrive."""
         spans = []
         for part in self.parts:
-            rows = np.arange(len(part.sizes.values) if part.sizes else 0)
+            rows = np.arange(part.num_tasks)
             spans.append((part.times_of(rows + count) - part.times_of(rows)).max())
         return float(max(spans))
 

@@ -1,4 +1,4 @@
-"""Splitting a table that has a row for each machine and time, so that no two series are joined."""
+"""Splitting a table with a row for each machine and time into one series for each machine."""
 
 import re
 from collections.abc import Iterable
@@ -18,7 +18,7 @@ MACHINE = (
     r"^(name|series|(machine|host|node|vm|instance|server|device|container|pod|worker|helper|peer"
     r"|interface|iface) ?(id|name|no|nr|index)?|link (id|name))$"
 )
-_CALENDAR = r"^(sec|min|hour|day|week|dow|month)"  # these come round too
+_CALENDAR = r"^(sec|min|hour|day|week|dow|month)"  # these repeat in a cycle, as machine ids do
 _ADDRESS = re.compile(r"(?!\d+(\.\d{3}){3}$)\d+(\.\d+){3}(:\d+)?")
 
 Names = tuple[Integers, list[str]]  # each row's name as a number, and the names
@@ -48,14 +48,14 @@ def label_places(table: Table, taken: list[int]) -> list[int]:
 
 
 def _takes_turns(cells: list[str]) -> bool:
-    """Tell whether the same few whole numbers come round again and again, as polled ids do."""
+    """Return whether a few whole numbers repeat in a cycle, as the ids of polled machines do."""
     count = len(set(cells))
     is_cycle = 1 < count <= len(cells) / 3 and cells[count:] == cells[:-count]
     return is_cycle and all(map(str.isdigit, cells))
 
 
 def _names_in(cells: "pd.Series[str]") -> Names:
-    """Their case and their form in Unicode do not matter."""
+    """Number the distinct names in a column, ignoring letter case and Unicode form."""
     codes, texts = pd.factorize(cells.to_numpy(object))
     tidy = [re.sub(r"\x1b\[[\d;]*\w|\ufffd", "", text).strip().rstrip(".") for text in texts]
     same, _ = pd.factorize(np.array([*map(folded, tidy)], object))
@@ -106,7 +106,11 @@ def machine_places(table: Table, given: list[int], labels: list[int], repeats: b
     line = table[others[0]].index[int((found[others[0]][0] > 0).argmax())]
     doubt = f"column {table.labels(others[0])} changes{' and the time repeats' * repeats}"
     if any(map(names_measures, others)):
-        raise table.error(f"{doubt}, and names what is measured. Keep the rows of one kind.", line)
+        raise table.error(
+            f"{doubt}. It seems to name what each row measures, so the file mixes several kinds "
+            "of measurement. Keep only the rows of one kind.",
+            line,
+        )
     answers: list[object] = [[*map(table.reference, keys + others)]]
     if not (repeats or given or table.holds(others[0])):
         answers.append([*map(table.reference, keys)] or NO_COLUMN)
@@ -118,17 +122,23 @@ def rows_by_machine(table: Table, places: list[int], source: SeriesSource) -> di
     codes, names = _joined(_names_in(table[place]) for place in places)
     if "" in names and any(names):
         cells = table[places[0]]
-        table.refuse(cells.str.strip() == "", cells, "names no machine. Fill it.")
+        table.refuse(
+            cells.str.strip() == "", cells, "names no machine. Fill in the machine's name."
+        )
     counts = np.bincount(codes)
     rows = dict(
         zip(names, np.split(np.argsort(codes, kind="stable"), counts.cumsum()), strict=False)
     )
     if counts.min() == 1 and counts.max() > 4:
-        table.notes.append(f"{names[counts.argmin()]!r} has only one row. Check that name.")
+        table.notes.append(
+            f"{names[counts.argmin()]!r} has only one row. Check whether that name is misspelt."
+        )
     wanted = [str(name) for name in source.machines or rows]
     for name in (name for name in wanted if name not in rows):
         raise table.error(unknown_name("machine", name, names)[:2000])
     if len(wanted) > MAX_NODES:
-        doubt = f"it has {len(rows):,} machines, and a scenario may have {MAX_NODES:,} of them"
+        doubt = (
+            f"it has {len(rows):,} machines, and a scenario can use at most {MAX_NODES:,} of them"
+        )
         raise table.ask(doubt, "machines", [wanted[:10]])
     return {name: rows[name] for name in wanted}

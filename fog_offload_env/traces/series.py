@@ -22,9 +22,9 @@ FEWEST_STEPS_TO_JUDGE = 10
 
 
 class SeriesFile(NamedTuple):
-    """Each list has an item for each of the file's series."""
+    """A CPU or link file. `names`, `times` and `columns` have one item for each series."""
 
-    source: SeriesSource  # with all that was chosen filled in
+    source: SeriesSource  # with every detected option filled in
     names: list[str | int]  # of its column or its machine
     times: list[Floats]  # in seconds from the file's first row, or in rows
     columns: list[Floats]  # in the file's unit, with NaN where a value is missing
@@ -48,7 +48,7 @@ class SeriesFile(NamedTuple):
         return int(max(end, last + 1))
 
     def series(self, times: Floats, values: Floats, relative: bool = False) -> Series:
-        """Put one column on the slots. A gap keeps the value before it."""
+        """Map one column's times to slots. Where a value is missing, the previous one holds."""
         present = ~np.isnan(values)
         slots, values = self._slots(times[present]), values[present]
         slots[0] = 0
@@ -58,13 +58,13 @@ class SeriesFile(NamedTuple):
         return Series(slots[moved], values[moved], self.length, relative)
 
     def _slots(self, times: Floats) -> np.ndarray:
-        # Rounded twice, so that a time halfway between slots goes one way in any unit.
+        # Rounded twice, so that a time halfway between two slots gets the same one in any unit.
         exact = np.round(times / self.step * self.slots_per_step, 4)
         return np.floor(exact + 0.5).astype(np.int64)
 
 
 def read_series_files(sources: Sequence[SeriesSource], kind: str) -> list[SeriesFile]:
-    """Read files of one kind. Those with times share a clock, unless they bring their own."""
+    """Read files of one kind. Files with times share a time scale, unless they set their own."""
     files = [_read(source, kind) for source in sources]
     steps = sorted(file.step for file in files if file.is_timed)
     return [_with_clock(file, steps[len(steps) // 2] if steps else 1.0) for file in files]
@@ -79,11 +79,14 @@ def _with_clock(file: SeriesFile, usual_step: float) -> SeriesFile:
         clock = {"seconds_per_slot": seconds, "slots_per_row": None}
     elif source.seconds_per_slot:
         raise InputError(
-            f"{source.file} has no times to count seconds by. Use {how_to_give('slots_per_row')}."
+            f"{source.file} has no times to count seconds by, so seconds_per_slot does not apply. "
+            f"Use {how_to_give('slots_per_row')} instead."
         )
     file = file._replace(source=source.model_copy(update=clock))
     if (file.end / file.step + 1) * file.slots_per_step > MOST:
-        raise InputError(f"{source.file} would last over {MOST:g} slots. Check its times.")
+        raise InputError(
+            f"{source.file} would last over {MOST:g} slots. Check its times and their unit."
+        )
     return file
 
 
@@ -98,7 +101,10 @@ def _read(source: SeriesSource, kind: str) -> SeriesFile:
         columns.refuse_matrix(table)
     time, unit = time_places(table, source, places + keys), source.unit
     if both := set(places) & set(time):
-        raise table.error(f"column {table.labels(*both)} is the time. Name another one to read.")
+        raise table.error(
+            f"column {table.labels(*both)} is the time column. Choose another column to read the "
+            "measurements from."
+        )
     labels = machines.label_places(table, time + places) if looks_for_machines else []
     if not places:
         numbered = [place for place in labels if table.holds(place)]
@@ -118,7 +124,12 @@ def _read(source: SeriesSource, kind: str) -> SeriesFile:
     repeats = times is not None and not times.is_unique
     if keys := machines.machine_places(table, keys, labels, repeats):
         if places[1:]:
-            raise table.ask("only one column can be read of each machine", "column", references)
+            raise table.ask(
+                "it has several columns of measurements, and only one column can be read for "
+                "each machine",
+                "column",
+                references,
+            )
         rows = machines.rows_by_machine(table, keys, source)
         series = [(name or references[0], values[0], own) for name, own in rows.items()]
         chosen["machine_column"] = [table.reference(place) for place in keys]
@@ -134,7 +145,10 @@ def _on_one_clock(
     series: list[tuple[Any, Floats, np.ndarray]],
     times: "pd.Series[float] | None",
 ) -> SeriesFile:
-    """Each series comes as its name, a whole column, and its own rows in that."""
+    """Put a file's series on one time axis.
+
+    Each item of `series` is a name, a whole column, and the rows of it that belong to that series.
+    """
     names, moments, values, remarks = [], [], [], set()
     is_long = len(series) > len(source.column) or bool(source.machines)
     for name, column, rows in series:
@@ -149,13 +163,13 @@ def _on_one_clock(
         values.append(column[rows])
         remarks |= flaws
     if not names:
-        raise table.error("these machines have no values. Choose others.")
+        raise table.error("the chosen machines have no values. Choose other machines.")
     start = min(own[0] for own in moments)
     moments = [own - start for own in moments]
     steps = np.concatenate([np.diff(own) for own in (moments if is_long else moments[:1])])
     step = float(f"{np.median(steps[steps > 0]):.6g}") if steps.any() else 1.0
     if len(steps) >= FEWEST_STEPS_TO_JUDGE and steps.max() > steps.sum() / 2:
-        remarks.add("One gap is most of the trace. Check the times.")
+        remarks.add("One gap between two rows takes up most of the trace. Check the times.")
     end = max(own[-1] for own in moments)
     return SeriesFile(
         source, names, moments, values, step, end, table.findings()[1] + sorted(remarks)
@@ -183,13 +197,16 @@ def _values(
             table.notes.append(f"Each row of column {cells.name} was read in its own unit.")
         elif stated not in (None, unit) and (stated, unit) != ("%", units.IDLE):
             table.notes.append(f"Column {cells.name} says {stated}, and {unit} was given.")
-        table.refuse(values < 0, cells, "is negative. Mend it, or leave it empty.")
-        table.refuse(values > MOST, cells, f"is over {MOST:g}. Mend it, or leave it empty.")
+        table.refuse(values < 0, cells, "is negative. Correct the value, or leave the cell empty.")
+        table.refuse(
+            values > MOST, cells, f"is over {MOST:g}. Correct the value, or leave the cell empty."
+        )
         if unit in units.UTILISATION:
             table.refuse(
                 values / cores > columns.MAX_PER_CENT / 100 / units.UTILISATION[unit] + 1e-9,
                 cells,
-                f"is more than a whole node, in the unit {unit}. Mend it, or if it counts each "
-                f"core as a whole, give their number with {table.option('cores')}.",
+                f"is more than a whole node can use, in the unit {unit}. Correct the value. Or, "
+                "if the file counts each busy core as 100%, give the number of cores with "
+                f"{table.option('cores')}.",
             )
     return [np.asarray(one.values, np.float64) for one in numbers.values()], unit

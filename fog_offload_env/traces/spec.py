@@ -1,4 +1,4 @@
-"""The `[traces]` table: which files to read, and what cannot be told from them."""
+"""The `[traces]` table: which files to read, and the options that cannot be detected."""
 
 import glob
 import os
@@ -14,7 +14,7 @@ from fog_offload_env.support.validation import MAX_NODES, Positive, Real, valida
 from fog_offload_env.traces import units
 
 NO_COLUMN = "none"
-PLAIN, ANY = "table", "auto"  # as formats: none of the known ones, and whichever is recognised
+PLAIN, ANY = "table", "auto"  # values of `format`: a plain table, and automatic detection
 
 
 def _one_of(known: Collection[str]) -> AfterValidator:
@@ -51,12 +51,12 @@ class Source(BaseModel, frozen=True):
 
     @property
     def is_settled(self) -> bool:
-        """Whether this is a plain table as `trace` writes its entry, with nothing left to tell."""
+        """Whether this is a plain table with every option given, as `trace` writes its entry."""
         return False
 
 
 class SeriesSource(Source, frozen=True):
-    """A file with a column, or a name in `machine_column`, for each of one or more nodes."""
+    """A file with measurements of one or more nodes, by column or by name in `machine_column`."""
 
     column: Annotated[list[Column], BeforeValidator(_as_list)] = []
     unit: str | None = None
@@ -119,7 +119,7 @@ class Spec(NamedTuple):
 
 
 class Question(InputError):
-    """A file leaves something open, which a key would settle with one of these answers."""
+    """An ambiguity in a file, which the user settles by setting `key` to one of `answers`."""
 
     def __init__(self, text: str, key: str = "", answers: Sequence[object] = ()) -> None:
         super().__init__(text)
@@ -143,7 +143,9 @@ def checked_spec(table: object, folder: Path = Path()) -> Spec:
     if not (cpu or links or tasks):
         raise InputError("There is no trace to read. Give files for cpu, links or tasks.")
     if len(tasks) > 1:
-        raise InputError(f"The tasks come from one file, and this names {len(tasks)}. Keep one.")
+        raise InputError(
+            f"The tasks must come from one file, but {len(tasks)} files were given. Keep one."
+        )
     if max(len(cpu), len(links)) > MAX_NODES:
         raise InputError(f"There are more files than the limit of {MAX_NODES:,} nodes. Give fewer.")
     shared = given.floor, given.link_scale, given.training_share
@@ -151,7 +153,7 @@ def checked_spec(table: object, folder: Path = Path()) -> Spec:
 
 
 def how_to_give(key: str, kind: str = "") -> str:
-    """Word an option for both of its homes: the command line and the table."""
+    """Return an option's name both as a command-line flag and as a key of `[traces]`."""
     return f"--{f'{kind} {key}'.strip().replace(' ', '-').replace('_', '-')} ({key} in [traces])"
 
 

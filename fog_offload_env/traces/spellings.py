@@ -1,4 +1,4 @@
-"""Reading a date and a clock, however they are spelled."""
+"""Parsing dates and times of day in their many notations and languages."""
 
 import re
 from datetime import date
@@ -32,10 +32,14 @@ _CLOCK = re.compile(
 
 @lru_cache(maxsize=256)
 def moment(cell: str, day_first: bool) -> tuple[int, str]:
-    """Return microseconds and the name of a zone whose offset is unknown, or raise a ValueError."""
+    """Parse a timestamp as microseconds, or raise a `ValueError`.
+
+    Also return the name of its time zone if it has one without an offset, or else an empty string.
+    """
     if digits := DIGITS_ONLY.fullmatch(cell):
         cell = "{}-{}-{} {}:{}:{}".format(*digits.groups("00")) + (digits[7] or "")
-    if cell[-6:-5] == cell[-3:-2] == ":" and "00" < cell[-2:] < "60":  # a minute is read only once
+    # Many rows share a minute, which is then parsed only once.
+    if cell[-6:-5] == cell[-3:-2] == ":" and "00" < cell[-2:] < "60":
         start, zone = moment(f"{cell[:-2]}00", day_first)
         return start + 1_000_000 * int(cell[-2:]), zone
     if not (clock := _CLOCK.search(cell)):

@@ -28,13 +28,14 @@ _TOTAL = re.compile(
     r":? *",
     re.IGNORECASE,
 )
-_OF_ONE_KIND = re.compile("column|unit|time_|machine")  # keys whose options start with their kind
+# The command-line flags of these keys start with the kind of file, as in --cpu-unit.
+_OF_ONE_KIND = re.compile("column|unit|time_|machine")
 
 
 class Table:
-    """Columns are known by their place, from 0. `notes` gathers what the user should be told."""
+    """A trace file. A column's `place` is its index from 0. `notes` has remarks for the user."""
 
-    lacks_dates = False  # whether its times are those of a clock alone
+    lacks_dates = False  # whether its times are times of day, with no date
     marks_shown: set[str | None] | None = None  # the decimal marks of its first rows
 
     def __init__(self, source: Source, kind: str) -> None:
@@ -69,7 +70,10 @@ class Table:
         """Return the format, unless that is the plain one, and all the notes."""
         if self.format == PLAIN:
             return None, self.notes
-        return self.format, [f"The format is {self.format}. --format names another.", *self.notes]
+        return self.format, [
+            f"The format is {self.format}. Use --format to choose another.",
+            *self.notes,
+        ]
 
     def note_unused(self, places: Sequence[int]) -> None:
         if places:
@@ -82,7 +86,7 @@ class Table:
         return how_to_give(key, self.kind if _OF_ONE_KIND.match(key) else "")
 
     def ask(self, doubt: str, key: str, answers: Sequence[object], line: object = None) -> Question:
-        """Return an error that shows the columns, and knows the option that settles the doubt."""
+        """Return an error that states the `doubt`, names the option `key` and shows the columns."""
         text = f"{self.error(doubt, line)}. Say which it is with {self.option(key)}."
         for place, name in enumerate(self.names[:MAX_SHOWN]):
             cells = ", ".join(abridged(cell, 30) for cell in self.sample(place)[:3])
@@ -100,7 +104,7 @@ class Table:
         return ", ".join(shown[:MAX_SHOWN]) + ", ..." * (len(shown) > MAX_SHOWN)
 
     def reference(self, place: int) -> Column:
-        """Return what `place_of` takes back."""
+        """Return the column's name if that is unique, or else its position counted from 1."""
         name = self.names[place]
         return name if name.lower() not in MISSING and self.names.count(name) == 1 else place + 1
 
@@ -110,7 +114,10 @@ class Table:
         for form in forms if isinstance(column, str) else ():
             places = [p for p in everywhere if form(self.names[p]) == form(str(column)) != ""]
             if len(places) > 1:
-                raise self.error(f"{column!r} fits {self.labels(*places)}. Give a position.")
+                raise self.error(
+                    f"the name {column!r} fits several columns: {self.labels(*places)}. Give a "
+                    "position instead, counted from 1."
+                )
             if places:
                 return places[0]
         if str(column) in (str(place + 1) for place in everywhere):
@@ -118,7 +125,7 @@ class Table:
         raise self.error(f"it has no column {column!r}. Choose from: {self.labels(*everywhere)}.")
 
     def named(self, pattern: str, places: Iterable[int] | None = None) -> list[int]:
-        """Return those of these columns, or of all, whose headings' words have a pattern."""
+        """Return the columns, among `places` or among all, whose headings match a pattern."""
         places = range(len(self.names)) if places is None else places
         return [place for place in places if re.search(pattern, words_of(self.names[place]))]
 
@@ -127,7 +134,7 @@ class Table:
         return [row[place] for row in self.rows if row[place].lower() not in MISSING]
 
     def holds(self, place: int, pattern: re.Pattern[str] = NUMBER) -> bool:
-        """Tell whether the column is of this kind, a few broken cells aside."""
+        """Return whether at least half of the column's first cells match the pattern."""
         cells = self.sample(place)
         return 2 * sum(bool(pattern.fullmatch(cell)) for cell in cells) >= max(len(cells), 1)
 
@@ -141,7 +148,9 @@ class Table:
         if not (new := sorted(set(places) - set(self._read))):
             return
         if self._body.count(b"\n") * len(new) > MAX_VALUES:
-            raise self.error(f"it has over {MAX_VALUES:,} values to read. Keep a part of it.")
+            raise self.error(
+                f"it has over {MAX_VALUES:,} values to read. Use fewer rows or fewer columns."
+            )
         text = io.TextIOWrapper(io.BytesIO(self._body), "utf-8", newline="\n")
         reader = csv.reader(text, delimiter=self.separator, skipinitialspace=True)
         pick, width = itemgetter(*new, 0), len(self.names)
@@ -157,7 +166,7 @@ class Table:
                         raise csv.Error
                     if len(row) != width and (len(row) < width or "".join(row[width:]).strip()):
                         cause = f"it has {len(row)} field(s), and the table has {width}."
-                        raise self.error(f"{cause} Mend or remove the line.", line)
+                        raise self.error(f"{cause} Correct or remove the line.", line)
                     lines.append(line)
                     cells += pick(row)
                     last.append(row)
@@ -178,7 +187,7 @@ def folded(name: str) -> str:
 
 
 def _likeliest_text(raw: bytes, source: Source) -> str:
-    """Return the likeliest reading in which the names of the wanted columns occur."""
+    """Decode the file, in the likeliest encoding in which the given column names occur."""
     texts = texts_of(raw)
     given = [*getattr(source, "column", ()), *dict(source).values()]
     names = [folded(name) for name in given if isinstance(name, str) and not name.isascii()]

@@ -15,13 +15,13 @@ from fog_offload_env.traces.table import Table
 from fog_offload_env.traces.times import past_midnight, read_times, time_places
 from fog_offload_env.world import Floats
 
-# With these bounds, a column that is scaled to its mean stays within a world's.
+# These bounds keep a column within a world's limits after it has been scaled to its mean.
 LEAST_VALUE, MOST_VALUE = 1e-9, 1e12
 _KNOWN = {"size": units.SIZE, "complexity": units.COMPLEXITY}
 
 
 class TaskFile(NamedTuple):
-    source: TaskSource  # with all that was chosen filled in
+    source: TaskSource  # with every detected option filled in
     sizes: TaskColumn
     complexities: TaskColumn | None
     rows: int
@@ -36,14 +36,18 @@ def read_task_file(source: TaskSource) -> TaskFile:
     table.load([*time, *places.values(), *unit_column(table, places["size"], units.SIZE)])
     for place in time:  # a row without a time is a sum or a remark
         untimed = ~table[place].str.contains(r"\d")
-        table.refuse(untimed, table[place], "is not a time. Mend or remove the line.")
+        table.refuse(untimed, table[place], "is not a time. Correct or remove the line.")
     chosen: dict[str, Any] = {"complexity_column": NO_COLUMN}
     frame = pd.DataFrame()
     for role, place in places.items():
         (values, suffix, is_by_row), cells = read_numbers(table, place, _KNOWN[role]), table[place]
-        table.refuse(values < 0, cells, "is negative. Mend or remove the line.")
+        table.refuse(values < 0, cells, "is negative. Correct or remove the line.")
         outside = (values > MOST_VALUE) | values.between(0, LEAST_VALUE, "neither")
-        table.refuse(outside, cells, f"is outside {LEAST_VALUE:g} to {MOST_VALUE:g}. Mend it.")
+        table.refuse(
+            outside,
+            cells,
+            f"is outside the range from {LEAST_VALUE:g} to {MOST_VALUE:g}. Correct the value.",
+        )
         refuse_sum(table, cells, values)
         unit = getattr(source, f"{role}_unit")
         if not unit or (is_by_row and unit != units.RELATIVE):
@@ -52,7 +56,10 @@ def read_task_file(source: TaskSource) -> TaskFile:
         chosen |= {f"{role}_column": table.reference(place), f"{role}_unit": unit}
     usable = (frame > 0).all(axis=1)
     if not usable.any():
-        raise table.error(f"no row has values above 0 in {table.labels(*places.values())}.")
+        raise table.error(
+            f"no row has values above 0 in {table.labels(*places.values())}. Check that the right "
+            "columns are read."
+        )
     if not usable.all():
         table.notes.append(
             f"Left out {(~usable).sum():,} row(s) with a zero or missing value, the first on "
@@ -62,7 +69,9 @@ def read_task_file(source: TaskSource) -> TaskFile:
     if source.arrivals:
         if not time:
             answers = [*map(table.reference, numeric_places(table, list(places.values())))]
-            raise table.ask("no column plainly holds the arrival times", "time_column", answers)
+            raise table.ask(
+                "cannot tell which column holds the arrival times", "time_column", answers
+            )
         times, keys = read_times(table, time, source)
         frame["time"] = past_midnight(table, times, np.flatnonzero(usable))
         if frame["time"].nunique() < 2:
@@ -109,7 +118,9 @@ def _unit(table: Table, place: int, suffix: str, role: str) -> str:
     unit, label = stated_unit(table, place, suffix, units.SIZE), table.labels(place)
     is_grouped = all(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}( ?B)?", c) for c in table.sample(place))
     if unit == "B" and is_grouped and not table.decimal:  # bytes seldom have fractions
-        raise table.ask(f"column {label} may have decimals or thousands", "decimal", ".,")
+        raise table.ask(
+            f"the dots in column {label} may separate decimals or thousands", "decimal", ".,"
+        )
     if unit in ("KB", "MB") and {"Kb", "Mb"} & {suffix, table.names[place].rstrip("])")[-2:]}:
         raise table.ask(f"column {label} may be in bits or bytes", "size_unit", [unit, "relative"])
     return unit or units.RELATIVE

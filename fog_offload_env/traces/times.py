@@ -23,9 +23,10 @@ _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
 
 
 def time_places(table: Table, source: Source, taken: list[int] | None = None) -> list[int]:
-    """Return no column, one, or a date's and a clock's.
+    """Return the time columns: none, one, or a date column and a time-of-day column.
 
-    With `taken`, the columns that are something else, a column of rising numbers is considered.
+    `taken` lists the columns that are known to hold something else. If it is given, any other
+    column of rising numbers may be the time too.
     """
     if source.time_column == NO_COLUMN:
         return []
@@ -82,15 +83,16 @@ def read_times(
         table.lacks_dates = bool(_CLOCK.fullmatch(cells.iloc[0].strip()))
         return pd.Series((moments - moments.min()) / 1e6, cells.index), keys
     values, suffix, _ = read_numbers(table, places[0])
-    table.refuse(values.isna(), cells, "is not a time. Mend or remove the line.")
+    table.refuse(values.isna(), cells, "is not a time. Correct or remove the line.")
     unit = source.time_unit or units.unit_named(suffix, units.TIME)
     if not (unit := unit or units.unit_in_name(table.names[places[0]], units.TIME)):
         low, high = UNIX_SECONDS
         fitting = (u for u in ("ms", "us", "ns") if low < values.min() * units.TIME[u] < high)
         unit = next(fitting, "s")
-        if table.kind != "task":  # whose times are scaled, whatever their unit
+        if table.kind != "task":  # task times are rescaled, so their unit does not matter
             table.notes.append(
-                f"The times were taken as {unit}. {table.option('time_unit')} sets it."
+                f"The times were taken as {unit}. Use {table.option('time_unit')} to set another "
+                "unit."
             )
     return (values - values.min()) * units.TIME[unit], keys | {"time_unit": unit}
 
@@ -113,7 +115,9 @@ def _microseconds(table: Table, cells: "pd.Series[str]", day_first: bool) -> np.
     other = pd.Series(np.array(zones)[codes] != zones[0], cells.index)
     table.refuse(other, cells, "changes the time zone. Write each zone as an offset, like +01:00.")
     if zones[0]:
-        table.notes.append(f"Every time is in the zone {zones[0]}, so that name was passed over.")
+        table.notes.append(
+            f"Every time is in the zone {zones[0]}, so the name of the zone was ignored."
+        )
     return np.array(moments)[codes]
 
 
@@ -137,7 +141,10 @@ def _date_order(table: Table, cells: "pd.Series[str]") -> str | None:
 
 
 def past_midnight(table: Table, times: "pd.Series[float]", rows: Integers) -> Floats:
-    """Return one series' times. A clock without a date that falls by half a day is in the next."""
+    """Return one series' times.
+
+    If the file has no dates, a time that falls by over half a day is taken to be on the next day.
+    """
     seconds = np.asarray(times, np.float64)[rows]
     days = (np.diff(seconds, prepend=seconds[0]) < -DAY / 2).cumsum()
     return seconds + DAY * days if table.lacks_dates else seconds
@@ -146,7 +153,7 @@ def past_midnight(table: Table, times: "pd.Series[float]", rows: Integers) -> Fl
 def in_order_of_time(
     table: Table, times: "pd.Series[float]", values: Floats, rows: Integers, is_named: bool
 ) -> tuple[Integers, Floats, set[str]]:
-    """Return one series' rows and times, oldest first, and the small flaws that were passed."""
+    """Return one series' rows and times, oldest first, and notes on any flaws in the times."""
     seconds, flaws = past_midnight(table, times, rows), set()
     if (np.diff(seconds) < 0).sum() > (np.diff(seconds) > 0).sum():  # newest first
         rows, seconds = rows[::-1], seconds[::-1]
@@ -164,8 +171,9 @@ def in_order_of_time(
     differing = again & (np.diff(np.nan_to_num(values[rows])) != 0)
     if len(set(seconds[1:][differing])) > len(set(seconds)) / 2 or differing.sum() > len(rows) / 2:
         raise table.error(
-            "its time repeats with another value, as most do, so it holds several series. Name the "
-            f"column that tells them apart with {table.option('machine_column')}, or keep one.",
+            "most of its times repeat with different values, so it seems to hold several series. "
+            f"Name the column that tells them apart with {table.option('machine_column')}, or "
+            "keep only one series in the file.",
             times.index[rows[differing.argmax() + 1]],
         )
     if again.any():

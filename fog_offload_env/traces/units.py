@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection
 
-# What one of each is worth: a share of the node, a CPU, Mbit/s, KB and seconds.
+# Factors to the internal units: a share of the node, a CPU, Mbit/s, KB and seconds.
 IDLE = "idle%"  # the share that is left, and not the one in use
 UTILISATION = {"%": 0.01, "fraction": 1.0, IDLE: 0.01}
 SPEED = {"speed": 1.0, "GHz": 1.0, "MHz": 1e-3, "MIPS": 1e-3}
@@ -52,7 +52,7 @@ def unit_in_name(name: str, units: Collection[str]) -> str | None:
     name = unicodedata.normalize("NFKC", name)
     words = re.findall(r"%|[a-zA-Zμ\d/]+", name)
     endings = [" ".join(words[start:]) for start in range(len(words))]
-    # A last single letter more often tells nodes apart, as in `node_b`, than names a unit.
+    # A final single letter is more often a node's name, as in `node_b`, than a unit.
     rest = [text for text in [*endings, *words] if len(text) > 1 or text in "%s"]
     named = (unit_named(text, units) for text in [*_BRACKETS.findall(name), *rest])
     found = [unit for unit in named if unit]
