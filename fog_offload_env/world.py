@@ -23,7 +23,7 @@ PERIODIC: Integers = np.zeros(0, np.int64)  # stands for the births 0, 1, 2 and 
 
 
 class Device(NamedTuple):
-    """What a further user has for itself: its tasks, its task node and its links."""
+    """What each user after the first has of its own: its tasks, its task node and its links."""
 
     sizes: Floats
     complexities: Floats
@@ -35,7 +35,7 @@ class Device(NamedTuple):
 
 
 class World(NamedTuple):
-    """The world as arrays, as its first user meets it. Records are in order of slot."""
+    """The world as arrays, from the first user's point of view. Records are sorted by slot."""
 
     sizes: Floats
     complexities: Floats
@@ -50,17 +50,15 @@ class World(NamedTuple):
 
     @property
     def num_slots(self) -> int:
-        """The slots up to and including that of the last birth, of any user."""
+        """The number of slots up to and including the one in which the last task is born."""
         return count_slots(self._every_users_births(), len(self.sizes))
 
     @property
     def num_steps(self) -> int:
-        """One user has a step for each task. Several have one for each slot that has a task."""
-        births = self._every_users_births()
-        if not self.other_users or not any(map(len, births)):
+        """One step for each task or, with several users, one for each slot that has a task."""
+        if not self.other_users or not any(map(len, self._every_users_births())):
             return len(self.sizes)
-        every = (own if len(own) else np.arange(len(self.sizes)) for own in births)
-        return len(np.unique(np.concatenate(list(every))))
+        return len(np.unique(np.concatenate([*map(births_of, (self, *self.other_users))])))
 
     def _every_users_births(self) -> list[Integers]:
         return [self.births, *(device.births for device in self.other_users)]
@@ -71,7 +69,7 @@ class World(NamedTuple):
         return Device(*tasks, self.cpu[-1], self.transmission, own, links, self.births)
 
     def of_each_user(self) -> list["World"]:
-        """Return the world as each user meets it: the same helpers, and a device of its own."""
+        """Return the world as each user sees it: the shared helpers, and that user's device."""
         alone = self._replace(other_users=())
         worlds = [alone]
         for device in self.other_users:
@@ -105,12 +103,20 @@ class World(NamedTuple):
 
 
 def count_breakpoints(change_slots: Iterable[int], num_tasks: int) -> int:
-    """`num_tasks` is the number of slots. It keeps its name for callers that give it by name."""
+    """Count the slots within the episode, after slot 0, in which a speed changes.
+
+    `num_tasks` is really the number of slots. It keeps its name for callers that use the keyword.
+    """
     return len({slot for slot in change_slots if 0 < slot < num_tasks})
 
 
 def count_slots(births_of_each_user: Iterable[Sequence[int] | Integers], num_tasks: int) -> int:
     return max(int(own[-1]) + 1 if len(own) else num_tasks for own in births_of_each_user)
+
+
+def births_of(user: World | Device) -> Integers:
+    """Return the slot in which each of a user's tasks is born, with `PERIODIC` written out."""
+    return user.births if len(user.births) else np.arange(len(user.sizes))
 
 
 def unless_periodic(births: Integers) -> Integers:
@@ -122,7 +128,7 @@ def by_slot(records: Records) -> Records:
 
 
 def _columns(parts: World | Device) -> Iterator[tuple[str, np.ndarray]]:
-    """Leave out what is empty, so that a new kind of part changes no earlier world's digest."""
+    """Yield the arrays to hash. Empty ones are skipped, so new fields change no old digest."""
     for name, part in parts._asdict().items():
         if isinstance(part, tuple):
             for device in part:

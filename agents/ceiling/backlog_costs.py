@@ -1,4 +1,4 @@
-"""What a backlog will cost each server, if it goes on picking its best tasks at the prices."""
+"""The profit that a backlog will cost each server, if it keeps picking its best tasks."""
 
 from typing import NamedTuple
 
@@ -13,9 +13,9 @@ SERVER_POINTS, SERVER_POINTS_BESIDE_A_LINK, LINK_POINTS = 32, 16, 8
 
 
 class Costs(NamedTuple):
-    """A table for each row that is worth a look, over the backlogs at that row's birth.
+    """For each placement that can earn its price, a table of costs by the backlogs at its birth.
 
-    A backlog `x` is at `x / (x + typical)` on an axis, so that short ones get the most points.
+    A backlog `x` lies at `x / (x + typical)` on an axis, so that short ones get the most points.
     """
 
     typical: float

@@ -1,4 +1,4 @@
-"""A plan for a world, and a bound that no plan can pass."""
+"""A plan for a world, and an upper bound on the reward of any plan."""
 
 from typing import NamedTuple
 
@@ -6,14 +6,14 @@ import numpy as np
 
 from fog_offload_agents.ceiling.backlog_costs import backlog_costs
 from fog_offload_agents.ceiling.beam import best_plan
-from fog_offload_agents.ceiling.placements import births_of, placements_of
+from fog_offload_agents.ceiling.placements import placements_of
 from fog_offload_agents.ceiling.prices import search_prices
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.dynamics import ROUNDING
-from fog_offload_env.world import Integers, World
+from fog_offload_env.world import Integers, World, births_of
 
 MAX_PLACEMENTS = 10_000_000
-SUMS_ROUNDING = 1e-10  # of a price: far more than the bound's sums can lose
+SUMS_ROUNDING = 1e-10  # relative to a price; far above the rounding error of the bound's sums
 
 
 class Bracket(NamedTuple):
@@ -27,8 +27,8 @@ def too_large(settings: Settings) -> str | None:
         return None
     users = " or num_users" * (settings.num_users > 1)
     return (
-        f"It weighs every task at every node, which makes {count:,} pairs here, and the limit is "
-        f"{MAX_PLACEMENTS:,}. Lower num_tasks or num_nodes{users}."
+        f"It has to consider every task at every node, which makes {count:,} pairs here, and the "
+        f"limit is {MAX_PLACEMENTS:,}. Lower num_tasks or num_nodes{users}."
     )
 
 

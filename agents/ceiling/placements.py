@@ -10,7 +10,7 @@ from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.dynamics import ROUNDING, latency_after, snapped_to_edges
 from fog_offload_env.simulator.start import start_simulation
 from fog_offload_env.simulator.state import Simulation
-from fog_offload_env.world import Floats, Integers, Records, World
+from fog_offload_env.world import Floats, Integers, Records, World, births_of
 
 BACKGROUND = -1  # in place of a task's number: a helper's own task, which it cannot refuse
 NO_LINK = -1
@@ -61,11 +61,12 @@ class Ending(NamedTuple):
 
 @kernel
 def ending(rules: Rules, row: Any, server_backlog: float, link_backlog: float) -> Ending:
-    """Place a task behind these backlogs.
+    """Return how a task ends if it is placed behind these backlogs.
 
-    The bound rests on this: longer backlogs never shorten those that the task leaves, and never
-    raise `reward_limit`, which is at least the reward. The reward itself can rise, since a task
-    that starts later may spend less energy before it fails or on a node that has sped up.
+    The bound relies on monotonicity: longer backlogs never shorten the backlogs that the task
+    leaves, and never raise `reward_limit`, which is at least the reward. The reward itself can
+    rise, since a task that starts later may use less energy, by failing or on a node that has sped
+    up.
     """
     deadline, born, change = rules.deadline, row["born"], row["next_change"]
     link_wait = link_backlog if row["link"] != NO_LINK else 0.0
@@ -127,10 +128,6 @@ def placements_of(settings: Settings, world: World) -> Placements:
     hopes = np.empty(len(rows))
     _fill_limits(rules, rows, hopes)
     return Placements(rules, rows, np.cumsum([0, *map(len, parts)]), hopes, num_links)
-
-
-def births_of(user: World) -> Integers:
-    return user.births if len(user.births) else np.arange(len(user.sizes))
 
 
 def _of_user(settings: Settings, own: World, user: int, node: int) -> Records:

@@ -29,9 +29,9 @@ class Pricing(NamedTuple):
 def search_prices(
     placements: Placements, by_birth: Integers, steps: int, exact_steps: int
 ) -> Pricing:
-    """Raise the price of a task that several servers want, and lower that of one that none does.
+    """Raise the price of a task that several servers want, and lower it if no server wants it.
 
-    `by_birth` lists the tasks in order of time. The last `exact_steps` each give a bound.
+    `by_birth` lists the tasks in order of time. The last `exact_steps` steps each give a bound.
     """
     rules, tasks = placements.rules, placements.rows["task"].copy()
     highest, own = np.full(len(by_birth), -np.inf), tasks != BACKGROUND

@@ -1,8 +1,9 @@
-"""The upper bound: each server picks its own best tasks, and pays a price for each.
+"""The upper bound, by Lagrangian relaxation: each server picks tasks, and pays their prices.
 
-Any schedule gives each task to one server, so its reward is the sum of all the prices plus each
-server's rewards less the prices of its tasks. No server can make more than its best pick does.
-So the prices plus the best picks bound every schedule, whatever the prices are.
+Any schedule gives each task to one server. Its reward therefore equals the sum of all the prices
+plus each server's profit, which is the rewards of its tasks minus their prices. No server's profit
+can exceed that of its best pick of tasks. So, for any prices, their sum plus the best profits is an
+upper bound on the reward of every schedule.
 """
 
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from fog_offload_agents.ceiling.placements import BACKGROUND, Placements, Rules,
 from fog_offload_agents.kernels.compiled import kernel
 from fog_offload_env.world import Floats, Integers, Records
 
-# One way for a server to have picked so far. `last` is a row of the trail, or -1.
+# One possible selection of a server's tasks so far. `last` is a row of the trail, or -1.
 PICK = np.dtype([("server", "f8"), ("link", "f8"), ("profit", "f8"), ("last", "i8")])
 TRAIL = np.dtype([("task", "i4"), ("before", "i4")])
 MOST_PICKS = 128
@@ -37,7 +38,7 @@ def room_for(placements: Placements, most_picks: int = MOST_PICKS) -> Room:
 
 @kernel
 def is_worth_a_look(task: int, hope: float, prices: Floats) -> bool:
-    """A task that cannot earn its price would only add to the backlog."""
+    """Return whether the task can earn its price. Otherwise it only adds to the backlog."""
     return bool(task == BACKGROUND or hope > prices[task])
 
 
@@ -147,7 +148,7 @@ def _is_beaten(pick: np.void, front: Records, count: int) -> bool:
 
 @kernel
 def _join_neighbours(front: Records, count: int) -> int:
-    """Replace the two most alike with one that has the best of both, which keeps a bound valid."""
+    """Merge the two most similar picks into one with the best of both, so the bound holds."""
     first, least = 0, np.inf
     for place in range(count - 1):
         one, other = front[place], front[place + 1]

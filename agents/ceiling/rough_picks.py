@@ -1,6 +1,6 @@
-"""Each server's best pick, roughly: on a grid of backlogs, and as if no task waited for a link.
+"""An approximation of each server's best pick, on a grid of backlogs and without link waits.
 
-This is many times quicker than `relaxation` and good enough to steer the prices, but is no proof.
+It is many times faster than `relaxation` and good enough to steer the prices, but gives no bound.
 """
 
 from typing import Any, NamedTuple

@@ -9,7 +9,7 @@ from episodes import EVERYTHING, TRAFFIC, make
 
 from fog_offload_agents import Hindsight, make_agent, play
 from fog_offload_agents.ceiling.bracket import bracket_of
-from fog_offload_agents.ceiling.placements import BACKGROUND, births_of, ending, placements_of
+from fog_offload_agents.ceiling.placements import BACKGROUND, ending, placements_of
 from fog_offload_agents.ceiling.relaxation import best_picks, room_for
 from fog_offload_benchmarks.episodes.compiled_loop import replay, replay_shared
 from fog_offload_env import InputError
@@ -17,6 +17,7 @@ from fog_offload_env.generation.generator import world_of_seed
 from fog_offload_env.multi_user import Network
 from fog_offload_env.scenarios import resolve_settings
 from fog_offload_env.simulator.start import start_simulation
+from fog_offload_env.world import births_of
 
 LINKS = {"slow_links": True, "transmission_range": (0.5, 4)}
 BURSTS = {"arrivals": "poisson", "arrival_rate": 2}
