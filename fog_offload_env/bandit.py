@@ -9,10 +9,14 @@ __all__ = ["ClassicalBandit"]
 
 
 class ClassicalBandit(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
-    """No observation, and each pull's own reward at once, scaled to [0, 1]: 0 is a failure.
+    """A wrapper that turns the env into a classical multi-armed bandit, with one arm per node.
 
-    That reward is hindsight, so results here are not comparable with the benchmark's. Queues still
-    build up behind the scenes, and are part of what makes the arms change.
+    The observation is always 0. Each step immediately returns the reward of the task just sent,
+    scaled to [0, 1], where 0 is a failure. `env` is the single `FogOffload-v0` env to wrap.
+
+    An ordinary agent learns that reward only later, so results under this wrapper are not
+    comparable with the benchmark's. Queues still build up inside the env, and are one reason why
+    the arms' rewards change over time.
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:

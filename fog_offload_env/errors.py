@@ -7,15 +7,18 @@ from gymnasium.error import InvalidAction
 
 
 class InputError(ValueError):
-    """Something that the user gave is wrong. The message names the cause and the fix."""
+    """Raised when an argument, a setting or a file from the user is not valid.
+
+    The message names the cause and the fix. It is a subclass of `ValueError`.
+    """
 
 
 class ActionError(InputError, InvalidAction):
-    """An action that is not a node's index."""
+    """Raised when an action is not the index of a node. It is also Gymnasium's `InvalidAction`."""
 
 
 class UnknownKeyword(InputError, TypeError):
-    """A keyword that an env does not take. Libraries probe for theirs by catching a `TypeError`."""
+    """An unknown keyword of an env. Libraries test for a keyword by catching `TypeError`."""
 
     def __init__(self, message: str) -> None:
         super().__init__(abridged(message, 2000))  # `gym.make` appends every keyword's value
@@ -49,7 +52,7 @@ def refuse_unknown(kind: str, names: Iterable[object], known: Iterable[str]) -> 
 
 def refuse_unknown_keywords(names: Iterable[str], known: list[str]) -> None:
     for name in (name for name in names if name not in known):
-        # TorchRL drops its `frameskip` only if it meets Python's own words.
+        # TorchRL retries without `frameskip` only if the message has Python's own wording.
         raise UnknownKeyword(
             f"{unknown_name('keyword', name, known)} "
             f"(The env got an unexpected keyword argument {name!r}.)"
@@ -57,7 +60,7 @@ def refuse_unknown_keywords(names: Iterable[str], known: list[str]) -> None:
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
-    """Word the message for a misspelt name, with its nearest match."""
+    """Return the error message for an unknown name, with the nearest known name as a hint."""
     names = list(known)
     by_lower_case = {known_name.lower(): known_name for known_name in names}
     nearest = difflib.get_close_matches(abridged(name).lower(), by_lower_case, n=1)

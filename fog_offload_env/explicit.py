@@ -1,4 +1,4 @@
-"""Worlds that users give as data, checked."""
+"""Explicit worlds: those that a user gives as data, and the checks on them."""
 
 import json
 from collections import Counter
@@ -43,7 +43,7 @@ Rows = Sequence[tuple[Any, ...]]
 
 
 class _Sender(KeepsLoading, frozen=True, extra="forbid"):
-    """What a world and a further user's device have in common."""
+    """The fields that a world (the first user) shares with each other user's device."""
 
     sizes: Annotated[list[Positive], Field(min_length=1, max_length=MAX_TASKS)]
     complexities: list[Positive]
@@ -78,13 +78,14 @@ class _Sender(KeepsLoading, frozen=True, extra="forbid"):
         births = np.array(self.births, np.int64)
         for task in np.flatnonzero(np.diff(births) < 0)[:1] + 1:
             raise ValueError(
-                f"The world's {whose}births fall from {births[task - 1]} to {births[task]} at task "
-                f"{task}. Put the tasks in order of birth."
+                f"The world's {whose}births fall from {births[task - 1]} to {births[task]} at "
+                f"task {task}. Sort the tasks by the slot in which they are born."
             )
         if births.max(initial=0) >= MAX_SLOTS:
             raise ValueError(
-                f"The world's {whose}births reach slot {births[-1]:,}, and an episode may last "
-                f"{MAX_SLOTS:,} slots. Give each birth as a number of slots from the first."
+                f"The world's {whose}births reach slot {births[-1]:,}, but an episode may last "
+                f"{MAX_SLOTS:,} slots at most. Give each birth as the number of slots since the "
+                "first task."
             )
         cap = MAX_BURST if alone else 1
         for slot in births[cap:][births[cap:] == births[:-cap]][:1]:
@@ -117,7 +118,7 @@ class ExplicitWorld(_Sender, frozen=True):
     background: list[tuple[Index, Index, Positive, Positive]] = []
     outages: list[tuple[Index, Index, Index]] = []
     other_users: Annotated[list[ExplicitDevice], Field(max_length=MAX_USERS - 1)] = []
-    breakpoints: Index | None = None  # the count that agents are told, if not that of the changes
+    breakpoints: Index | None = None  # the count that agents are told; by default, from `changes`
 
     @model_validator(mode="after")
     def _check_agreement(self) -> Self:

@@ -1,4 +1,4 @@
-"""Stepping several users at once, with lists in and out. `parallel` gives it PettingZoo's form."""
+"""Stepping several users at once, with plain lists. `parallel` adds PettingZoo's interface."""
 
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -29,7 +29,7 @@ class Network(CopiedWhole):
     def reset(
         self, seed: int | None = None, settings: Settings | None = None
     ) -> tuple[Observation, list[Info]]:
-        """Other `settings` must have as many users and nodes."""
+        """Start an episode. New `settings` must keep the numbers of users and nodes."""
         if seed is not None or self._rng is None:
             self._rng, _ = seeding.np_random(int(seed) if isinstance(seed, np.integer) else seed)
         if settings and settings is not self.settings:
@@ -83,7 +83,7 @@ class Network(CopiedWhole):
 
 
 class UserView(FogOffloadEnv):
-    """One user's part of a network, to read as a single env is read: its log, mask and state."""
+    """A read-only view of one user, with the task log, action mask and state of a single env."""
 
     def __init__(self, network: Network, user: int, render_mode: str | None) -> None:
         self._configure(network.settings, render_mode)

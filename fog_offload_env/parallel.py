@@ -25,16 +25,24 @@ __all__ = ["FogOffloadParallelEnv", "parallel_env"]
 
 
 class FogOffloadParallelEnv(CopiedWhole, ParallelEnv[str, Observation, Any]):  # type: ignore[misc]
-    """`num_users` devices, each with its own tasks, links and task node, and the same helpers.
+    """A PettingZoo parallel env in which `num_users` devices share the same helpers.
 
-    Each agent, from `user_0` up, has the spaces, rewards and `info` of `FogOffload-v0`, and takes
-    its keywords. It sees the broadcast queues and its own reports alone. `users[agent]` has that
-    user's `task_log()` and `action_masks()`, and is what a privileged agent attaches to.
+    Each device has its own tasks, links and task node, and is one agent, named `user_0`, `user_1`
+    and so on. Each agent has the same spaces, rewards and `info` as in `FogOffload-v0`. It sees the
+    queue lengths that the helpers broadcast, and the reports of its own tasks only.
 
-    A step is a slot in which any user has a task. A user that has none is idle: its `task_size`
-    is 0, and its action is ignored and may be left out.
+    One step is one slot in which at least one user has a task. A user without a task in that slot
+    is idle: its `task_size` is 0, and its action is ignored and may be left out.
 
-    `state()`, for a central critic, joins all the users' observations. It holds nothing hidden.
+    `users[agent]` is a view of one user's part of the env. It has that user's `task_log()` and
+    `action_masks()`, and a privileged agent attaches to it. `state()` concatenates all the users'
+    observations, for a centralised critic. It contains no hidden state.
+
+    - `scenario`: the name of a scenario, or the path of a TOML file. It may also be one dict that
+      holds all the keywords.
+    - `render_mode`: `"ansi"`, `"rgb_array"` or None.
+    - `numpy_info`: whether the plain numbers in `info` are NumPy scalars.
+    - `overrides`: any fields of `Settings`. They replace the scenario's own values.
     """
 
     metadata = {  # noqa: RUF012
@@ -68,7 +76,7 @@ class FogOffloadParallelEnv(CopiedWhole, ParallelEnv[str, Observation, Any]):  #
 
     @cached_property
     def _configuration(self) -> Configuration:
-        """For an env that an earlier release pickled."""
+        """The fallback for an env that an earlier release pickled without a configuration."""
         return Configuration.of(self.settings)
 
     @cached_property
@@ -94,7 +102,7 @@ class FogOffloadParallelEnv(CopiedWhole, ParallelEnv[str, Observation, Any]):  #
         return self.action_spaces[agent]
 
     def state(self) -> Observation:
-        """Return the users' latest observations, one after another."""
+        """Return the users' latest observations, concatenated into one array."""
         if self._state is None:
             raise step_too_soon(begun=False)
         return self._state.copy()
@@ -102,7 +110,11 @@ class FogOffloadParallelEnv(CopiedWhole, ParallelEnv[str, Observation, Any]):  #
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Observation], dict[str, Info]]:
-        """`options` may hold settings for this episode alone. Other keys are ignored."""
+        """Start an episode, and return each agent's observation and info.
+
+        `seed` selects the world. `options` may hold settings that apply to this episode only. Keys
+        that are not settings are ignored.
+        """
         settings = self._configuration.for_episode(options)
         observations, infos = self._network.reset(seed, settings)
         self.settings, self.problem = settings, settings.problem
@@ -131,14 +143,14 @@ class FogOffloadParallelEnv(CopiedWhole, ParallelEnv[str, Observation, Any]):  #
         )
 
     def render(self) -> Any:
-        """Return the users' views, one below another."""
+        """Render each user's view, and return the views stacked one below another."""
         views = {agent: user.render() for agent, user in self.users.items()}
         if self.render_mode == "ansi":
             return "\n".join(f"{agent}: {view}" for agent, view in views.items())
         return np.concatenate(list(views.values())) if self.render_mode else None
 
     def export_world(self) -> dict[str, Any]:
-        """Return this episode's world, every user's part included, which `world=` takes back."""
+        """Return this episode's world for all users as JSON data. Pass it as `world=` to replay."""
         return self._network.world.export(self.problem.breakpoints)
 
     def _infos(self, infos: list[Info]) -> dict[str, Info]:

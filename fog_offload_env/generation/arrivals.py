@@ -37,7 +37,7 @@ def draw_births(settings: Settings, rng: Stream) -> Integers:
 
 
 def _in_bursts(at_unit_rate: Floats, law: ArrivalLaw, rng: Stream) -> Floats:
-    """Stretch time so that the rate alternates between two levels, in exponential spells."""
+    """Warp time so that the rate alternates between two levels, for exponential durations."""
     order = 1 if rng.random() < law.burst_share else -1
     means, rates = (law.burst_slots, law.quiet_slots)[::order], law.levels[::order]
     cycles = int(len(at_unit_rate) / law.rate / sum(means)) + 8
@@ -50,6 +50,6 @@ def _in_bursts(at_unit_rate: Floats, law: ArrivalLaw, rng: Stream) -> Floats:
 
 @kernel
 def _postpone(births: Integers, most: int, slots: int) -> None:
-    """Put off each birth until no more than `most` lie within this many slots."""
+    """Delay births as needed, so that any `slots` successive slots have at most `most` births."""
     for task in range(most, len(births)):
         births[task] = max(births[task], births[task - most] + slots)

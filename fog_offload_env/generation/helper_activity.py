@@ -1,4 +1,4 @@
-"""Drawing what the helpers do besides serving us: tasks of their own, and talking to others."""
+"""Drawing the helpers' background tasks, and the outages in which they are out of reach."""
 
 import numpy as np
 
@@ -25,7 +25,10 @@ def draw_outages(settings: Settings, rng: Stream) -> Records:
 
 
 def _outages_of(node: int, settings: Settings, rng: Stream) -> Records:
-    """Alternate exponential spells in and out of reach. A slot is as its first instant is."""
+    """Draw one helper's outages, by alternating exponential periods in and out of reach.
+
+    A helper is out of reach for a whole slot if it is out of reach when the slot starts.
+    """
     cycle = settings.outage_slots / settings.outage_share
     means = cycle - settings.outage_slots, settings.outage_slots
     spells = np.zeros((0, 2))

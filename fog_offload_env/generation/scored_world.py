@@ -19,9 +19,10 @@ from fog_offload_env.errors import InputError
 VARIABLE = "FOG_OFFLOAD_SCORED_WORLDS"
 DRAWN = "drawn:"  # marks each world that the agent has drawn, in case it catches the error
 SAW_ITS_WORLD = (
-    "It drew the very world that it is being scored on, which shows it the future. For a world of "
-    "its own, it can call reset(seed=seed + 1_000_000) on an env that has no explicit world. If it "
-    "is meant to see the future, set privileged = True and add a method attach(env)."
+    "The agent generated the very world that it is being scored on, which shows it the future. "
+    "To get a different world, it can call reset(seed=seed + 1_000_000) on an env that has no "
+    "explicit world. If it is meant to see the future, set privileged = True and add a method "
+    "attach(env)."
 )
 
 _exempt: list[object] = []

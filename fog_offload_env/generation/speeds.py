@@ -15,7 +15,7 @@ from fog_offload_env.world import CHANGE, Floats, Records
 class Breakpoints(NamedTuple):
     slots: np.ndarray
     nodes: np.ndarray
-    levels: np.ndarray  # how many factors the node is from its base CPU afterwards
+    levels: np.ndarray  # afterwards, how many factors of `slowdown` it is from its base CPU
 
     def changes(self, settings: Settings, cpu: Floats) -> Records:
         if settings.breakpoint_mode == "slow-first":
@@ -32,7 +32,7 @@ def draw_breakpoints(settings: Settings, rng: Stream) -> Breakpoints:
     walk = settings.breakpoint_mode == "walk"
     levels = 2 * rng.integers(2, len(nodes)) - 1 if walk else np.ones(len(nodes), int)
     _sum_by_node(nodes, levels, np.zeros(settings.num_nodes, int))
-    # But in a walk, a node's first, third, fifth... breakpoints take it from its base CPU.
+    # Except in a walk, a node's odd breakpoints slow it down and its even ones restore it.
     return Breakpoints(slots, nodes, levels if walk else levels % 2)
 
 
@@ -62,7 +62,7 @@ def _correlate(noise: Floats, kept: float) -> None:
 
 
 def combined(cpu: Floats, first: Records, second: Records) -> Records:
-    """Return the changes under which each node's factors on its base CPU multiply."""
+    """Merge two lists of changes, multiplying the factors that they apply to each base CPU."""
     if not (len(first) and len(second)):
         return first if len(first) else second
     both = np.concatenate([first, second])

@@ -8,9 +8,9 @@ from fog_offload_env.world import Floats
 
 
 def draw_windows(settings: Settings, slots: np.ndarray, rng: Stream) -> Floats:
-    """Return each task's lowest quantile, in a row for size and one for complexity.
+    """Return the lowest quantile that each task can draw: a row for size, a row for complexity.
 
-    Both are drawn afresh at each of these tasks, which are the first after a breakpoint.
+    Both are redrawn at each task in `slots`, which lists the first task after each breakpoint.
     """
     starts = rng.uniform(0, 1 - settings.task_window, (2, len(slots) + 1))
     return starts.repeat(np.diff(slots, prepend=0, append=settings.num_tasks), axis=1)

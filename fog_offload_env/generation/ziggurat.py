@@ -71,9 +71,9 @@ def _fraction(word: int) -> float:
 
 @kernel
 def fill(layers: Ziggurat, words: np.ndarray, out: Floats) -> tuple[int, int]:
-    """Make numbers of signed 64-bit words. Return how many were made, and of how many words.
+    """Fill `out` from random signed 64-bit words. Return the numbers made and the words used.
 
-    An attempt that runs out of words is not counted, so it can be made again with more.
+    An attempt that runs out of words is not counted, so it can be repeated with more words.
     """
     made = used = 0
     while made < len(out) and used < len(words):

@@ -1,4 +1,4 @@
-"""An env's settings, and those of an episode whose `reset` is given some as options."""
+"""An env's settings, and the per-episode overrides that `reset(options=...)` gives."""
 
 from collections.abc import Mapping
 from os import PathLike
@@ -21,7 +21,7 @@ def with_config(scenario: Scenario, keywords: dict[str, Any]) -> dict[str, Any]:
 
 
 def choices_in(options: Mapping[str, Any] | None) -> dict[str, Any]:
-    """Return the options that are ours. Libraries pass others, which must not raise."""
+    """Return the options that are settings. Libraries pass other keys, which are ignored."""
     if not isinstance(options, Mapping | None):
         raise InputError(
             f'Bad options {abridged(repr(options))}. Give a dict, such as {{"load": 0.6}}.'
@@ -30,15 +30,15 @@ def choices_in(options: Mapping[str, Any] | None) -> dict[str, Any]:
 
 
 class Configuration:
-    """Keeps the keywords as given, so that what follows from a setting follows an option too."""
+    """Keeps an env's keywords as given, so that derived settings can follow `reset`'s options."""
 
     def __init__(self, keywords: dict[str, Any], default: str, known: list[str]) -> None:
-        """`known` are all the keywords of the env, which has taken out those of its own."""
+        """`known` lists every keyword of the env, including any that it has already removed."""
         refuse_unknown_keywords(keywords, known)
         self._resolve = resolver(keywords.get("scenario", default))
         overrides = {name: value for name, value in keywords.items() if name != "scenario"}
         self.settings = self._resolve(overrides)
-        # Their files are read once.
+        # Keep the loaded traces and world, so that their files are read only once.
         loaded = {name: getattr(self.settings, name) for name in ("traces", "world")}
         self._overrides = {name: loaded.get(name, value) for name, value in overrides.items()}
 

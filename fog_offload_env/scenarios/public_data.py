@@ -1,4 +1,4 @@
-"""The public traces that two named scenarios run on. The project holds none of their data."""
+"""The public traces that two named scenarios use. Their data is not shipped with the project."""
 
 import hashlib
 import os

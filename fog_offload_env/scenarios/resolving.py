@@ -22,12 +22,18 @@ ONE_SETS_THE_OTHER = {"load", "time_scale"}
 
 
 def resolve_settings(scenario: str | PathLike[str] = "paper", /, **overrides: Any) -> Settings:
-    """Return the settings of a scenario (a name or a TOML file) with `overrides` on top."""
+    """Return the complete, checked `Settings` of a scenario.
+
+    - `scenario`: the name of a scenario, or the path of a TOML scenario file.
+    - `overrides`: any fields of `Settings`. They replace the scenario's own values.
+
+    Raises `InputError` if the scenario, a keyword or a value is not valid.
+    """
     return resolver(scenario)(overrides)
 
 
 def departures(scenario: str, stored: dict[str, Any]) -> dict[str, Any]:
-    """Return those of a named scenario's settings, as JSON data, that are not its own."""
+    """Return the `stored` settings (JSON data) that differ from those of the named scenario."""
     own = resolve_settings(scenario).model_dump(mode="json")
     return {name: value for name, value in stored.items() if value != own.get(name)}
 
@@ -42,7 +48,10 @@ def _on_top_of(layers: list[dict[str, Any]], overrides: dict[str, Any]) -> Setti
 
 
 def _layers_of(scenario: object, extenders: tuple[Path, ...] = ()) -> list[dict[str, Any]]:
-    """`extenders` are the files that lead to this scenario, each extending the next."""
+    """Return the values of a scenario and of those that it extends, with the base first.
+
+    `extenders` are the files that led to this scenario, each extending the next.
+    """
     if isinstance(scenario, str):
         name = scenario.strip().lower() if extenders else scenario
         if name in NAMED:
@@ -69,13 +78,20 @@ def _layers_of(scenario: object, extenders: tuple[Path, ...] = ()) -> list[dict[
 
 def _refuse_endless_chain(path: Path, extenders: tuple[Path, ...]) -> None:
     if os.path.normpath(path) in map(os.path.normpath, extenders):
-        raise InputError(f"{path} extends itself. Let one of these files start from a name.")
+        raise InputError(
+            f"{path} extends itself, directly or through other files. In one of them, set "
+            "scenario to a named scenario, or leave that key out."
+        )
     if len(extenders) > MAX_EXTENSIONS:
         raise InputError(f"Over {MAX_EXTENSIONS} files extend one another. Shorten the chain.")
 
 
 def _layers_in_file(path: Path, extenders: tuple[Path, ...]) -> list[dict[str, Any]]:
-    """A file in a legacy code page has several readings. The paths in it tell which is right."""
+    """Read a scenario file.
+
+    A file that is not Unicode can be decoded in several code pages. The right one is that in which
+    the file's paths exist.
+    """
     tried, found, errors = [], [], []
     for text in readings(path):
         try:
@@ -86,10 +102,16 @@ def _layers_in_file(path: Path, extenders: tuple[Path, ...]) -> list[dict[str, A
         except InputError as error:
             errors.append(error)
     if not found:
-        hint = " The file is not Unicode, so its accents are a guess: save it as UTF-8."
+        hint = (
+            " The file is not Unicode, so its non-ASCII characters may have been misread: save "
+            "it as UTF-8."
+        )
         raise InputError(f"{errors[0]}{hint * (len(tried) > 1)}")
     if any(layers != found[0] for layers in found):
-        raise InputError(f"{path} names other files in each code page. Save it as UTF-8.")
+        raise InputError(
+            f"{path} is not Unicode, and its paths lead to other files in each code page that it "
+            "could be read in. Save it as UTF-8."
+        )
     return found[0]
 
 
@@ -113,7 +135,7 @@ def _layers_in(
             values["world"] = load_world(values["world"])
         if "traces" in values:
             values["traces"] = load_traces(values["traces"], path.parent)
-        # What the file replaces must not leave its numbers of nodes and tasks behind.
+        # Drop the inherited traces or world, or they would still set num_nodes and num_tasks.
         replaced = values.keys() & {"traces", "world"}
         layers = [{k: v for k, v in one.items() if k not in replaced} for one in inherited]
         layers.append(values)
@@ -124,7 +146,7 @@ def _layers_in(
 
 
 def _merge(layers: list[dict[str, Any]]) -> Settings:
-    """Apply each layer in turn. What none of them gives follows from the rest."""
+    """Apply each layer of values in turn, and derive the settings that no layer gives."""
     settings = Settings()
     rate = settings.breakpoints / settings.num_tasks
     values: dict[str, Any] = {}

@@ -5,7 +5,11 @@ from typing import Any, NamedTuple
 
 
 class Scenario(NamedTuple):
-    """A named scenario: what it tests, and the settings in which it differs from `paper`."""
+    """A named scenario.
+
+    - `description`: one line that says what the scenario tests.
+    - `values`: the settings in which it differs from the scenario `paper`.
+    """
 
     description: str
     values: dict[str, Any]
@@ -49,7 +53,7 @@ SCENARIOS = {
         {"num_users": 4, "time_scale": 0.18},
     ),
 }
-"""The twelve scenarios of the suite `v1`, by name. `NAMED` has the later ones too."""
+"""The twelve scenarios of the suite `v1`, by name. `NAMED` also has those added since."""
 
 NAMED = SCENARIOS | {
     "poisson": Scenario(
@@ -77,7 +81,7 @@ NAMED = SCENARIOS | {
         {"cloud": True},
     ),
 }
-"""Every named `Scenario` that needs no data, by its name."""
+"""Every named `Scenario` that needs no downloaded data, by name."""
 
 ON_PUBLIC_TRACES = {
     "aws-azure": Scenario(
@@ -96,6 +100,6 @@ SUITES = {"v1": tuple(SCENARIOS), "v2": tuple(NAMED)[:18]}
 
 
 def suite_of(scenarios: Iterable[object]) -> str | None:
-    """Return the suite that has just these scenarios, if there is one."""
+    """Return the name of the suite that consists of exactly these scenarios, or None."""
     given = set(scenarios)
     return next((suite for suite, names in SUITES.items() if given == set(names)), None)

@@ -1,4 +1,4 @@
-"""What follows from a law of arrivals: how long an episode lasts, and how dense its bursts are."""
+"""Properties of an arrival process: how long an episode lasts, and how dense bursts can be."""
 
 import math
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-# A quiet spell outlasts this many times its mean in one case of 500,000,000.
+# A quiet period is longer than this multiple of its mean in one case out of 500,000,000.
 LONGEST_SPELL = 20
 
 
@@ -37,7 +37,7 @@ class ArrivalLaw(NamedTuple):
     def most_within(self, slots: int) -> int:
         """Return the most tasks that are born within this many slots."""
         mean = self.levels[0] * slots
-        if self.name in ("poisson", "bursty"):  # passed in under one case of 1,000,000,000
+        if self.name in ("poisson", "bursty"):  # exceeded with a probability below 1e-9
             return math.ceil(mean + 6 * math.sqrt(mean) + 8)
         return slots if self.name == "bernoulli" else math.ceil(mean)
 

@@ -19,14 +19,17 @@ class OwnsArrays:
 
 
 class CopiedWhole(OwnsArrays):
-    """An object that `copy.copy` copies deeply, since two that shared a part would corrupt it."""
+    """An object that `copy.copy` copies deeply, since shallow copies would corrupt each other."""
 
     def __copy__(self) -> Self:
         return copy.deepcopy(self)
 
 
 def _owned(value: Any, known: dict[int, Any]) -> Any:
-    """Return the same object where possible, since what was copied with us may refer to it too."""
+    """Give each array in `value` its own memory.
+
+    The same object is returned where possible, since other copied objects may refer to it too.
+    """
     if id(value) in known:
         return known[id(value)]
     result = value

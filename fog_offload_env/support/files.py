@@ -16,7 +16,7 @@ CODE_PAGES = [
     *["cp1255", "cp1256", "cp1257", "cp1258", "cp874", "mac_roman", "cp850", "cp866", "koi8_r"],
 ]
 LINES_FOR_A_GUESS = 200
-# What comes along with text that is copied from a page, and is hard to see.
+# Characters that come with text pasted from a web page, and are hard to spot.
 PASTED = {
     "\xa0": "no-break spaces: type plain ones",
     "\u201c": "curly quotes: type straight ones",
@@ -25,7 +25,7 @@ PASTED = {
 
 
 def read_file(path: Path, parse: Callable[[str], Any], form: str) -> Any:
-    """Parse the likeliest reading of `path` as `form`, with its keys in lower case."""
+    """Decode and parse a file, with its keys in lower case. `form` names the format in errors."""
     return parsed(path, next(readings(path)), parse, form)
 
 
@@ -56,7 +56,7 @@ def with_lower_case_keys(values: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def _with_plain_keys(data: Any) -> Any:
-    """Leave alone the keys of a table within a table, which may be names that a user chose."""
+    """Put keys in lower case, except in nested tables, where they may be a user's own names."""
     if isinstance(data, list) and data and isinstance(data[0], dict):
         return [_with_plain_keys(item) for item in data]
     if not isinstance(data, dict):

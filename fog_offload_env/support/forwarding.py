@@ -17,7 +17,10 @@ HOMES = {
 
 
 def forward(module: str, **homes: str) -> None:
-    """Let a module give the names and submodules that have left it, and these from their homes."""
+    """Let `module` still provide the names and submodules that have moved out of it.
+
+    `homes` adds names to import on first use, each with the module that defines it.
+    """
     package, old = module.partition(".")[0], first_path(module)
 
     def find(name: str) -> Any:
@@ -57,7 +60,7 @@ class _OldPathImporter:
 
 
 def _importers_level() -> int:
-    """Python shows the warning only if it is charged to the user's own line."""
+    """Return the stack level of the user's import, since Python hides the warning otherwise."""
     frame, level = sys._getframe(1), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith((__name__, "importlib")):
         level += "_bootstrap" not in frame.f_code.co_filename  # which `warn` skips by itself
