@@ -83,13 +83,18 @@ class Parameters(BaseModel, frozen=True):
 
 
 class ALTO(CompiledAgent):
-    """Least mean latency per KB, less a bonus that shrinks for large tasks (Sun et al., 2019).
+    """Picks the least mean latency per KB, and explores less with large tasks (Sun et al., 2019).
 
-    The source is not the paper's text but a co-author's simulator, where the rule is called AVUCB:
-    TaskOffload.cc in github.com/PrinceS17/veins_app. The bonus is sqrt(beta (1 - x) log t / N),
-    where t counts the slots since the node's first report. x rises from 0 to 1 between `low` and
-    `high`, which are shares of the range of the sizes so far, and jumps at `low` if `high` is no
-    greater. With `skip_busy`, only the nodes with the fewest tasks under way compete.
+    It subtracts an exploration bonus of sqrt(beta (1 - x) log t / N) from each node's mean. N is
+    the number of tasks sent to the node, t is the number of slots since its first report, and x is
+    the task's relative size, from 0 to 1. This follows a co-author's simulator, where the rule is
+    called AVUCB (TaskOffload.cc in github.com/PrinceS17/veins_app), not the text of the paper.
+
+    - `beta`: the scale of the exploration bonus.
+    - `low`: the size up to which x is 0, as a share of the range of the sizes seen so far.
+    - `high`: the size from which x is 1, on the same scale. x rises linearly between the two. If
+      `high` is not above `low`, x jumps from 0 to 1 at `low`.
+    - `skip_busy`: if true, only the nodes with the fewest tasks under way are considered.
     """
 
     choose = staticmethod(choose)

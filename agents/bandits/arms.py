@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from fog_offload_agents.kernels.chance import draw
-from fog_offload_agents.kernels.compiled import Offer, kernel, slots_skipped
+from fog_offload_agents.kernels.compiled import Offer, birth_of, kernel, slots_skipped
 from fog_offload_agents.kernels.reach import count_reachable, nth_reachable
+from fog_offload_env import Report
 from fog_offload_env.world import Floats, Records
 
 # `count` and `total` are of the rewards reported, and `pending` counts those still to come.
@@ -84,8 +85,15 @@ def discount(arms: Records, gamma: float) -> None:
 
 
 @kernel
+def report_weight(gamma: float, last_slot: int, report: Report) -> float:
+    """Return a late report's weight: `gamma` for each slot from its task's birth to `last_slot`."""
+    weight: float = gamma ** float(last_slot - birth_of(report))
+    return weight
+
+
+@kernel
 def catch_up(arms: Records, gamma: float, offer: Offer, last_slot: int) -> None:
-    """Make a discount after each task come to one for each slot."""
+    """Correct the discount of one step per task, so that it amounts to one step per slot."""
     slots = slots_skipped(offer, last_slot)
     if slots:
         discount(arms, gamma ** float(slots))

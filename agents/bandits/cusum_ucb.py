@@ -71,9 +71,15 @@ class Parameters(BaseModel, frozen=True):
 class CusumUCB(CompiledAgent):
     """UCB that restarts an arm when a two-sided CUSUM detects a change (Liu et al., 2018).
 
-    At the start and after each restart, an arm is pulled `samples` times, and those rewards give
-    its baseline. Later ones, less `drift`, add up to an alarm at `threshold`. When no such pull is
-    due, it explores at random with chance `alpha`, and its bonus is sqrt(xi log n / N).
+    The exploration bonus is sqrt(xi log n / N), where N counts the arm's pulls since its last
+    restart, and n is the total over all arms.
+
+    - `samples`: how many times an arm is pulled at the start and after each restart. The mean of
+      those rewards is its baseline.
+    - `drift`: the deviation from the baseline that is tolerated in each later reward.
+    - `threshold`: the arm restarts when the deviations beyond `drift` add up to this value.
+    - `alpha`: the probability of picking a random node, when no arm needs baseline samples.
+    - `xi`: the scale of the exploration bonus.
     """
 
     choose = staticmethod(choose)

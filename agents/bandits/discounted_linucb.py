@@ -7,12 +7,11 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import BaseModel, Field
 
-from fog_offload_agents.bandits.arms import NEGLIGIBLE, unit_reward
+from fog_offload_agents.bandits.arms import NEGLIGIBLE, report_weight, unit_reward
 from fog_offload_agents.kernels.compiled import (
     CompiledAgent,
     Discount,
     Offer,
-    birth_of,
     checked_arguments,
     kernel,
     ring_size,
@@ -36,9 +35,9 @@ class State(NamedTuple):
     gram: Floats
     noise_gram: Floats
     moments: Floats
-    contexts: Floats  # a ring: each task's features when it was sent
-    factor: Floats  # room for Cholesky's factor
-    solved: Floats  # room for V^-1 x
+    contexts: Floats  # a ring buffer of each task's features when it was sent
+    factor: Floats  # scratch space for the Cholesky factor
+    solved: Floats  # scratch space for V^-1 x
 
 
 @kernel
@@ -110,7 +109,7 @@ def choose(state: State, offer: Offer) -> int:
 @kernel
 def update(state: State, report: Report) -> None:
     x, node = state.contexts[report.task % len(state.contexts)], report.node
-    weight = state.gamma ** float(state.last_slot[0] - birth_of(report))
+    weight = report_weight(state.gamma, state.last_slot[0], report)
     # From -1 to 0, so that a node with no data looks as good as can be.
     reward = unit_reward(report.reward, state.deadline) - 1
     for i in range(FEATURES):
@@ -130,7 +129,13 @@ class Parameters(BaseModel, frozen=True):
 class DiscountedLinUCB(CompiledAgent):
     """Discounted linear UCB on sending time, queue and size (Russac et al., 2019).
 
-    The constant `alpha` stands for the paper's confidence radius. Queue and size are in `unit_kb`.
+    Each node has its own linear model of the reward.
+
+    - `gamma`: the discount per slot on past rewards.
+    - `alpha`: the scale of the exploration bonus. This constant takes the place of the paper's
+      confidence radius.
+    - `ridge`: the strength of the ridge regularisation.
+    - `unit_kb`: the queue and the task's size are divided by this number of KB to give features.
     """
 
     choose = staticmethod(choose)

@@ -6,12 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import BaseModel
 
-from fog_offload_agents.bandits.arms import ARM, catch_up, credit, discount, unit_reward
+from fog_offload_agents.bandits.arms import (
+    ARM,
+    catch_up,
+    credit,
+    discount,
+    report_weight,
+    unit_reward,
+)
 from fog_offload_agents.kernels.compiled import (
     CompiledAgent,
     Discount,
     Offer,
-    birth_of,
     checked_arguments,
     kernel,
 )
@@ -46,7 +52,7 @@ def choose(state: State, offer: Offer) -> int:
 @kernel.with_runtime
 def update(state: State, report: Report) -> None:
     won = state.rng.random() < unit_reward(report.reward, state.deadline)
-    weight = state.gamma ** float(state.last_slot[0] - birth_of(report))
+    weight = report_weight(state.gamma, state.last_slot[0], report)
     credit(state.arms, report.node, 1.0 if won else 0.0, weight)
 
 
@@ -56,9 +62,13 @@ class Parameters(BaseModel, frozen=True):
 
 
 class DiscountedThompson(CompiledAgent):
-    """Highest sample from Beta posteriors whose counts decay (Raj and Kalyani, 2017).
+    """Thompson sampling from Beta posteriors whose counts decay (Raj and Kalyani, 2017).
 
-    A reward is the chance of winning a trial, which is discounted from its task's slot.
+    Each reward is scaled to [0, 1] and used as the probability of success in one Bernoulli trial.
+    The trial is discounted from the slot in which its task was sent.
+
+    - `gamma`: the discount per slot on past trials.
+    - `prior`: both parameters of the Beta prior.
     """
 
     choose = staticmethod(choose)

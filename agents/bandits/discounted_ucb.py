@@ -13,13 +13,13 @@ from fog_offload_agents.bandits.arms import (
     discount,
     highest_bound,
     log_count,
+    report_weight,
     unit_reward,
 )
 from fog_offload_agents.kernels.compiled import (
     CompiledAgent,
     Discount,
     Offer,
-    birth_of,
     checked_arguments,
     kernel,
 )
@@ -47,7 +47,7 @@ def choose(state: State, offer: Offer) -> int:
 
 @kernel
 def update(state: State, report: Report) -> None:
-    weight = state.gamma ** float(state.last_slot[0] - birth_of(report))
+    weight = report_weight(state.gamma, state.last_slot[0], report)
     credit(state.arms, report.node, unit_reward(report.reward, state.deadline), weight)
 
 
@@ -57,9 +57,14 @@ class Parameters(BaseModel, frozen=True):
 
 
 class DiscountedUCB(CompiledAgent):
-    """Highest discounted mean + 2 sqrt(xi log n / N) (Garivier and Moulines, 2011).
+    """UCB on discounted mean rewards, so that old ones fade (Garivier and Moulines, 2011).
 
-    A reward is discounted from the slot in which its task was sent.
+    It picks the highest discounted mean + 2 sqrt(xi log n / N), where N is the node's discounted
+    count of pulls and n is the total over all nodes. A reward is discounted from the slot in which
+    its task was sent.
+
+    - `gamma`: the discount per slot.
+    - `xi`: the scale of the exploration bonus.
     """
 
     choose = staticmethod(choose)

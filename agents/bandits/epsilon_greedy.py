@@ -38,9 +38,11 @@ class Parameters(BaseModel, frozen=True):
 
 
 class EpsilonGreedy(CompiledAgent):
-    """A random node with chance `epsilon`, else the best recent mean (Sutton and Barto).
+    """Picks the node with the best recent mean reward, or at times a random one (Sutton, Barto).
 
-    Each report shrinks the weight of its node's earlier ones by `step`; 0 gives the plain mean.
+    - `epsilon`: the probability of picking a random node.
+    - `step`: each report multiplies the weight of that node's earlier reports by `1 - step`. A step
+      of 0 gives the plain mean.
     """
 
     choose = staticmethod(choose)

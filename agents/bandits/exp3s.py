@@ -29,7 +29,7 @@ class State(NamedTuple):
     deadline: float
     draws: Floats
     weights: Floats  # they sum to 1
-    chances: Floats  # a ring: the chance that each task's node had when it was picked
+    chances: Floats  # a ring buffer of the probability with which each task's node was picked
 
 
 @kernel
@@ -40,7 +40,7 @@ def _chance(state: State, node: int) -> float:
 
 @kernel
 def choose(state: State, offer: Offer) -> int:
-    """Draw a node, given that it is in reach."""
+    """Draw a node from the distribution, restricted to the nodes in reach."""
     total = 1.0
     if count_reachable(offer) < len(state.weights):
         total = 0.0
@@ -72,9 +72,12 @@ class Parameters(BaseModel, frozen=True):
 
 
 class Exp3S(CompiledAgent):
-    """Exponential weights that share `alpha`, and explore with chance `gamma` (Auer et al., 2002).
+    """Exponential weights, with weight sharing to follow changes (Auer et al., 2002).
 
-    A reward is divided by the chance that its node had when the task was sent.
+    Each reward is divided by the probability that its node had when the task was sent.
+
+    - `gamma`: the probability of exploring uniformly at random. It also scales the learning rate.
+    - `alpha`: how much weight is shared out evenly among the nodes after each report.
     """
 
     choose = staticmethod(choose)

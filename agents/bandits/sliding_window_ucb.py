@@ -75,7 +75,11 @@ class Parameters(BaseModel, frozen=True):
 class SlidingWindowUCB(CompiledAgent):
     """UCB on the tasks sent in the last `window` slots (Garivier and Moulines, 2011).
 
-    The bonus is sqrt(xi log n / N), where n is the number of tasks in the window.
+    The exploration bonus is sqrt(xi log n / N), where n is the number of tasks in the window, and N
+    counts the node's pulls.
+
+    - `window`: the length of the window, in slots.
+    - `xi`: the scale of the exploration bonus.
     """
 
     choose = staticmethod(choose)

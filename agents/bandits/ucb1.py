@@ -34,7 +34,13 @@ class Parameters(BaseModel, frozen=True):
 
 
 class UCB1(CompiledAgent):
-    """Highest mean + sqrt(xi log n / N), forgetting nothing (Auer et al., 2002, with xi = 2)."""
+    """The classical upper confidence bound, which never forgets a reward (Auer et al., 2002).
+
+    It picks the highest mean reward + sqrt(xi log n / N), where N counts the node's pulls and n
+    counts the reports from all nodes.
+
+    - `xi`: the scale of the exploration bonus. The paper's value is 2.
+    """
 
     choose = staticmethod(choose)
     update = staticmethod(update)
