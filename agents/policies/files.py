@@ -24,7 +24,7 @@ from fog_offload_env.errors import InputError, MissingExtra, abridged
 
 Format = Literal["onnx", "exported", "script", "sb3"]
 
-# What an archive holds says what it is. `.pt` is the usual ending of all three of torch's kinds.
+# The format is recognised by the archive's members, since all three of torch's may end in `.pt`.
 MEMBERS: dict[str, Format] = {
     "policy.pth": "sb3",
     "archive_format": "exported",
@@ -52,21 +52,23 @@ def format_of(path: Path) -> Format:
     if ending == ".py":
         raise InputError(f"Name the class or the function in that file, as in {path.name}:MyAgent.")
     raise InputError(
-        f"{path} is damaged, or is in no format that can be played. Give a file of torch.export, "
-        "TorchScript or Stable-Baselines3, or an ONNX file whose name ends in .onnx."
+        f"{path} is damaged, or is in no format that can be played. Give a file saved by "
+        "torch.export, TorchScript or Stable-Baselines3, or an ONNX file whose name ends in "
+        ".onnx."
     )
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Word whatever a library raises about a model's file."""
+    """Turn any error that a library raises while reading a model into an `InputError`."""
     try:
         yield
     except InputError:
         raise
     except ImportError as error:
         raise InputError(
-            f"{path} needs code that is missing ({error}). Install it, or run where it is."
+            f"{path} needs code that is missing ({error}). Install that package, or run from a "
+            "folder where the module can be imported."
         ) from error
     except Exception as error:
         cause = abridged(str(error).strip().partition("\n")[0], 400)
@@ -86,7 +88,10 @@ def weight_files(path: Path) -> tuple[Path, ...]:
     files = tuple(path.parent / name for name in names)
     for name, file in zip(names, files, strict=True):
         if os.path.isabs(name) or ".." in Path(name).parts:
-            raise InputError(f"{path} keeps weights outside its own folder. Export it again.")
+            raise InputError(
+                f"{path} keeps weights outside its own folder. Export it again, with the weights "
+                "beside the model."
+            )
         if not file.is_file():
             raise InputError(f"{path} keeps its weights in {file.name}. Copy that file beside it.")
     return files
@@ -135,7 +140,7 @@ def _torch_function(path: Path, kind: Format) -> Function:
 
 
 def _onnx_function(path: Path) -> Function:
-    # Its official builds report to their maker by default, from the moment that they are imported.
+    # The official builds of ONNX Runtime send telemetry by default, starting at import.
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime
 

@@ -1,4 +1,4 @@
-"""Making a function of NumPy arrays out of what a library calls a policy."""
+"""Converting a library's policy object to a plain function of NumPy arrays."""
 
 import inspect
 import sys
@@ -14,11 +14,11 @@ from fog_offload_env.errors import InputError, abridged
 
 Function = Callable[[np.ndarray], Any]
 
-MOST_ROWS = 256  # that the harness gives at once
+MOST_ROWS = 256  # the largest batch that the harness passes to a policy
 
 
 def _is_a(value: object, module: str, name: str) -> bool:
-    """Tell without importing the library, since no object of it exists before it is imported."""
+    """Like `isinstance`, without importing the library. No instance can exist before that."""
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
 
 
@@ -35,13 +35,16 @@ def _is_torchs(value: object) -> bool:
 def function_of(policy: Any) -> Function:
     if _is_sb3s(policy):
         raise InputError(
-            "Give an SB3 model to fog_offload_agents.sb3.as_policy, or to PolicyAgent."
+            "Policy cannot play a Stable-Baselines3 model directly. Give it to "
+            "fog_offload_agents.sb3.as_policy, or to PolicyAgent."
         )
     if _is_a(policy, "torch.export", "ExportedProgram"):
         return exported_function(policy)
     if _is_torchs(policy):
         if getattr(getattr(policy, "forward", None), "__name__", "") == "_forward_unimplemented":
-            raise InputError("The module has no forward. Give the part that scores the nodes.")
+            raise InputError(
+                "The torch module has no forward method. Give the submodule that scores the nodes."
+            )
         return TorchFunction(policy)
     if not callable(policy):
         raise InputError(
@@ -51,7 +54,7 @@ def function_of(policy: Any) -> Function:
 
 
 def is_policy_function(value: object, given: Collection[str] = ()) -> bool:
-    """Tell a function that needs the observations from an agent or a factory, which needs none."""
+    """Return whether this is a function of observations, rather than an agent or a factory."""
     if inspect.isclass(value) or (hasattr(value, "learn") and hasattr(value, "act")):
         return False
     if _is_torchs(value) or _is_sb3s(value) or _is_a(value, "torch.export", "ExportedProgram"):
@@ -97,7 +100,7 @@ def exported_function(program: Any) -> Function:
     refuse_other_inputs(names)
     example = next(node for node in program.graph.nodes if node.name == names[0]).meta["val"]
     module, inputs, shape = program.module(), program.call_spec.in_spec, list(example.shape)
-    # A free size of batch may still have a limit.
+    # A dynamic batch size may still have an upper limit.
     limits = program.range_constraints.get(getattr(shape[0], "node", None) and shape[0].node.expr)
     if limits and limits.upper < MOST_ROWS:
         shape[0] = int(limits.upper)
@@ -112,14 +115,14 @@ def exported_function(program: Any) -> Function:
 def refuse_other_inputs(names: Sequence[object]) -> None:
     if len(names) != 1:
         raise InputError(
-            f"It has {len(names)} inputs ({abridged(', '.join(map(str, names)))}), and a policy "
-            "gets the observations alone. Export it with that one input. A policy with a recurrent "
-            "state needs a Python class that keeps it."
+            f"It has {len(names)} inputs ({abridged(', '.join(map(str, names)))}), but a policy "
+            "is given only the observations. Export the model with that one input. A recurrent "
+            "policy needs a Python class that keeps its state."
         )
 
 
 class OfShape:
-    """A function that was exported for one shape, which may fix the batch's size or have none."""
+    """Runs a model on any batch, even if it was exported with a fixed batch size or with none."""
 
     def __init__(self, function: Function, shape: Sequence[object]) -> None:
         self._function = function
@@ -144,13 +147,13 @@ def refuse_other_shape(wanted: tuple[int | None, ...], observations: np.ndarray)
     )
     if wanted and not fits:
         raise InputError(
-            f"It takes the shape {wanted}. Use the num_nodes that it was trained on, and give any "
-            "observation wrappers of its training as wrappers=."
+            f"The model takes the shape {wanted} for one observation. Use the num_nodes that it "
+            "was trained on, and pass any observation wrappers from its training as wrappers=."
         )
 
 
 def _end_to_end(size: int | None, parts: list[np.ndarray]) -> np.ndarray:
-    """A model for one row often squeezes that axis out of its outputs."""
+    """Join the outputs of several batches. A model for one row often omits the batch axis."""
     return np.concatenate(parts) if parts[0].shape[:1] == (size,) else np.stack(parts)
 
 
@@ -164,7 +167,7 @@ def _joined(results: list[Any], join: Callable[[list[Any]], np.ndarray], count: 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Keep rounding independent of the number of cores. Small networks gain by it too."""
+    """Run torch and BLAS on one thread, so that rounding does not depend on the core count."""
     with ExitStack() as stack:
         if torch := sys.modules.get("torch"):
             stack.callback(torch.set_num_threads, torch.get_num_threads())

@@ -1,4 +1,4 @@
-"""From what a policy returns to a node for each row."""
+"""Converting a policy's output to one node for each row of the batch."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +11,7 @@ SAMPLING = False, True, "logits", "probabilities"
 
 
 def decisive_output(returned: Any, wanted: str | int | None, rows: int, nodes: int) -> np.ndarray:
-    """Return scores, with a column for each node, or else a node for each row."""
+    """Return the output that decides: a score for each row and node, or a node for each row."""
     named = _by_name(returned)
     if wanted is not None:
         key = list(named)[wanted] if wanted in range(len(named)) else wanted  # type: ignore[index]
@@ -77,7 +77,10 @@ def look_like_probabilities(scores: np.ndarray) -> bool:
 
 def logits_of(probabilities: np.ndarray) -> np.ndarray:
     if (probabilities < 0).any():
-        raise InputError("Its scores are below 0, so they are no probabilities. Use sample=logits.")
+        raise InputError(
+            "Some of its scores are below 0, and no probabilities can be negative. Use "
+            "sample=logits."
+        )
     with np.errstate(divide="ignore"):
         logits: np.ndarray = np.log(probabilities.astype(float))
     return logits

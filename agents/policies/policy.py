@@ -22,16 +22,19 @@ TRIAL_STEPS = 20
 
 
 class Policy:
-    """Plays a function of a batch of observations, or a torch module, and learns no more.
+    """Plays a trained policy, given as a function or a torch module, without further learning.
 
-    The function gets a float32 array with a row for each episode, or a tensor if it is a module.
-    It returns a score for each node, of which the best in reach is taken, or else integer nodes.
-    If it has a method `reset()`, that is called when the rows' episodes begin.
-
-    With `sample=True` the node is drawn from the softmax of the scores, by the episode's seed, and
-    with `sample="probabilities"` from the scores themselves. `wrappers` are the Gymnasium wrappers
-    that it was trained with, and `statistics` has a dict of `mean` and `var` for each
-    `NormalizeObservation` among them. `output` picks one of several outputs, by name or place.
+    - `function`: takes a batch of observations, with one row for each episode. The batch is a
+      float32 array, or a tensor for a torch module. It returns either a score for each node, in
+      which case the best node in reach is chosen, or an integer node for each row. If it has a
+      method `reset()`, that is called when the episodes begin.
+    - `sample`: with `True` or `"logits"`, the node is drawn from the softmax of the scores. With
+      `"probabilities"`, the scores themselves are the distribution. The draws are seeded by the
+      episode's seed. `True` raises an error if the scores look like probabilities.
+    - `wrappers`: the Gymnasium wrappers that the policy was trained with, innermost first.
+    - `statistics`: a dict with the `mean` and `var` of each `NormalizeObservation` among the
+      wrappers, outermost first.
+    - `output`: the name or the index of the output to use, if the function returns several.
     """
 
     def __init__(
@@ -80,9 +83,10 @@ class Policy:
         infos: Sequence[Info | None] = (),
         idle: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Return a node for each row. The rows are the episodes that `reset_batch` began.
+        """Return a node for each row of `observations`: one for each episode of `reset_batch`.
 
-        `idle` marks the rows that have no task, whose scores are not looked at.
+        `infos` has each row's info, and is needed only with wrappers. `idle` marks the rows that
+        have no task in this step. Their scores are ignored.
         """
         return self._act(self._seen(observations, infos), observations, idle)
 
@@ -99,7 +103,7 @@ class Policy:
         return nodes
 
     def misfit(self, num_nodes: int) -> str | None:
-        """Try some steps on this many nodes, and say what goes wrong, if anything does."""
+        """Play a few trial steps with `num_nodes` nodes. Return what went wrong, or else None."""
         try:
             refuse_mixed_rows(self._afresh, self._trial(num_nodes)[0])
         except Exception as error:
@@ -143,7 +147,10 @@ class Policy:
     def _chosen(self, decisive: np.ndarray, reachable: np.ndarray, rows: np.ndarray) -> np.ndarray:
         if decisive.ndim == 1:
             if self._sample:
-                raise InputError("It returns nodes, and sampling needs scores. Leave sample out.")
+                raise InputError(
+                    "The policy returns nodes, but sampling needs scores. Leave out sample, or "
+                    "return a score for each node."
+                )
             return outputs.checked_nodes(decisive, self._num_nodes)
         if not self._sample:
             nodes: np.ndarray = outputs.masked(decisive, reachable).argmax(axis=1)
@@ -162,7 +169,10 @@ class Policy:
 def refuse_mixed_rows(
     decide: Callable[[np.ndarray], np.ndarray], batches: list[np.ndarray]
 ) -> None:
-    """The rows are other seeds and other users, of which an agent must know nothing."""
+    """Raise an error if a row's output depends on the other rows of the batch.
+
+    Those rows belong to other seeds and other users, about which an agent must know nothing.
+    """
     first, again = (np.array([decide(batch) for batch in batches]) for _ in range(2))
     if not np.array_equal(first, again):  # a random function cannot be checked
         return

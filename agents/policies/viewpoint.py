@@ -24,7 +24,10 @@ def seed_for(purpose: int, seed: int | None) -> int:
 
 
 class Viewpoint:
-    """Frozen wrappers for episodes that begin together. Set `nodes` after each call."""
+    """Applies frozen wrappers to a batch of episodes that begin together.
+
+    After each call, set `nodes` to the chosen actions.
+    """
 
     def __init__(
         self,
@@ -49,9 +52,13 @@ class Viewpoint:
 
 
 class Wrapped:
-    """Gives any agent its observations through Gymnasium wrappers. Its score stays the env's own.
+    """Passes an agent's observations through Gymnasium wrappers.
 
-    Each wrapper is a class or a function that takes an env and returns it wrapped.
+    The agent is still scored on the env's own rewards, even if a wrapper changes the reward.
+
+    - `agent`: any agent object.
+    - `wrappers`: one wrapper or a list of them, innermost first. Each is a class or a function that
+      takes an env and returns it wrapped.
     """
 
     def __init__(self, agent: Any, wrappers: Wrapper | Iterable[Wrapper]) -> None:

@@ -69,8 +69,13 @@ class Relay(Env):
         raise AttributeError(f"The env that wrappers get here has no attribute {name!r}.")
 
 
+def as_sequence(wrappers: Any) -> Sequence[Any]:
+    """Return the wrappers of an argument that may be one wrapper, several, or None."""
+    return wrappers if isinstance(wrappers, list | tuple) else [wrappers] * (wrappers is not None)
+
+
 def checked_wrappers(wrappers: Wrapper | Iterable[Wrapper] | None) -> tuple[Wrapper, ...]:
-    given = wrappers if isinstance(wrappers, list | tuple) else [wrappers] * (wrappers is not None)
+    given = as_sequence(wrappers)
     for one in given:
         if not callable(one):
             raise InputError(
@@ -87,7 +92,8 @@ def _wrapped(env: Env, wrappers: Sequence[Wrapper]) -> Env:
         if not (isinstance(env, gymnasium.Env) and env.unwrapped is relay):
             raise InputError(
                 f"A wrapper returned {abridged(repr(env))}. It must return the env that it is "
-                "given, within a gymnasium.Wrapper. A wrapper for vector envs does not fit."
+                "given, wrapped in a gymnasium.Wrapper. A wrapper for vector envs does not fit "
+                "here."
             )
     if env.action_space != relay.action_space:
         raise InputError(f"A wrapper changes the action space. {ONLY_THESE}")
@@ -115,7 +121,7 @@ class WrappedRows:
         self.observation_space: Any = self._envs[0].observation_space
 
     def share_statistics(self, first: "WrappedRows") -> None:
-        """Let all the rows update the normalisation of another's first row, as one model needs."""
+        """Make every row update the normalisation statistics of the first row of `first`."""
         for env in self._envs:
             for own, shared in zip(_normalisers(env), _normalisers(first._envs[0]), strict=True):
                 own.obs_rms = shared.obs_rms
@@ -130,8 +136,9 @@ class WrappedRows:
             found = list(_normalisers(env))
             if statistics and len(found) != len(statistics):
                 raise InputError(
-                    f"It was trained under {len(statistics)} NormalizeObservation, and these "
-                    f"wrappers have {len(found)}. Give the ones that it was trained with."
+                    f"The policy was trained under {len(statistics)} NormalizeObservation "
+                    f"wrapper(s), but the given wrappers include {len(found)}. Give the wrappers "
+                    "that it was trained with."
                 )
             for one, stored in zip(found, statistics, strict=False):
                 for name, values in stored.items():
@@ -140,8 +147,9 @@ class WrappedRows:
                 one.update_running_mean = False
                 if not one.obs_rms.mean.any() and (one.obs_rms.var == 1).all():
                     raise InputError(
-                        "Its NormalizeObservation has no statistics. Give a function that makes "
-                        "that wrapper and sets its obs_rms to the one from the training."
+                        "The NormalizeObservation wrapper has no statistics. Give a function "
+                        "that creates that wrapper and sets its obs_rms to the one saved from "
+                        "training."
                     )
 
     def reset(

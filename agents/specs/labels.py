@@ -14,7 +14,7 @@ WILDCARD = re.compile(r"[*?[]")
 
 
 def split_label(text: str) -> tuple[str | None, str]:
-    """Split `LABEL=SPEC`. An equals sign within brackets, or within a path, starts no SPEC."""
+    """Split `LABEL=SPEC`. An equals sign inside brackets or inside a path does not split it."""
     refuse_too_long(text)
     place = next(bare_equals_signs(text), None)
     if place is None or _is_in_a_path(text, place):
@@ -29,7 +29,7 @@ def split_label(text: str) -> tuple[str | None, str]:
 
 
 def bare_equals_signs(text: str) -> Iterator[int]:
-    """Yield the place of each one that is outside round brackets."""
+    """Yield the index of each equals sign that is outside round brackets."""
     depth = 0
     for mark in re.finditer("[()=]", text):
         depth = max(depth + (mark[0] == "(") - (mark[0] == ")"), 0)
@@ -41,7 +41,7 @@ def _is_in_a_path(text: str, place: int) -> bool:
     path = os.path.expanduser(_path_in(text))
     if place >= len(_path_in(text)):
         return False
-    # With a folder that exists in front of it, it is a mistyped path, and is reported as one.
+    # If an existing folder precedes the sign, this is a mistyped path, and is reported as one.
     folder = os.path.dirname(os.path.expanduser(text[:place]))
     return os.path.exists(path) or os.path.isdir(folder) or bool(_matches(path))
 

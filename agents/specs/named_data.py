@@ -33,7 +33,7 @@ class NamedData(NamedTuple):
         return _digest(self.path, self.stamps()) != self.digest
 
     def is_other_version(self) -> bool:
-        """Tell a missing or outdated copy from the original, which may have been written since."""
+        """Return whether this is a missing or outdated copy, and not an original edited since."""
         with suppress(OSError):
             times = [self.path.stat().st_mtime_ns, *(ns for ns, _ in self.stamps().values())]
             if max(times) > self.taken_ns:
@@ -47,7 +47,7 @@ def named_data(arguments: Iterable[Any]) -> tuple[NamedData, ...]:
     for text in dict.fromkeys(_texts(list(arguments))):
         if not text or not os.path.exists(expanded := os.path.expanduser(text)):
             continue
-        # The working folder, or one above it, is where the agent runs and not what it is made of.
+        # The working folder and its parents are where the agent runs, not data that it uses.
         if not Path.cwd().is_relative_to(Path(expanded).resolve()):
             path = absolute(text)
             found.append(NamedData(text, path, _digest(path, _stamps(path)), time.time_ns()))
@@ -61,7 +61,7 @@ def absolute(text: str) -> Path:
 def current_digest(path: Path) -> str:
     try:
         status = path.stat()
-        # A file can be rewritten within one tick of its clock, so a new stamp proves nothing.
+        # A file can be rewritten within one clock tick, so a recent timestamp cannot be trusted.
         if time.time() - status.st_ctime < 2 and status.st_size < 1_000_000:
             return file_digest(path)
         return _known_digest(path, (status.st_mtime_ns, status.st_ctime_ns, status.st_size))

@@ -16,7 +16,7 @@ LONGEST_PATH = 4096
 
 
 def path_and_call(spec: str) -> tuple[str, str | None] | None:
-    """Split `PATH` or `PATH(arguments)`, if the path exists or ends as a model's file does."""
+    """Split `PATH` or `PATH(arguments)`, if the path exists or has a model file's extension."""
     brackets = re.finditer(r"\(", spec[:LONGEST_PATH]) if spec.endswith(")") else ()
     splits = [(spec, None), *((spec[: b.start()].rstrip(), spec[b.start() :]) for b in brackets)]
     existing = (one for one in splits if os.path.exists(os.path.expanduser(one[0])))

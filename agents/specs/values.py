@@ -31,7 +31,7 @@ ARITHMETIC = re.compile(r"(?![\d-]+\Z)(?=.*[\d)] *[-+*/^])[-+*/^\d.eE() ]+")
 
 
 class Word(str):
-    """Text that was typed without quotes, and so may be a switch or a slip."""
+    """Text that was typed without quotes, so it may be a switch such as `yes`, or a typo."""
 
 
 def read_value(text: str) -> Any:
@@ -67,7 +67,7 @@ def read_arguments(text: str) -> tuple[list[Any], dict[str, Any]]:
         elif match or keywords or item.startswith("*") or _has_bare_equals(item):
             raise _unreadable(
                 item,
-                "Write KEY=VALUE, with no hyphen in a key. Values without keys go first.",
+                "Write KEY=VALUE, with no hyphen in the key. Positional values must come first.",
             )
         else:
             positional.append(_marked(item))
@@ -110,13 +110,16 @@ def _value(text: str, depth: int) -> Any:
         return _literal(text)
     if text.startswith((*CLOSING, "'", '"')) or CALL.fullmatch(text) or ARITHMETIC.fullmatch(text):
         raise _unreadable(
-            text, "Nothing is worked out, so give the value as a literal, with text in quotes."
+            text,
+            "Nothing is worked out here: expressions and calls are not evaluated. Give the "
+            "value as a literal, with text in quotes.",
         )
     if depth and MISSING_COMMA.search(text):
         raise _unreadable(text, "Put a comma between two arguments, or the text in quotes.")
     if depth and not text:
         raise InputError(
-            "A value is missing beside a comma or a colon. Add it, or remove the mark."
+            "A value is missing beside a comma or a colon. Add the value, or remove the extra "
+            "comma or colon."
         )
     return text
 
@@ -147,7 +150,7 @@ def _collection(text: str, depth: int) -> Any:
 
 
 def _split(text: str, separator: str = ",") -> list[str]:
-    """Split at each separator that is outside quotes and brackets. A last one may be spare."""
+    """Split at each separator outside quotes and brackets. A trailing separator is allowed."""
     parts, expected, start, place = [], [], 0, 0
     while mark := MARK.search(text, place):
         place = mark.end()

@@ -1,4 +1,4 @@
-"""Wrappers as text names them, such as `FrameStackObservation(4)`, and as a folder keeps them."""
+"""Making wrappers from text such as `FrameStackObservation(4)`, and storing them in a file."""
 
 import pickle
 import sys
@@ -10,7 +10,7 @@ from typing import Any
 
 import cloudpickle
 
-from fog_offload_agents.policies.wrapping import Env, Wrapper, checked_wrappers
+from fog_offload_agents.policies.wrapping import Env, Wrapper, as_sequence, checked_wrappers
 from fog_offload_agents.specs.syntax import SPEC, literal_arguments
 from fog_offload_agents.specs.values import Word, refuse_too_long
 from fog_offload_agents.user_code import import_factory, user_frames
@@ -31,7 +31,7 @@ class NamedWrapper:
 
     @property
     def parts(self) -> tuple[Any, ...]:
-        """All that decides what it does, as values of no class of ours."""
+        """The factory and its arguments, as plain values that can be pickled without this class."""
         return self.factory, self.args, self.kwargs
 
     @property
@@ -42,9 +42,10 @@ class NamedWrapper:
 
 
 def named_wrappers(given: str | Wrapper | Iterable[str | Wrapper] | None) -> list[NamedWrapper]:
-    """Each is a class, a function, `file.py:Name(arguments)`, or a name in `gymnasium.wrappers`."""
-    listed = given if isinstance(given, list | tuple) else [given] * (given is not None)
-    return [_from_text(one) if isinstance(one, str) else _from_object(one) for one in listed]
+    """Resolve wrappers: classes, functions, `file.py:Name(...)` or `gymnasium.wrappers` names."""
+    return [
+        _from_text(one) if isinstance(one, str) else _from_object(one) for one in as_sequence(given)
+    ]
 
 
 def _from_object(wrapper: Any) -> NamedWrapper:
@@ -82,8 +83,9 @@ def pickled_whole(value: object, own_modules: Iterable[str]) -> bytes:
             content: bytes = cloudpickle.dumps(value, protocol=5)
         except Exception as error:
             raise InputError(
-                f"The wrappers cannot be stored with the model ({error}). Let them keep nothing "
-                "that cannot be pickled. For example, open a file only while writing to it."
+                f"The wrappers cannot be stored with the model ({error}). They must not hold "
+                "anything that cannot be pickled. For example, open a file only while writing to "
+                "it."
             ) from error
     return content
 
