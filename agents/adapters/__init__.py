@@ -1,4 +1,4 @@
-"""Outside bandits as agents. Each library is imported only when its adapter is made."""
+"""Adapters that run other libraries' bandits as agents. A library is imported on first use."""
 
 from fog_offload_agents.adapters.base import Adapter
 from fog_offload_agents.adapters.mabwiser import MABWiser

@@ -22,7 +22,7 @@ QUEUE, TRANSMISSION, AVAILABLE = (
 
 
 class Context(NamedTuple):
-    """A task and the nodes, squashed into [0, 1] as in the observation."""
+    """The task's size and each node's queue and link, scaled to [0, 1] as in the observation."""
 
     size: float
     queue: list[float]
@@ -41,10 +41,11 @@ class Decision(NamedTuple):
 
 
 class Adapter(CopiedWhole, ABC):
-    """Goes round the nodes until each in reach has reported, and only then asks the bandit.
+    """The base of the adapters. It plays round-robin until every node in reach has reported.
 
-    Outside bandits count updates, not pulls, so they would repeat one arm until its first report.
-    `available` lists the arms in reach. A bandit that picks another gets the local run's reward.
+    Without that warm-up, a bandit that counts updates and not pulls would repeat one arm until its
+    first report came. `available` lists the arms in reach. If the bandit picks any other arm, the
+    task runs locally, and that arm gets the reward.
     """
 
     _num_nodes = 0
@@ -55,7 +56,7 @@ class Adapter(CopiedWhole, ABC):
 
     @abstractmethod
     def choose(self, context: Context) -> tuple[int, float | None]:
-        """Return an arm, and its probability if the bandit will want that back."""
+        """Return an arm, and the probability of that choice if `update` needs it, or else None."""
 
     @abstractmethod
     def update(self, decision: Decision, reward: float) -> None:
@@ -95,7 +96,7 @@ class Adapter(CopiedWhole, ABC):
         super().__setstate__(copy.deepcopy(state))
 
     def trial(self, reward: float) -> int:
-        """Return 1 with the reward as its chance, for a bandit that takes only wins and losses."""
+        """Return 1 with probability `reward`, else 0, for a bandit that takes binary rewards."""
         return int(self.rng.random() < reward)
 
 
@@ -110,7 +111,10 @@ def named_policy(choices: dict[str, Any], policy: Any, arguments: dict[str, Any]
     """Return `policy` itself, or build the class that it names."""
     if not isinstance(policy, str):
         if arguments:
-            raise InputError(f"Give {', '.join(arguments)} to the policy object itself.")
+            raise InputError(
+                "A policy that is given as an object takes no further arguments. Give "
+                f"{', '.join(arguments)} to the policy object itself, or give the policy by name."
+            )
         return policy
     refuse_unknown("policy", [policy], choices)
     try:

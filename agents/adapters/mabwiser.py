@@ -8,9 +8,12 @@ from fog_offload_env import InputError
 
 
 class MABWiser(Adapter):
-    """A `LearningPolicy` of MABWiser, as an object or by name: `mabwiser('UCB1', alpha=0.5)`.
+    """Runs a `LearningPolicy` of the MABWiser library, as in `mabwiser('UCB1', alpha=0.5)`.
 
-    Each episode makes a new `MAB`, which is `self.bandit`.
+    Each episode creates a new `MAB`, which is available as `self.bandit`.
+
+    - `policy`: a `LearningPolicy` object, or the name of its class.
+    - `arguments`: keywords for that class, if the policy is given by name.
     """
 
     def __init__(self, policy: Any = "", **arguments: Any) -> None:
@@ -18,7 +21,10 @@ class MABWiser(Adapter):
         classes = {name: kind for name, kind in vars(policies).items() if inspect.isclass(kind)}
         self._policy = named_policy(classes, policy, arguments)
         if not isinstance(self._policy, tuple(classes.values())):
-            raise InputError(f"{policy!r} is not a LearningPolicy. Give one, or its name.")
+            raise InputError(
+                f"{policy!r} is not a LearningPolicy. Give a LearningPolicy of MABWiser, or the "
+                "name of one, such as 'UCB1'."
+            )
         self._binary = (
             isinstance(self._policy, policies.ThompsonSampling) and not self._policy.binarizer
         )

@@ -10,12 +10,21 @@ from fog_offload_env import InputError
 
 
 class Bandit(Adapter):
-    """Your own bandit class: `bandit('file.py:MyUCB', choose='pull')`.
+    """Runs your own bandit class as an agent, as in `bandit('file.py:MyUCB', choose='pull')`.
 
-    Each episode calls `factory(num_arms, **arguments)`, with `seed` too if it takes one. Then
-    `choose()` returns an arm, or an arm and its probability, and `update(arm, reward)` follows.
-    Either also gets `context`, `choose` gets the `available` arms, and `update` gets
-    `probability`, if it has that parameter.
+    Each episode creates a bandit by calling `factory(num_arms, **arguments)`. For each task, the
+    bandit's `choose()` returns an arm, or a tuple of an arm and its probability. When the task's
+    report arrives, `update(arm, reward)` is called with a reward in [0, 1].
+
+    These keywords are also passed, if the function has a parameter of that name: `seed` to the
+    factory, `context` and `available` (the arms in reach) to `choose`, and `context` and
+    `probability` to `update`.
+
+    - `factory`: the class, a function that returns a bandit, or text such as `"file.py:MyUCB"` or
+      `"module:MyUCB"`.
+    - `choose`: the name of the bandit's method that chooses an arm.
+    - `update`: the name of its method that takes a reward.
+    - `arguments`: further keywords for the factory.
     """
 
     def __init__(
@@ -44,7 +53,10 @@ class Bandit(Adapter):
         self.bandit = self.factory(num_arms, **offered, **self._arguments)
         for role, name in self._names.items():
             if not callable(getattr(self.bandit, name, None)):
-                raise InputError(f"The bandit has no method {name!r}. Name its own: {role}='...'.")
+                raise InputError(
+                    f"The bandit has no method {name!r}. Give the name of the method to call, as "
+                    f"in {role}='...'."
+                )
         self._takes = {
             role: _parameters(getattr(self.bandit, name)) for role, name in self._names.items()
         }

@@ -8,9 +8,13 @@ from fog_offload_env import InputError
 
 
 class River(Adapter):
-    """A policy of `river.bandit`, as an object or by name: `river('UCB', delta=0.5)`.
+    """Runs a policy of `river.bandit`, as in `river('UCB', delta=0.5)`.
 
-    Each episode plays a clone, which is seeded from the episode and is `self.bandit`.
+    Each episode plays a fresh clone of the policy, which is seeded from the episode's seed and is
+    available as `self.bandit`.
+
+    - `policy`: a policy object, or the name of its class.
+    - `arguments`: keywords for that class, if the policy is given by name.
     """
 
     def __init__(self, policy: Any = "", **arguments: Any) -> None:
@@ -24,7 +28,10 @@ class River(Adapter):
             arguments = {"reward_obj": beta()} | arguments
         self.bandit = self._template = named_policy(classes, policy, arguments)
         if not isinstance(self.bandit, river.base.Policy):
-            raise InputError(f"{policy!r} is not a river policy. Give one, or its name.")
+            raise InputError(
+                f"{policy!r} is not a river policy. Give a policy of river.bandit, or the name of "
+                "one, such as 'UCB'."
+            )
         self._contextual = isinstance(self.bandit, river.base.ContextualPolicy)
         self._exp3 = isinstance(self.bandit, river.Exp3)
         # river's Beta takes any reward above 0 for a win.
@@ -44,7 +51,7 @@ class River(Adapter):
         arm = self.bandit.pull(self.available)
         if not self._exp3:
             return arm, None
-        # A burn-in pull is no draw, and leaves no probabilities.
+        # A burn-in pull is not random, so river records no probabilities for it.
         return arm, self.bandit._probabilities.get(arm, 1.0)
 
     def update(self, decision: Decision, reward: float) -> None:

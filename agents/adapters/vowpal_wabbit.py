@@ -12,10 +12,13 @@ from fog_offload_env import InputError
 
 
 class VowpalWabbit(Adapter):
-    """`--cb_explore_adf` with further options of yours: `vw('--epsilon 0.05 -l 0.1')`.
+    """Runs Vowpal Wabbit's contextual bandit, as in `vw('--epsilon 0.05 -l 0.1')`.
 
-    Namespace `t` has the task's size, `n` names the node, and `s` has its queue and transmission.
-    Each episode makes a new workspace, which is `self.bandit`.
+    Each episode creates a new workspace, which is available as `self.bandit`.
+
+    - `options`: Vowpal Wabbit's command-line options, which are added to `--cb_explore_adf`. They
+      can refer to three namespaces: `t` has the task's size, `n` identifies the node, and `s` has
+      the node's queue and transmission cost.
     """
 
     def __init__(self, options: str = "--epsilon 0.02 --power_t 0 -l 0.02 -q ns -q nt") -> None:

@@ -90,15 +90,20 @@ class Parameters(BaseModel, frozen=True):
 
 
 class C3(CompiledAgent):
-    """Least R - S + S (1 + users * tasks under way + queue) ** 3 (Suresh et al., 2015).
+    """Ranks the nodes by latency, with a cubic penalty on long queues (Suresh et al., 2015).
 
-    The source is not the paper's text but the authors' simulator: simulations/client.py in
-    github.com/lalithsuresh/absim. R and S are moving averages of the latency and the service time,
-    in which a report has the weight `step`. `concurrency` multiplies the number of users, and
-    `exponent` is the power. With `broadcasts` the queue is the one shown now, and only the other
-    users count. Without it the queue is an average of those shown after the node's reports. In each
-    slot the other nodes' averages move the share `pull` of the way to the chosen node's, as in
-    Elasticsearch's version of C3.
+    It picks the node with the least `R - S + S (1 + users * tasks under way + queue) ** 3`, where R
+    and S are moving averages of the node's latency and service time. This follows the authors'
+    simulator (simulations/client.py in github.com/lalithsuresh/absim), not the text of the paper.
+
+    - `step`: the weight of a new report in the moving averages.
+    - `pull`: in each slot, the other nodes' averages move this share of the way towards the chosen
+      node's, as in Elasticsearch's version of C3, so that slow nodes are tried again.
+    - `concurrency`: a factor on the number of users in the formula.
+    - `exponent`: the power in the formula.
+    - `broadcasts`: if true, the queue is the one currently shown. It already includes this user's
+      tasks, so only the other users are counted. If false, the queue is a moving average of those
+      shown after the node's reports.
     """
 
     choose = staticmethod(choose)

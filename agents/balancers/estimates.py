@@ -1,4 +1,4 @@
-"""What the balancers that count in tasks share: the mean task, and each node's time for a KB."""
+"""Estimates that C3 and SCD share: the mean task size, and each node's time per KB."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def note_offer(offered: Records, offer: Offer, pull: float) -> tuple[float, floa
 
 @kernel
 def towards(value: float, target: float, share: float) -> float:
-    # The last of the gap is closed at once, before it reaches the slow subnormal numbers.
+    # Jump to the target once the gap is tiny, since subnormal numbers are slow.
     return target if abs(target - value) < 1e-100 else (1 - share) * value + share * target
 
 

@@ -20,7 +20,7 @@ from fog_offload_env.world import Floats, Integers
 
 
 class State(NamedTuple):
-    ranks: Floats  # for each task, the share of the nodes that rank ahead of its best sample
+    ranks: Floats  # for each task, the share of nodes less loaded than the best one sampled
     draws: Floats
     pending: Integers
 
@@ -64,10 +64,12 @@ class Parameters(BaseModel, frozen=True):
 
 
 class LeastRequest(CompiledAgent):
-    """The fewest of its own tasks under way, as in Envoy's least_request_lb.cc.
+    """Picks the node with the fewest of this user's tasks under way, as Envoy's balancer does.
 
-    It compares `choices` nodes, drawn with replacement, or all of them if that is None. Ties fall
-    at random. Envoy's own default is 2.
+    It follows least_request_lb.cc in the Envoy proxy. Ties are broken at random.
+
+    - `choices`: the number of nodes to compare, drawn at random with replacement. None compares all
+      the nodes. Envoy's own default is 2.
     """
 
     choose = staticmethod(choose)

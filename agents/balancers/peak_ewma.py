@@ -70,11 +70,13 @@ class Parameters(BaseModel, frozen=True):
 
 
 class PeakEWMA(CompiledAgent):
-    """Least recent latency times (tasks under way + 1), as in Finagle's PeakEwma.scala.
+    """Picks the least recent latency times (tasks under way + 1), as Finagle's Peak EWMA does.
 
-    A node's cost fades over `decay` slots whenever it is read, and jumps up at once to a report
-    that is slower than the faded cost. With `pairs` the agent compares two random nodes, as service
-    meshes do, and without it all of them.
+    It follows PeakEwma.scala in the Finagle library. A node's latency estimate decays towards 0
+    over time, and jumps up at once when a report is slower than the estimate.
+
+    - `decay`: the time constant of that decay, in slots.
+    - `pairs`: if true, compare two random nodes, as service meshes do. If false, compare all nodes.
     """
 
     choose = staticmethod(choose)

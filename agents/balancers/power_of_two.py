@@ -13,6 +13,6 @@ def choose(draws: Floats, offer: Offer) -> int:
 
 
 class PowerOfTwo(RandomisedAgent):
-    """The shorter queue of two random nodes (Mitzenmacher, 2001)."""
+    """Draws two nodes at random and picks the one with the shorter queue (Mitzenmacher, 2001)."""
 
     choose = staticmethod(choose)

@@ -113,13 +113,17 @@ class Parameters(BaseModel, frozen=True):
 
 
 class SCD(CompiledAgent):
-    """Draws a node with the chances that would best balance the queues if every user drew so.
+    """Picks at random, with probabilities that balance the queues if all users do the same.
 
-    The rule is that of Goren et al. (2021). The source is not the paper's text but the authors'
-    code: dispatcher.cpp in github.com/guy-goren/stochastically-coordinated-dispatching. A lone
-    user takes the least (2 * tasks queued + 1) / rate. Rates come from moving averages of the time
-    for a KB, in which a report has the weight `step`. In each slot they move the share `pull` of
-    the way to the fastest node's. `concurrency` multiplies the tasks expected of the other users.
+    This is stochastically coordinated dispatching (Goren et al., 2021). It follows the authors'
+    code (dispatcher.cpp in github.com/guy-goren/stochastically-coordinated-dispatching), not the
+    text of the paper. With one user, it picks the node with the least `(2 * tasks queued + 1) /
+    rate`. A node's rate comes from a moving average of its time per KB.
+
+    - `step`: the weight of a new report in that moving average.
+    - `pull`: in each slot, every average moves this share of the way towards the fastest node's, so
+      that slow nodes are tried again.
+    - `concurrency`: a factor on the number of tasks that the other users are expected to send.
     """
 
     choose = staticmethod(choose)

@@ -39,9 +39,9 @@ class BayesState(NamedTuple):
     ledger: Ledger
     seen: Records
     waits: Floats
-    charges: Floats  # what each node takes from the reward for a KB, besides time: its energy
+    charges: Floats  # each node's cost per KB other than latency, such as energy
     arrival_rate: float = 1.0
-    cloud: int = -1  # its node
+    cloud: int = -1  # the cloud's node, or -1
     cloud_rtt: float = 0.0
 
 
@@ -80,7 +80,7 @@ def _survey(state: BayesState, offer: Offer) -> float:
             belief.age(state.beliefs, node, chance)
             if pace > 0:
                 belief.see_time(state.beliefs, node, clipped_log(pace * unit), False)
-        elif pace > 0 and not 0.99 < pace / before < 1.01:  # spares two logs in most slots
+        elif pace > 0 and not 0.99 < pace / before < 1.01:  # skips two logarithms in most slots
             change = clipped_log(pace * unit) - clipped_log(before * unit)
             if abs(change) > belief.SPACING / 2:
                 belief.see_shift(state.beliefs, node, change)
@@ -118,7 +118,7 @@ def update(state: BayesState, report: Report) -> None:
         state.charges[report.node] += CHARGE_WEIGHT * (charge - state.charges[report.node])
     else:
         seen["penalty"] = -report.reward - state.charges[report.node] * report.size
-    # A task whose pace the drain has shown must not count twice.
+    # If the queue's drain has already shown this task's speed, it must not count twice.
     if state.ledger.lines[report.node]["slots_per_kb"] == 0 and report.processing > 0:
         time = clipped_log(report.processing / report.size * seen["unit"])
         belief.see_time(state.beliefs, report.node, time, not report.success)
@@ -135,12 +135,18 @@ class BayesParameters(BaseModel, frozen=True):
 
 
 class Bayes(CompiledAgent):
-    """Ours: tracks each node's speed by Bayes' rule, and prices what a task costs later ones.
+    """Ours: tracks each node's speed by Bayes' rule, and counts the delay to later tasks.
 
-    `noise` is the spread of tasks' log times per KB at one speed. `jump_prior` is the first guess
-    at a node's chance of a jump in a slot, and `novelty` weighs jumps to speeds new to it.
-    `curiosity` pays for looking at a node that may have jumped. `price` charges a task for delaying
-    later ones. `drain=False` learns from reports alone.
+    It picks the node with the least expected cost, to this task and to the tasks after it.
+
+    - `noise`: the standard deviation of a task's log processing time per KB, at a fixed speed.
+    - `jump_prior`: the initial estimate of the probability that a node's speed jumps in a slot.
+    - `novelty`: the weight of a jump to a speed that the node has not had before, against a return
+      to one of its earlier speeds.
+    - `curiosity`: the scale of the bonus for trying an idle node whose speed may have jumped.
+    - `price`: the scale of the charge for the delay that a task causes to later tasks.
+    - `drain`: if true, also infer speeds from how fast the queues shrink. If false, learn from the
+      reports only.
     """
 
     choose = staticmethod(choose)

@@ -46,11 +46,11 @@ def tables(noise: float) -> Tables:
 class Beliefs(NamedTuple):
     tables: Tables
     novelty: float  # the share of jumps that go to a level where the node has not been
-    level: Floats  # a row of chances for each node
-    visited: Floats  # the most chance that each level has had
-    destination: Floats  # where a jump would lead
-    staleness: Floats  # the chance of a jump since the node was last seen
-    jumps: Floats  # one value: how many there seem to have been, at all nodes
+    level: Floats  # for each node, the probability of each level
+    visited: Floats  # the highest probability that each level has had
+    destination: Floats  # the distribution of the level after a jump
+    staleness: Floats  # the probability of a jump since the node was last observed
+    jumps: Floats  # one value: the estimated number of jumps so far, at all nodes
 
 
 def start_beliefs(num_nodes: int, noise: float, novelty: float) -> Beliefs:
@@ -78,7 +78,7 @@ def row_of(log_time: float) -> int:
 
 @kernel
 def jump_chance(beliefs: Beliefs, prior: float, slot: int) -> float:
-    """Return the chance of a jump for each node and slot: the prior, then the rate so far."""
+    """Return the probability of a jump per node and slot, from the prior and the jumps seen."""
     if prior == 0:
         return 0.0
     rate: float = (PRIOR_JUMPS + beliefs.jumps[0]) / (
@@ -89,7 +89,7 @@ def jump_chance(beliefs: Beliefs, prior: float, slot: int) -> float:
 
 @kernel
 def age(beliefs: Beliefs, node: int, chance: float) -> None:
-    """Allow for a jump, with this chance, while the node was not watched."""
+    """Update an unobserved node's belief for a jump that has the probability `chance`."""
     level, destination = beliefs.level[node], beliefs.destination[node]
     for place in range(NUM_LEVELS):
         level[place] += chance * (destination[place] - level[place])
@@ -127,7 +127,7 @@ def see_shift(beliefs: Beliefs, node: int, change: float) -> None:
 
 @kernel
 def _settle(beliefs: Beliefs, node: int, total: float) -> None:
-    """Make the chances sum to 1, and aim the next jump at the node's other known levels."""
+    """Normalise the belief, and make the node's other known levels the likely jump targets."""
     level, visited = beliefs.level[node], beliefs.visited[node]
     destination = beliefs.destination[node]
     # A floor keeps a ruled-out level able to return, and the sums clear of subnormal numbers.
@@ -157,7 +157,7 @@ def mean_level(level: Floats) -> float:
 
 @kernel
 def typical_time(beliefs: Beliefs, node: int) -> float:
-    """Return the time at the mean level, which a slight chance of a dead node hardly moves."""
+    """Return the time at the mean level. Unlike the mean time, it is robust to a long tail."""
     return math.exp(mean_level(beliefs.level[node]))
 
 

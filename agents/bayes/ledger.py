@@ -22,7 +22,7 @@ LINE = np.dtype(
         ("shared", "i8"),  # 1 if the queue cannot be matched with our reports
     ]
 )
-# Less work than this shows more of rounding than of the node.
+# Over fewer slots of work than this, rounding errors would swamp the measured speed.
 LEAST_WORK = 0.01
 ROUNDING = 1e-6  # of an instant, in slots
 
@@ -89,7 +89,7 @@ def strike(ledger: Ledger, report: Report) -> None:
 
 @kernel
 def note_strangers(ledger: Ledger, offer: Offer, node: int) -> None:
-    """Mark a queue that is longer than our own tasks can explain. Its drain tells nothing."""
+    """Mark a queue as shared if our own tasks cannot explain it. Its drain is then unusable."""
     line = ledger.lines[node]
     if offer.queue[node] > line["kb"] - line["processed"] + 1e-6 * line["kb"]:
         line["shared"], line["slots_per_kb"] = 1, 0.0
@@ -97,7 +97,7 @@ def note_strangers(ledger: Ledger, offer: Offer, node: int) -> None:
 
 @kernel
 def read_drain(ledger: Ledger, offer: Offer, node: int) -> float:
-    """Return the slots per KB at which the running task went since the last look, or 0."""
+    """Return the running task's slots per KB since the last reading, or 0 if that is unknown."""
     line = ledger.lines[node]
     worked = offer.slot - line["since"]
     if line["count"] == 0 or line["shared"] or worked < LEAST_WORK:

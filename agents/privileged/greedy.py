@@ -13,6 +13,9 @@ def choose(sim: Simulation, offer: Offer) -> int:
 
 
 class Greedy(PrivilegedAgent):
-    """Sees this task's true latency at every node and takes the least. Myopic: no upper bound."""
+    """Sees the task's true latency at every node, and picks the node with the least.
+
+    It ignores the effect on later tasks, so its reward is not an upper bound.
+    """
 
     choose = staticmethod(choose)

@@ -38,14 +38,17 @@ class _Solved(NamedTuple):
 
 
 class Hindsight(PrivilegedAgent):
-    """Knows the whole future, and plays the best plan that it can find for it. Not in `all`.
+    """Knows the whole future, and plays the best plan that it can find. Not included in `all`.
 
-    `steps` is the length of the search for prices that proves `upper_bound`, and `width` the number
-    of partial plans that the search for a plan keeps. More of either brings the two closer.
+    Raising either argument takes more time, and brings the plan's reward and `upper_bound` closer.
+
+    - `steps`: the number of subgradient steps in the search for the task prices from which
+      `upper_bound` is computed.
+    - `width`: the number of partial plans that the beam search keeps.
     """
 
     choose = staticmethod(choose)
-    # The class keeps the latest too, so that the copies for a world's other users can share it.
+    # The class also keeps the latest solution, so that the agents of all users can share it.
     _solved: _Solved | None = None
 
     def __init__(self, steps: int = 100, width: int = 32) -> None:
@@ -58,7 +61,7 @@ class Hindsight(PrivilegedAgent):
 
     @property
     def upper_bound(self) -> float | None:
-        """A mean reward that no agent can pass on the env's present world, if one is known.
+        """A mean reward that no agent can exceed on the current world, or None if none is known.
 
         With several users it bounds the mean over all of their tasks.
         """

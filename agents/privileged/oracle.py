@@ -11,6 +11,9 @@ def choose(sim: Simulation, offer: Offer) -> int:
 
 
 class Oracle(PrivilegedAgent):
-    """Knows the current CPUs and takes the least expected latency. Myopic: no upper bound."""
+    """Knows every node's current CPU, and picks the node with the least expected latency.
+
+    It ignores the effect on later tasks, so its reward is not an upper bound.
+    """
 
     choose = staticmethod(choose)

@@ -139,7 +139,11 @@ def _shortest_unheard(state: TODState, offer: Offer) -> int:
 
 
 def paper_discount(problem: Problem) -> float:
-    """Return gamma = 1 - sqrt(breakpoints / T) / (4 tau_max), with T in slots."""
+    """Return the discount that the paper's formula gives for a `Problem`.
+
+    The formula is gamma = 1 - sqrt(breakpoints / T) / (4 tau_max), where T is the expected length
+    of an episode in slots and tau_max is `max_latency`. Raises `InputError` if that is not above 0.
+    """
     rate = problem.breakpoints / problem.traffic.expected_slots
     gamma = 1 - math.sqrt(rate) / (4 * problem.max_latency)
     if gamma <= 0:
@@ -157,10 +161,12 @@ class TODParameters(BaseModel, frozen=True):
 
 
 class TOD(CompiledAgent):
-    """The paper's discounted UCB on waiting and processing time per KB.
+    """The paper's algorithm: discounted UCB on each node's waiting and processing time per KB.
 
-    `gamma` is the discount per slot, from the paper's formula unless given. `xi` scales the bonus.
-    `timeouts="ignore"` drops the reports of failed tasks, as the paper's wording has it.
+    - `gamma`: the discount per slot. None takes it from the paper's formula, `paper_discount`.
+    - `xi`: the scale of the exploration bonus.
+    - `timeouts`: with `"report"`, the agent learns from failed tasks too. With `"ignore"`, it drops
+      their reports, which is the literal reading of the paper.
     """
 
     choose = staticmethod(choose)
@@ -189,22 +195,22 @@ class TOD(CompiledAgent):
 
     @property
     def counts(self) -> Floats:
-        """N: each node's discounted count of reports."""
+        """Each node's discounted count of reports (the paper's N)."""
         return np.array(self.state.counts)
 
     @property
     def waiting_per_kb(self) -> Floats:
-        """W: each node's estimated wait, in slots per KB of queue."""
+        """Each node's estimated waiting time, in slots per KB of queue (the paper's W)."""
         return np.array(self.state.waiting)
 
     @property
     def processing_per_kb(self) -> Floats:
-        """P: each node's estimated processing time, in slots per KB of task."""
+        """Each node's estimated processing time, in slots per KB of task (the paper's P)."""
         return np.array(self.state.processing)
 
     @property
     def bonus(self) -> Floats:
-        """c: each node's exploration bonus in slots, infinite until it has reported."""
+        """Each node's exploration bonus in slots (the paper's c); infinite until it reports."""
         log_n = log_total_count(self.state)
         return np.array(
             [
@@ -214,6 +220,6 @@ class TOD(CompiledAgent):
         )
 
     def estimated_latency(self, info: dict[str, Any]) -> Floats:
-        """mu: each node's estimated latency for the task in `info`, in slots."""
+        """Return each node's estimated latency in slots (the paper's mu) for the task in `info`."""
         offer = self._offer(info)
         return np.array([estimated_latency(self.state, offer, i) for i in range(len(self.counts))])

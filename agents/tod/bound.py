@@ -19,11 +19,16 @@ class Conditions(BaseModel):
 def wrong_choice_bound(
     problem: Problem, gap: float, gamma: float | None = None, xi: float = 0.6
 ) -> float:
-    """Bound the expected number of tasks sent to one node while it is not the best.
+    """Return the paper's bound on how many tasks TOD sends to a node while it is not the best.
 
-    `gap` is the paper's Delta mu: the least by which that node's expected latency ever exceeds the
-    best one's, in slots. `gamma` is the formula's unless given. A bound of `num_tasks` or more says
-    nothing. Raises `InputError` if the proposition's conditions do not hold.
+    This is Proposition 1, which bounds the expected number for one node. A bound of `num_tasks` or
+    more carries no information. Raises `InputError` if the proposition's conditions do not hold.
+
+    - `problem`: the env's `Problem`.
+    - `gap`: the smallest amount, in slots, by which that node's expected latency ever exceeds the
+      best node's (the paper's Delta mu).
+    - `gamma`: TOD's discount, between 0 and 1. None takes it from `paper_discount`.
+    - `xi`: the scale of TOD's exploration bonus, which must be above 0.5.
     """
     given = {"gap": gap, "gamma": paper_discount(problem) if gamma is None else gamma, "xi": xi}
     try:
@@ -38,7 +43,7 @@ def wrong_choice_bound(
             "Proposition 1 does not apply. It needs gamma^tau (1 - gamma^(1/(1-gamma))) / "
             f"(1 - gamma) above e, and that is {count:.3g}. Use a gamma nearer to 1."
         )
-    # The paper leaves n_K open under delay. With feedback at once it is largest, and C least.
+    # The paper does not define n_K under delay. Immediate feedback makes it largest, and C least.
     opening_count = (1 - gamma**problem.num_nodes) * memory
     c = math.log(xi * math.log(opening_count) / memory, gamma) + deadline
     windows = problem.num_tasks / memory

@@ -13,7 +13,12 @@ class Exploration(BaseModel):
 
 
 class IIR(TOD):
-    """Round-robin for the first share of the episode, then TOD without its bonus."""
+    """Explores by round-robin at the start of the episode, then plays TOD without its bonus.
+
+    - `share`: the share of the tasks that are sent by round-robin. At least one round is played.
+    - `gamma`: the discount per slot, as in `TOD`.
+    - `timeouts`: whether to learn from failed tasks, as in `TOD`.
+    """
 
     def __init__(
         self, share: float = 0.02, gamma: float | None = 0.9993, timeouts: str = "report"

@@ -1,4 +1,4 @@
-"""Choosing the node with the least expected cost, less what a look at it is worth."""
+"""Choosing the node with the least expected cost, minus the value of observing that node."""
 
 import math
 from typing import NamedTuple
@@ -20,7 +20,8 @@ from fog_offload_env.world import Floats, Records
 
 LEVEL_TIMES = np.exp(LOWEST + SPACING * np.arange(NUM_LEVELS))
 LEVEL_RATES = 1 / LEVEL_TIMES
-# One noisy look finds only a part of what is there, and only a node well below the going rate.
+# One noisy observation gains only a part of the possible saving, and only at a node that is
+# well below the current cost of a task.
 LOOK_SHARE, LOOK_RATE_SHARE = 0.22, 0.8
 FIRST_ABSENCE, LEAST_ABSENCE = 300.0, 3.0  # in gaps between tasks
 HIDDEN_WAIT_WEIGHT = 0.08
@@ -29,8 +30,8 @@ COSTS = np.dtype(
     [
         ("unit", "f8"),  # KB: the first task's size
         ("penalty", "f8"),  # of the last failure; the deadline until there is one
-        ("sending", "f8"),  # the reward that a slot on a link takes, besides its time
-        ("local", "f8"),  # likewise a slot of local work
+        ("sending", "f8"),  # the cost of a slot of sending, in addition to its latency
+        ("local", "f8"),  # the same for a slot of local processing
     ]
 )
 NODE = np.dtype(
@@ -38,9 +39,9 @@ NODE = np.dtype(
         ("looked", "f8"),  # when it was last seen at work, or sent a task
         ("slots_per_kb", "f8"),
         ("wait", "f8"),
-        ("hidden_wait", "f8"),  # the mean of what its queue did not show
-        ("broadcast", "i8"),  # the number of the latest, and our KB sent there since
-        ("unheard_kb", "f8"),
+        ("hidden_wait", "f8"),  # the mean wait beyond what its queue showed
+        ("broadcast", "i8"),  # the number of the latest queue broadcast
+        ("unheard_kb", "f8"),  # what we have sent there since that broadcast
     ]
 )
 SENT = np.dtype([("waiting", "f8"), ("on_link", "f8")])
@@ -57,8 +58,8 @@ class State(NamedTuple):
     ledger: Ledger
     costs: Records  # one COSTS
     nodes: Records
-    sent: Records  # beside the ledger's
-    clues: Floats  # likewise
+    sent: Records  # one row for each row of `ledger.sent`
+    clues: Floats  # the same rows: the features that predict each task's log time
 
 
 class Appraisal(NamedTuple):
@@ -142,7 +143,8 @@ def _watch(state: State, offer: Offer, node: int) -> None:
         elif not 0.999 < pace / before < 1.001:
             speeds.see_shift(state.speeds, node, math.log(pace / before))
         believed["aged"] = state.nodes[node]["looked"] = now
-    elif heard - believed["aged"] >= 1 + 0.1 * (now - believed["seen"]):  # an old one moves slowly
+    elif heard - believed["aged"] >= 1 + 0.1 * (now - believed["seen"]):
+        # An old belief changes slowly, so it is updated less often.
         speeds.age(state.speeds, node, heard)
 
 
@@ -158,7 +160,10 @@ def _idle_costs(state: State, offer: Offer, node: int, size: float) -> tuple[flo
 
 @kernel
 def _worth_of_a_look(state: State, offer: Offer, node: int) -> float:
-    """Return what knowing a node's level would save, for about as long as it has gone unseen."""
+    """Return the expected saving from knowing a node's level.
+
+    The saving is assumed to last about as long as the node has gone unobserved.
+    """
     known, rate = state.nodes[node], state.delays.arrival_rate
     absence, mean_size = offer.slot - known["looked"], state.delays.market[0]["mean_size"]
     if absence * rate <= LEAST_ABSENCE:
@@ -183,7 +188,7 @@ def _worth_of_a_look(state: State, offer: Offer, node: int) -> float:
 
 @kernel
 def _appraise(state: State, offer: Offer, node: int, work: float, soonest: float) -> Appraisal:
-    """`work` is the task's size, scaled by what is foreseen of its complexity."""
+    """Estimate a task's cost at a node. `work` is its size times its predicted complexity."""
     known, costs, mean_size = state.nodes[node], state.costs[0], state.delays.market[0]["mean_size"]
     on_link = offer.size * offer.transmission[node]
     sending = ledger.sending_time(state.ledger, offer, node, state.deadline)
@@ -229,7 +234,7 @@ def update(state: State, report: Report) -> None:
     if report.success and line["shared"] and not _is_cloud(state, report.node):
         hidden = report.waiting - state.sent[row]["waiting"]
         known["hidden_wait"] += HIDDEN_WAIT_WEIGHT * (hidden - known["hidden_wait"])
-    # A task whose pace the drain has shown must not count twice.
+    # If the queue's drain has already shown this task's speed, it must not count twice.
     if line["slots_per_kb"] == 0 and report.processing > 0 and state.costs[0]["unit"] > 0:
         log_time = math.log(report.processing / report.size * state.costs[0]["unit"])
         clues, failed = state.clues[row], not report.success
@@ -240,7 +245,7 @@ def update(state: State, report: Report) -> None:
 
 @kernel
 def _learn_costs(state: State, report: Report, on_link: float) -> None:
-    """Explain what a reward lacks besides the latency: energy, and the penalty for a failure."""
+    """Learn the energy costs and the failure penalty from what latency leaves unexplained."""
     costs, local = state.costs[0], report.processing * (report.node == len(state.nodes) - 1)
     lost = -report.reward - state.traffic.cloud_price * report.size * _is_cloud(state, report.node)
     if not report.success:
@@ -264,8 +269,14 @@ class Parameters(BaseModel, frozen=True):
 class AdaptiveBayes(CompiledAgent):
     """Ours: like `bayes`, but it learns the noise, the changes of speed and the price of delay.
 
-    It needs no argument. For ablations, `curiosity` and `price` multiply what it works out for a
-    look and for a delay, and each `learn_` switch can leave one part at its first guess.
+    It needs no tuning. The arguments are there for ablation studies. A `learn_` switch that is
+    false keeps that part of the model at its initial estimate.
+
+    - `curiosity`: a factor on the estimated value of trying a node that has not been seen lately.
+    - `price`: a factor on the estimated cost of delaying later tasks.
+    - `learn_times`: whether to learn how processing times vary from task to task.
+    - `learn_speeds`: whether to learn how often speeds jump and how fast they drift.
+    - `learn_price`: whether to calibrate the cost of delay against the tasks that really queued.
     """
 
     choose = staticmethod(choose)

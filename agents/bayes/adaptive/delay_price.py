@@ -1,7 +1,8 @@
-"""What a task costs the tasks after it.
+"""The cost of the delay that a task causes to later tasks.
 
-One more slot of backlog delays by a slot each task that joins the node before it is next idle. A
-formula foresees how many those are, and `price` is the ratio of those that came to those foreseen.
+One more slot of backlog adds a slot of delay to each task that joins the node before it is next
+idle. Those tasks are its "followers". A formula predicts their number, and `price` corrects it by
+the ratio of the followers observed to the followers predicted.
 """
 
 from typing import NamedTuple
@@ -24,8 +25,8 @@ MARKET = np.dtype(
         ("recent_cost", "f8"),  # of a task, midway between its best node and its second best
         ("followers", "f8"),
         ("foreseen", "f8"),
-        ("pace", "f8"),  # of the latest arrivals, over the mean rate
-        ("burstiness", "f8"),  # the mean excess of that, which is 0 if tasks come at even gaps
+        ("pace", "f8"),  # the recent arrival rate, divided by the mean rate
+        ("burstiness", "f8"),  # the mean of pace - 1, which is 0 if tasks are evenly spaced
     ]
 )
 
@@ -75,10 +76,11 @@ def price(delays: DelayPrice) -> float:
 def foreseen_followers(
     delays: DelayPrice, backlog: float, service: float, own_cost: float, soonest: float
 ) -> float:
-    """Return how many tasks will join a node before it has cleared a backlog. `price` scales this.
+    """Predict how many tasks will join a node before it clears a backlog. `price` scales this.
 
-    The node gives a task of mean size this `service`, at `own_cost` when it is idle. The more that
-    saves on the going rate, the more tasks want it, and so they do when no node could end one soon.
+    At this node, a task of mean size takes `service` slots, and costs `own_cost` if the node is
+    idle. Demand for the node grows with the saving against the current cost of a task. It also
+    grows with `soonest`, the least time in which any node could finish a task.
     """
     demand = max(going_rate(delays) - own_cost, 0.0)
     demand += (1 + 2 * max(delays.market[0]["burstiness"], 0.0)) * soonest
@@ -97,7 +99,10 @@ def note_choice(
     success: float,
     foreseen: float,
 ) -> None:
-    """A task that fails ends at its deadline whatever came before it, and passes on no delay."""
+    """Record a task's node, and update the counts of observed and predicted followers.
+
+    A task that fails ends at its deadline whatever came before it, so it passes on no delay.
+    """
     market = delays.market[0]
     market["recent_cost"] += max(RECENT_WEIGHT, 1 / (task + 3)) * (cost - market["recent_cost"])
     leaders = delays.leaders[node] if waits else 0.0

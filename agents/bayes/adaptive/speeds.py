@@ -1,7 +1,8 @@
-"""A belief about each node's level, under a law of motion that is learned along with it.
+"""A belief about each node's level, and a learned model of how levels change.
 
-A level drifts as a random walk, and now and then is drawn afresh from the node's usual levels. The
-two rates follow the gradient of the likelihood, which the filter carries beside each belief.
+A level drifts as a random walk, and now and then is redrawn from the node's usual levels. The rates
+of drift and of redraws are learned by gradient ascent on the likelihood. The filter keeps those
+gradients beside each belief.
 """
 
 import math
@@ -19,19 +20,19 @@ JUMPS, DRIFT = range(2)
 # Redraws in a slot, and the variance that drift adds in one. `information` is the sum of the
 # squared gradients, by which the steps shrink.
 RATE = np.dtype([("rate", "f8"), ("least", "f8"), ("information", "f8")])
-FIRST_RATES, LEAST_RATES = (3e-3, 2e-4), (1e-6, 1e-6)  # for each task
+FIRST_RATES, LEAST_RATES = (3e-3, 2e-4), (1e-6, 1e-6)  # per task, not per slot
 MOST_RATE = 0.3
 PRIOR_INFORMATION, FORGETTING, LARGEST_GRADIENT = 1.25, 0.001, 3.0
-OTHERS_WEIGHT = 0.75  # in a node's usual levels, against one for each of its own redraws
+OTHERS_WEIGHT = 0.75  # of all nodes in a node's usual levels; each of its own redraws weighs 1
 ANYWHERE = 0.005  # the share of redraws that may go to any level
 MOST_BLURS = 20
-EDGE = 1.5  # of the grid of levels
+EDGE = 1.5  # the noise is not learned from nodes this near to an end of the grid of levels
 
 NODE = np.dtype(
     [
         ("aged", "f8"),  # the instant that the belief is about
-        ("seen", "f8"),  # of the last task seen, or -1
-        ("offset", "f8"),  # what the level has moved by, short of a whole step of the grid
+        ("seen", "f8"),  # when a task was last observed there, or -1
+        ("offset", "f8"),  # the part of the level's shift that is less than one grid step
         ("mean", "f8"),  # of the level
     ]
 )
@@ -47,8 +48,8 @@ class Speeds(NamedTuple):
     level: Floats  # a row of chances for each node
     gradients: Floats  # of each of those rows, by the log of each rate
     visits: Floats  # how many of a node's redraws went to each level
-    usual: Floats  # where its next would lead
-    spare: Floats  # a row to work in
+    usual: Floats  # the distribution of each node's next redraw
+    spare: Floats  # scratch space
     progress: Records
 
 
@@ -178,7 +179,7 @@ def _climb(rate: np.void, gradient: float) -> None:
 
 @kernel.out_of_line
 def _refit_usual_levels(speeds: Speeds) -> None:
-    """Mix each node's own visits with those of all nodes, which is all that a new one has."""
+    """Mix each node's own past levels with those of all nodes. An unseen node gets the latter."""
     pool, total = speeds.spare, 0.0
     pool[:] = 0.0
     for index in range(len(speeds.nodes)):

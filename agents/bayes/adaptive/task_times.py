@@ -1,7 +1,7 @@
-"""What the tasks themselves add to their log times, learned as the episode goes.
+"""A learned model of how a task's log time differs from its node's level.
 
-One part can be foreseen, from a task's size and from the tasks just before it. The rest is noise,
-of which a histogram is kept, so that neither its spread nor its tail has to be assumed.
+One part can be predicted from the task's size and from the tasks just before it. The rest is noise.
+A histogram of the noise is kept, so that neither its spread nor its tail has to be assumed.
 """
 
 import math
@@ -15,14 +15,13 @@ from fog_offload_env.world import Floats, Records
 
 MIDDLE = NUM_LEVELS - 1  # the bin of no noise
 NUM_BINS = 2 * NUM_LEVELS - 1
-# As `belief.Tables`, but by the log time less the level. The time is a share of its limit.
+# Like `belief.Tables`, but indexed by log time minus level. Times are shares of the time limit.
 POINT = np.dtype([(name, "f8") for name in ("density", "done", "time_if_done", "share_done")])
 STRAY = 1e-5  # the likelihood of a time that fits no level
 PRIOR_TASKS = 20.0
 LONGEST_IN_THE_MEAN = 3.0  # the deadline cuts off a task that is longer still
-WIDEST_SURPRISE = (
-    2.2  # that counts for the clues, and so for the centre that they are measured from
-)
+# Larger errors in log time are left out of the regression on the clues, and out of its centre.
+WIDEST_SURPRISE = 2.2
 
 # The clues to a task's log time: two running means of the latest surprises, and its log size.
 QUICK, SLOW, SIZE = range(3)
@@ -130,7 +129,7 @@ def foreseen(times: TaskTimes, clues: Floats) -> float:
 
 @kernel
 def learn_clues(times: TaskTimes, clues: Floats, excess: float) -> None:
-    """Take a step of regression, given a log time less its node's level and what was foreseen."""
+    """Take one regression step. `excess` is a log time minus the level and the prediction."""
     error, weights = excess - times.noise[0]["centre"], times.weights
     if abs(error) < WIDEST_SURPRISE:  # a larger one is more likely a jump in speed
         surprise = error + trend(times, clues)
@@ -145,7 +144,7 @@ def learn_clues(times: TaskTimes, clues: Floats, excess: float) -> None:
 
 @kernel
 def count_time(times: TaskTimes, row: int, tie: int, level: Floats, weight: float) -> None:
-    """Share one task among the bins, by the chances of its node's level once it was seen.
+    """Add one task to the histogram, split among the bins by the posterior of its node's level.
 
     `tie` is 0 or 1, and says which way to round a row that lies midway between two bins.
     """
@@ -156,7 +155,7 @@ def count_time(times: TaskTimes, row: int, tie: int, level: Floats, weight: floa
 
 @kernel
 def count_overrun(times: TaskTimes, row: int, level: Floats, weight: float) -> None:
-    """Likewise for a task whose time was at least that of the row, by the chances before it."""
+    """Like `count_time`, for a task with only a lower bound on its time. `level` is the prior."""
     first, at_least = MIDDLE + row // ROWS_PER_LEVEL, 0.0
     for place in range(NUM_LEVELS - 1, -1, -1):
         at_least += level[place]
