@@ -27,7 +27,7 @@ from fog_offload_env.simulator.observation import (
     start_memory,
 )
 from fog_offload_env.simulator.start import start_simulation
-from fog_offload_env.simulator.state import LOG, LOG_COLUMNS, Simulation, report_shape
+from fog_offload_env.simulator.state import LOG, LOG_COLUMNS, Simulation, report_shape, specialised
 from fog_offload_env.simulator.transition import NO_NODE, transition
 from fog_offload_env.simulator.upgrade import is_outdated, upgraded
 from fog_offload_env.support.copying import CopiedWhole
@@ -39,7 +39,7 @@ __all__ = ["FogOffloadEnv"]
 
 Info = dict[str, Any]
 
-_transition = Direct(transition)
+_transition = {extended: Direct(transition) for extended in (False, True)}
 KEYWORDS = [*CHOICES, "render_mode", "numpy_info"]
 
 
@@ -144,12 +144,12 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
             self._adopt(settings, self._configuration.settings)
             self._has_options = bool(chosen)
         world = draw_world(self.settings, self.np_random)
-        self._sim = sim = start_simulation(self.settings, world)
-        self._episode = world, sim
+        self._episode = world, start_simulation(self.settings, world)
+        self._sim = sim = specialised(self._episode[1])
         self._memory = start_memory(sim)
         self._tasks_left = self.problem.num_tasks
         observation, rows = self._blank_observation.copy(), self._blank_rows.copy()
-        _transition.call(sim, self._memory, NO_NODE, False, observation, rows)
+        _transition[sim.extended].call(sim, self._memory, NO_NODE, False, observation, rows)
         if self.render_mode == "human":
             self.render()
         info = info_of(sim, float(sim.sizes[0]), rows, 0)
@@ -162,7 +162,7 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
             action = node_of(action, self._num_nodes)
         # Copying a blank is quicker than making one.
         observation, rows = self._blank_observation.copy(), self._blank_rows.copy()
-        reward, count, size, slot = _transition.call(
+        reward, count, size, slot = _transition[self._sim.extended].call(
             self._sim, self._memory, action, self._immediate, observation, rows
         )
         self._tasks_left -= 1

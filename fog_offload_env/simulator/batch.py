@@ -24,7 +24,7 @@ from fog_offload_env.simulator.observation import (
     start_memory,
 )
 from fog_offload_env.simulator.start import start_simulation
-from fog_offload_env.simulator.state import Simulation, report_shape
+from fog_offload_env.simulator.state import BasicSimulation, Simulation, report_shape, specialised
 from fog_offload_env.simulator.transition import tell
 from fog_offload_env.simulator.upgrade import is_outdated, upgraded
 from fog_offload_env.support.copying import CopiedWhole
@@ -51,7 +51,7 @@ class Step(NamedTuple):
 
 @kernel
 def simulation_at(stack: Simulation, env: int) -> Simulation:
-    return Simulation(
+    arrays = (
         stack.episode[env],
         stack.sizes[env],
         stack.complexities[env],
@@ -66,6 +66,7 @@ def simulation_at(stack: Simulation, env: int) -> Simulation:
         stack.guests[env],
         stack.births[env],
     )
+    return Simulation(*arrays) if stack.extended else BasicSimulation(*arrays)
 
 
 @kernel
@@ -99,7 +100,7 @@ def _step_range(
             out.task_sizes[env] = next_task_size(sim)
 
 
-_step_directly = Direct(_step_range)
+_step_directly = {extended: Direct(_step_range) for extended in (False, True)}
 
 
 @cache
@@ -179,6 +180,8 @@ class Batch(CopiedWhole):
     An array whose length depends on the world has room to spare, which the kernels never reach.
     """
 
+    _specialised: Simulation | None = None  # the stack, until an env is next loaded
+
     def __init__(
         self, settings: Settings, size: int, threads: int, log: bool, reports: bool
     ) -> None:
@@ -244,6 +247,7 @@ class Batch(CopiedWhole):
         self, env: int, world: World, settings: Settings | None = None, slots: int | None = None
     ) -> None:
         fresh = start_simulation(settings or self._settings, world, self._log, slots)
+        self._specialised = None
         for name, stacked, array in zip(fresh._fields, self.stack, fresh, strict=True):
             if len(array) > stacked.shape[1]:
                 stacked = _widened(stacked, len(array) * 5 // 4)
@@ -262,16 +266,18 @@ class Batch(CopiedWhole):
     def step(self, nodes: Integers, resting: Flags) -> Step:
         """Step every env that is not resting. Kernels check no bounds: `nodes` must be legal."""
         out = self.blank_step()
-        shared = self.stack, self._memory, nodes, resting, self.rules, out
+        self._specialised = self._specialised or specialised(self.stack)
+        shared = self._specialised, self._memory, nodes, resting, self.rules, out
+        call = _step_directly[self._specialised.extended].call
         if len(self._ranges) == 1:
-            _step_directly.call(*shared, 0, self._size)
+            call(*shared, 0, self._size)
             return out
         own, *others = self._ranges
         futures = [
-            _thread_pool(os.getpid(), len(others)).submit(_step_directly.call, *shared, *part)
+            _thread_pool(os.getpid(), len(others)).submit(call, *shared, *part)
             for part in others
         ]
-        _step_directly.call(*shared, *own)
+        call(*shared, *own)
         for future in futures:
             future.result()
         return out

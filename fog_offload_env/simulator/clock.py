@@ -67,7 +67,7 @@ def _pass_one_slot(sim: Simulation) -> None:
         node = sim.nodes[index]
         while node["first_latency"] <= now - node["first_born"]:
             _end_first_task(sim, index)
-    is_fresh = episode["queue_period"] == 1
+    is_fresh = episode["queue_period"] == 1 if sim.extended else True
     # Which nodes are busy is too irregular for the processor to predict, so an idle one goes
     # through the same sums: its first task is born at infinity, and gets no work.
     for index in range(len(sim.nodes)):
@@ -84,7 +84,7 @@ def _pass_one_slot(sim: Simulation) -> None:
             node["change_slot"] = sim.schedule[node["next_change"]]["slot"]
             if node["pending"] > 0:
                 put_first(sim, index, node["first"])
-    if not is_fresh:
+    if sim.extended and not is_fresh:
         news.hear_queue(sim.nodes, sim.queue, len(sim.nodes) - 1, 1.0)
 
 
@@ -102,9 +102,10 @@ def run_until(sim: Simulation, slot: int) -> None:
     news.forget_reports(sim)
     while sim.episode[0]["now"] < slot and not (slot == NO_BIRTH and _is_settled(sim)):
         _pass_one_slot(sim)
-        open_slot(sim)
+        if sim.extended:
+            open_slot(sim)
         news.hear_reports(sim)
-    if slot == NO_BIRTH and sim.episode[0]["queue_period"] > 1:
+    if sim.extended and slot == NO_BIRTH and sim.episode[0]["queue_period"] > 1:
         news.broadcast(sim.nodes, sim.queue, sim.episode[0]["queue_period"])
 
 

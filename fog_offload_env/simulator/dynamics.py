@@ -111,7 +111,7 @@ def sending_time(sim: Simulation, index: int) -> float:
     """Return the slots from the birth of the next task until it would reach a node."""
     episode = sim.episode[0]
     slots: float = sim.sizes[next_task(sim)] * sim.transmission[index]
-    if episode["sending_waits"]:
+    if sim.extended and episode["sending_waits"]:
         slots += _link_backlog(sim, index)
         slots += episode["cloud_rtt"] if index == episode["cloud"] else 0.0
     return slots
@@ -131,7 +131,7 @@ def latency_at(sim: Simulation, index: int, limit: float) -> float:
 
 @kernel
 def task_at(sim: Simulation, row: int) -> Any:
-    return sim.tasks[np.uint64(row)] if row >= 0 else sim.guests[np.uint64(~row)]
+    return sim.guests[np.uint64(~row)] if sim.extended and row < 0 else sim.tasks[np.uint64(row)]
 
 
 @kernel
@@ -166,7 +166,7 @@ def _enqueue(
     task["latency"] = latency
     task["success"] = uncapped <= deadline
 
-    if index == episode["cloud"]:  # it has no queue, and so is never busy
+    if sim.extended and index == episode["cloud"]:  # it has no queue, and so is never busy
         return
     # At an idle node the task links to itself. That is harmless, and quicker than a branch.
     first, last, is_idle = node["first"], node["last"], node["pending"] == 0
@@ -199,11 +199,13 @@ def send(sim: Simulation, index: int) -> float:
     task["requested"] = requested
     task["queue"] = sim.queue[index]
     task["done"] = now + task["latency"]
-    on_air = _take_link(sim, index, size) if episode["sending_waits"] else task["sending"]
+    on_air = task["sending"]
+    if sim.extended and episode["sending_waits"]:
+        on_air = _take_link(sim, index, size)
     local_work = task["processing"] if index == len(sim.nodes) - 1 else 0.0
     task["energy"] = episode["send_energy"] * on_air + episode["local_energy"] * local_work
     note_sent(sim, index, row)
-    if index == episode["cloud"]:
+    if sim.extended and index == episode["cloud"]:
         task["paid"] = episode["cloud_price"] * size
         list_as_ended(sim, row)
     else:
@@ -235,8 +237,10 @@ def _take_next_task(sim: Simulation) -> None:
     episode["task"] = number = episode["task"] + 1
     if number == episode["num_tasks"]:
         episode["next_birth"] = NO_BIRTH
+    elif sim.extended and episode["has_births"]:
+        episode["next_birth"] = sim.births[number]
     else:
-        episode["next_birth"] = sim.births[number] if episode["has_births"] else number
+        episode["next_birth"] = number
 
 
 @kernel

@@ -138,6 +138,28 @@ class Simulation(NamedTuple):
     guests: Records  # TASKs of others under way: the helpers' own, and other users'
     births: Integers = PERIODIC
 
+    extended = True  # whether it may have anything that `is_basic` rules out
+
+
+class BasicSimulation(Simulation):
+    """A simulation that `is_basic`. Kernels are compiled for it without what it cannot have."""
+
+    __slots__ = ()
+    extended = False
+
+
+def is_basic(sim: Simulation) -> bool:
+    """Tell whether a simulation, or each of a stack, has no events, no traffic and no guests."""
+    episode = sim.episode
+    usual = (episode["feedback_delay"] == 0) & (episode["queue_period"] == 1)
+    others = episode["sending_waits"] | (episode["guest_rows"] > 0)
+    return bool((usual & ~others & (sim.events["slot"][..., :1] == np.inf)).all())
+
+
+def specialised(sim: Simulation) -> Simulation:
+    """Return the same arrays under the class that gets the quickest kernels."""
+    return BasicSimulation._make(sim) if is_basic(sim) else sim
+
 
 def report_capacity(settings: Settings) -> int:
     """Return the most tasks that can be under way, and so end, in one step."""

@@ -18,11 +18,13 @@ from types import FunctionType
 from typing import Any
 
 import numpy as np
-from numba.core import caching, cgutils, codegen, compiler, registry, types
+from numba.core import caching, cgutils, codegen, compiler, ir, registry, types
+from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.datamodel import models
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.runtime import rtsys
 from numba.core.typing.templates import AttributeTemplate
+from numba.core.untyped_passes import IRProcessing
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, register_model
 
 # These passes serve closures, array expressions and Numba's own inlining, which no kernel uses.
@@ -51,10 +53,36 @@ def _extreme(beats: Callable[[Any, Any], bool]) -> Any:
 QUICK_BUILTINS = {"min": _extreme(operator.lt), "max": _extreme(operator.gt), "int": np.int64}
 
 
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _FoldClassFlags(FunctionPass):  # type: ignore[misc]
+    """Make `argument.flag` a constant if it is a boolean of the named tuple's class.
+
+    Numba then drops the branches that the flag rules out, before it compiles what they call.
+    """
+
+    _name = "fog_offload_fold_class_flags"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        kinds = dict(zip(state.func_ir.arg_names, state.args, strict=True))
+        for block in state.func_ir.blocks.values():
+            for line in block.find_insts(ir.Assign):
+                if isinstance(read := line.value, ir.Expr) and read.op == "getattr":
+                    owner = getattr(kinds.get(read.value.name), "instance_class", None)
+                    if isinstance(flag := getattr(owner, read.attr, None), bool):
+                        line.value = ir.Const(flag, read.loc)
+                        state.func_ir._definitions[line.target.name] = [line.value]
+        return True
+
+
 class Pipeline(compiler.Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         (manager,) = super().define_pipelines()
         manager.passes = [one for one in manager.passes if one[0].__name__ not in NEEDLESS_PASSES]
+        manager.add_pass_after(_FoldClassFlags, IRProcessing)
+        manager.finalize()
         return [manager]
 
     def compile_extra(self, function: Any) -> Any:
@@ -98,7 +126,8 @@ class _Reference(types.Type):  # type: ignore[misc]
     """The address of a named tuple. By value, Numba would pass seven words for each array in it."""
 
     def __init__(self, target: Any) -> None:
-        self.target, digest = target, hashlib.sha256(target.name.encode()).hexdigest()
+        self.target, self.instance_class = target, target.instance_class
+        digest = hashlib.sha256(target.name.encode()).hexdigest()
         super().__init__(f"{target.instance_class.__name__}_{digest[:16]}")
 
 
