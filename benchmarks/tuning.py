@@ -99,7 +99,8 @@ def tune(
             options = options.model_copy(update={"reference": (name := name or spec)})
             if name in others:
                 raise InputError(
-                    f"The reference cannot be called {name} too. Choose another label."
+                    f"The reference cannot be called {name}, because another agent in this run "
+                    "has that name. Choose another label."
                 )
             try:
                 others[name] = inspect(name, spec, final.scenarios)
@@ -174,8 +175,8 @@ def search(
         episodes = episode_table(tried, plan)
     if metric not in episodes or episodes[metric].isna().any():
         raise InputError(
-            f"Some episodes have no {metric}. That takes several users who share helpers: use "
-            "--scenario multi-user, or another metric."
+            f"Some episodes have no {metric}, which is measured only when several users share "
+            "helpers. Use --scenario multi-user, or choose another metric."
         )
     scores = episodes.pivot_table(metric, "seed", "agent")
     if len(scores.drop_duplicates()) == 1 and all(one.world for one in plan.scenarios.values()):

@@ -52,8 +52,8 @@ def latency_parts_chart(summary: pd.DataFrame) -> Chart:
         "latency-parts",
         "stack",
         "Where the time goes",
-        "The mean latency, split into sending, waiting in the node's queue and processing. A "
-        "failed task counts with the times that it had had by its deadline.",
+        "The mean latency, split into sending, waiting in the node's queue and processing. For a "
+        "failed task, the time that it spent in each stage up to its deadline is counted.",
         pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(),
         "mean latency (slots)",
     )
@@ -65,7 +65,8 @@ def profile_chart(tables: dict[str, np.ndarray], measure: str) -> Chart:
         "profile",
         "lines",
         "Performance profile",
-        f"The share of each agent's episodes whose {measure} is above a level, with 95% bands.",
+        f"The share of each agent's episodes whose {measure} is above the value on the x axis, "
+        "with 95% confidence bands.",
         pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(),
         measure,
         "share of episodes above it",

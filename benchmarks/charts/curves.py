@@ -21,36 +21,47 @@ BREAKDOWN_LABELS = {
     "reward_after_slowdown": ("slots since a node slowed down", "mean reward"),
     "reward_after_recovery": ("slots since a node sped up", "mean reward"),
 }
-OWN_QUEUES = "It uses the queues that the agent itself made, so it need not follow the latency."
-BY_RANK = "Each seed draws new CPUs, so helpers are matched across seeds by their rank."
+OWN_QUEUES = (
+    "It is measured in the queues that the agent's own choices created, so a lower regret does "
+    "not always mean a lower latency."
+)
+BY_RANK = (
+    "Each seed draws new CPU speeds, so helpers are matched across seeds by their rank in speed."
+)
 WORDS = {
     "success_by_size": ("Success by task size", "The success ratio in ten bins of task size."),
     "reward_after_slowdown": (
         "After a node slows down",
-        "The reward of the tasks that are sent before and after a node slows down. Those "
-        "sent just before are hit too. The sooner a curve settles, the faster its agent adapts.",
+        "The mean reward of the tasks that are sent before and after a node slows down. Tasks "
+        "sent just before the slowdown are affected too. The sooner a curve levels off, the "
+        "faster that agent adapts.",
     ),
     "reward_after_recovery": (
         "After a node recovers",
-        "The reward of the tasks that are sent before and after a node speeds up. An agent gains "
-        "only once it has tried that node again.",
+        "The mean reward of the tasks that are sent before and after a node speeds up. An agent "
+        "benefits only after it has tried that node again.",
     ),
     "latency_cdf": (
         "Latency CDF",
-        "The distribution of latency. A failed task is never done, so each curve ends at its "
-        "agent's success ratio.",
+        "The distribution of task latency. A failed task never finishes, so each curve ends at "
+        "the agent's success ratio.",
     ),
     "success_ratio": ("Success over time", "The success ratio of all the tasks sent so far."),
-    "regret": ("Regret over time", f"A task's latency less the best node's. {OWN_QUEUES}"),
+    "regret": (
+        "Regret over time",
+        "Regret is a task's latency minus the latency that it would have had at the best node. "
+        f"{OWN_QUEUES}",
+    ),
     "pseudo_regret": (
         "Pseudo-regret over time",
-        f"A task's latency less that at the oracle's node. {OWN_QUEUES}",
+        "Pseudo-regret is a task's latency minus the latency that it would have had at the node "
+        f"that the oracle picks. {OWN_QUEUES}",
     ),
     "share": ("Each node's share", f"The share of the tasks that each node gets. {BY_RANK}"),
     "utilisation": (
         "Each node's utilisation",
-        "The share of the time that each node works, leaving out a helper's own tasks. A cloud "
-        f"runs many tasks at once, so it can pass 1. {BY_RANK}",
+        "The share of the time that each node is busy, not counting a helper's own background "
+        f"tasks. A cloud runs many tasks at once, so its value can exceed 1. {BY_RANK}",
     ),
 }
 MOST_NUMBERED_HELPERS = 10

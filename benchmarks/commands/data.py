@@ -13,7 +13,8 @@ def data(
 ) -> None:
     """Download the public traces of the scenarios aws-azure and aws-azure-bursts (1.5 MB).
 
-    They are kept in your cache folder, or in the one that FOG_OFFLOAD_DATA names.
+    The files are saved in your cache folder. To use another folder, set the environment variable
+    FOG_OFFLOAD_DATA.
 
     Examples:
 
@@ -25,9 +26,10 @@ def data(
     Parameters
     ----------
     source
-        Take the files from this folder or those below it, and download nothing.
+        Copy the files from this folder or its subfolders instead of downloading them.
     mirror
-        The address of a server to use in place of raw.githubusercontent.com, with the same paths.
+        The address of a server to download from instead of raw.githubusercontent.com. It must serve
+        the files under the same paths.
     """
     from fog_offload_benchmarks.display.terminal import say
     from fog_offload_benchmarks.tracing.fetching import GITHUB, fetch_data

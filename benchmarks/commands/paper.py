@@ -14,7 +14,7 @@ def paper(
     out: Annotated[Path | None, OUT] = None,
     overwrite: bool = False,
 ) -> None:
-    """Reproduce the paper's figures, and judge each of its claims.
+    """Reproduce the paper's figures, and check whether each of its claims holds.
 
     Example:
 
@@ -25,11 +25,12 @@ def paper(
     Parameters
     ----------
     seeds
-        How many evaluation worlds. Searches get half as many, and the longest episodes a fifth.
+        The number of seeds (worlds) to evaluate on. The parameter searches use half as many, and
+        the experiment with longer episodes uses a fifth as many.
     jobs
-        How many processes. Default: one for each core, up to 8.
+        The number of worker processes. Default: one for each core, up to 8.
     out
-        The folder to write. Default: a new one under results/.
+        The folder to write the results to. Default: a new folder under results/.
     overwrite
         Replace results that the folder already holds.
     """

@@ -15,7 +15,9 @@ def report(
     figures: bool = False,
     draw: list[str] | None = None,
 ) -> None:
-    """Write the report and its Markdown and LaTeX tables from stored results, merging folders.
+    """Write the HTML report and the Markdown and LaTeX tables from stored results.
+
+    No episodes are run. If you give several folders, their results are merged into one report.
 
     Examples:
 
@@ -28,17 +30,21 @@ def report(
     Parameters
     ----------
     folders
-        Result folders of bench or tune, finished or not.
+        Result folders written by bench or tune. Their runs need not have finished.
     out
-        The folder to write. Default: the one folder given, or else a new one under results/.
+        The folder to write to. By default, a single folder is updated in place, and several folders
+        are merged into a new folder under results/.
     overwrite
         Replace results that --out already holds.
     reference
-        The label of the agent that paired differences are taken from. Default: as last time.
+        The label of the agent that the others are compared with in the paired differences. Default:
+        the reference of the folder's last report.
     figures
-        Also write each figure as a PDF for a paper, with its data, in the folder figures/.
+        Also write each figure as a PDF file for a paper, and its data as a CSV file, into the
+        subfolder figures/.
     draw
-        The label of an agent to show in those PDF figures. Repeat it for several.
+        The label of an agent to show in the PDF figures. Repeat it for several agents. It implies
+        --figures.
     """
     from fog_offload_benchmarks.reports import rebuild
     from fog_offload_benchmarks.storage.opening import STORE

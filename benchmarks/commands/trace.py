@@ -52,7 +52,9 @@ def trace(
     assignments: Assignments = None,
     overwrite: bool = False,
 ) -> None:
-    """Make a scenario of measured files, say what was read, and plot it.
+    """Build a scenario from your own traces of CPU load, link rates or tasks.
+
+    The command also prints what it read from the files, and plots the traces.
 
     Examples:
 
@@ -66,77 +68,88 @@ def trace(
     Parameters
     ----------
     out
-        The scenario to write, a .toml. Its plot goes beside it, as a .png.
+        The scenario file to write, ending in .toml. A plot of the traces is saved beside it as a
+        .png file.
     cpu
-        Utilisation or speed: a file, a column or a machine for each node. The last is the task
-        node.
+        Files of CPU utilisation or speed over time. Each node gets one series, which can be a file,
+        a column, or one machine in a table of several. The last series is for the task node.
     links
-        Link rates: a file, a column or a machine for each helper.
+        Files of link rates over time. Each helper gets one series, which can be a file, a column,
+        or one machine in a table of several.
     tasks
-        A file with a row for each task.
+        A file with one row for each task.
     format
-        The files' format, where it is not recognised: sar, sadf, perfmon, bitbrains, alibaba,
-        mahimahi, unit-column, llm-requests, or `table` for none of these. Repeat it for files of
-        several kinds.
+        The format of the files, if it is not detected automatically: sar, sadf, perfmon, bitbrains,
+        alibaba, mahimahi, unit-column, llm-requests, or `table` for a plain table. Repeat it if the
+        CPU, link and task files have different formats.
     cpu_column
-        The columns to read, by name or by position from 1.
+        The columns to read from the CPU files, by name or by position (the first is 1).
     cpu_unit
-        %, idle% or fraction for utilisation; speed, GHz, MHz or MIPS for speed.
+        The unit of the CPU values: %, idle% or fraction if they are utilisation, and speed, GHz,
+        MHz or MIPS if they are speeds.
     cpu_time_column
-        The column of times, or `none` to count rows.
+        The column of the CPU files that holds the time. Give `none` to use the row number instead.
     cpu_time_unit
-        ns, us, ms, s, min, h or days.
+        The unit of that time column: ns, us, ms, s, min, h or days.
     cpu_machine_column
-        In a table with a row for each machine and time, the columns that name the machine, or
-        `none` if all the rows are of one.
+        For a table with one row for each machine and time: the columns that identify the machine.
+        Give `none` if all the rows belong to one machine.
     cpu_machines
-        The machines to read, in the order of the nodes. Default: all.
+        The machines to read from such a table, in the order of the nodes. Default: all of them.
     cores
-        The cores of a machine whose utilisation counts each core as 100%, as docker stats does.
+        The machine's number of cores. Give it if the utilisation counts each core as 100%, as
+        docker stats does.
     link_column
-        As --cpu-column.
+        The columns to read from the link files, by name or by position (the first is 1).
     link_unit
-        bit/s, kbit/s, Mbit/s, Gbit/s, B/s, KB/s, MB/s, GB/s, KiB/s or MiB/s.
+        The unit of the link rates: bit/s, kbit/s, Mbit/s, Gbit/s, B/s, KB/s, MB/s, GB/s, KiB/s or
+        MiB/s.
     link_time_column
-        As --cpu-time-column.
+        Like --cpu-time-column, for the link files.
     link_time_unit
-        As --cpu-time-unit.
+        Like --cpu-time-unit, for the link files.
     link_machine_column
-        As --cpu-machine-column.
+        Like --cpu-machine-column, for the link files.
     link_machines
-        As --cpu-machines.
+        Like --cpu-machines, for the link files.
     size_column
-        The column of task sizes.
+        The column of the task file that holds the task sizes.
     size_unit
-        B, KB, MB, KiB, MiB, or `relative` to scale the mean to the middle of size_range.
+        The unit of the task sizes: B, KB, MB, KiB or MiB. With `relative`, the sizes are scaled so
+        that their mean is the middle of the setting size_range.
     complexity_column
-        The column of task complexities, or `none` to draw them.
+        The column of the task file that holds the task complexities. Give `none` to draw them at
+        random instead.
     complexity_unit
-        `absolute`, or `relative` to scale the mean to the middle of complexity_range.
+        `absolute` uses the complexities as they are. `relative` scales them so that their mean is
+        the middle of the setting complexity_range.
     arrivals
-        Take the tasks' arrival times from their file too.
+        Also read the tasks' arrival times from the task file.
     arrival_rate
-        The mean number of tasks in a slot, to which those times are scaled. Default: 1.
+        The mean number of tasks per slot. The arrival times are scaled to give this rate. Default:
+        1.
     task_time_column
-        The column of arrival times.
+        The column of the task file that holds the arrival times.
     date_order
-        day-first or month-first, for dates such as 01/02/2024.
+        How to read an ambiguous date such as 01/02/2024: day-first or month-first.
     decimal
-        The decimal mark, a point or a comma, for numbers such as 1.234.
+        The decimal mark (a point or a comma), for ambiguous numbers such as 1.234.
     slots_per_row
-        How many slots a row's usual step lasts. Default: 10.
+        The number of slots that the usual time step between two rows lasts. Default: 10.
     seconds_per_slot
-        How much of the traces' time a slot stands for, in place of --slots-per-row.
+        The number of seconds in the traces that one slot stands for. Give this or --slots-per-row,
+        not both.
     floor
-        The least share of a node that stays free. Default: 0.05.
+        The smallest share of a node's CPU that stays free, however high its measured utilisation
+        is. Default: 0.05.
     link_scale
-        A factor on every link rate. Default: 1.
+        Multiply every link rate by this factor. Default: 1.
     training_share
-        The share at the start of each trace that training and tuning seeds draw from, and that
-        evaluation seeds never see. Default: every seed draws from the whole.
+        Reserve this share at the start of each trace for the training and tuning seeds. The
+        evaluation seeds then use only the rest. By default, all seeds use the whole trace.
     load
-        The tasks' work over the nodes' capacity, which sets time_scale. The default is 0.6, or less
-        at an arrival rate below 1.
+        The work of the tasks divided by the capacity of the nodes. The setting time_scale is chosen
+        to give this load. Default: 0.6, or less if the arrival rate is below 1.
     assignments
         KEY=VALUE, a setting to write into the scenario. Repeat it for several.
     overwrite

@@ -17,7 +17,7 @@ def tune(
     tuning_seeds: int = 30,
     flags: RunFlags = DEFAULT_FLAGS,
 ) -> None:
-    """Search an agent's parameters on tuning seeds, then score the winner on evaluation seeds.
+    """Find an agent's best parameters by grid search, then evaluate them on separate seeds.
 
     Examples:
 
@@ -29,18 +29,22 @@ def tune(
     Parameters
     ----------
     agent
-        `tod`, `"tod(xi=0.1)"`, `file.py:MyAgent` or `package.module:MyAgent`, with `LABEL=` in
-        front to name it.
+        The agent to tune: `tod`, `"tod(xi=0.1)"`, `file.py:MyAgent` or `package.module:MyAgent`.
+        Put `LABEL=` in front to give it a name.
     grid
-        KEY=VALUE,VALUE,... as in gamma=0.99,0.999. Repeat it to try every combination.
+        A parameter and the values to try, as KEY=VALUE,VALUE,... For example: gamma=0.99,0.999.
+        Repeat it for several parameters, and every combination is tried.
     metric
-        A column of episodes.csv, such as mean_latency. Each is raised or lowered, as is better.
+        The metric to optimise: a column of episodes.csv, such as mean_latency. It is maximised if
+        higher is better, and minimised otherwise.
     scenario
-        A name or a TOML file. Repeat it to tune for the mean over several. Default: paper.
+        A scenario's name or a TOML file. Repeat it to optimise the mean over several scenarios.
+        Default: paper.
     assignments
         KEY=VALUE, a setting to override in every scenario. Repeat it for several.
     tuning_seeds
-        How many worlds for each point, from seed 1000000 up.
+        The number of seeds (worlds) on which each combination is tried. They start at 1000000, so
+        they differ from the evaluation seeds.
     """
     from fog_offload_agents.specs.labels import split_label
     from fog_offload_agents.specs.spec import with_arguments
@@ -68,7 +72,10 @@ def tune(
     for caution in cautions:
         print(printable(caution))
     for name in tuning.on_the_edge(values, found.parameters):
-        print(f"The best {printable(name)} is at the edge of the grid. A wider one may do better.")
+        print(
+            f"The best {printable(name)} is at the edge of the grid. A wider grid may find a "
+            "better value."
+        )
     label, spec = split_label(agent)
     if label:
         tuned = shlex.quote(printable(f"{label}={with_arguments(spec, found.parameters)}"))

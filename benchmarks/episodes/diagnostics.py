@@ -41,7 +41,8 @@ class Diagnosed:
             )
         if len(self.columns) == MAX_NAMES:
             raise InputError(
-                f"diagnostics() has given over {MAX_NAMES:,} names. Use the same ones each time."
+                f"diagnostics() has returned over {MAX_NAMES:,} different names. Use the same "
+                "names in every call."
             )
         return self.columns.setdefault(name, np.full(self._num_tasks, np.nan))
 
@@ -56,8 +57,8 @@ def _number(name: str, value: Any) -> float:
         return np.nan if value is None else float(value)
     except (TypeError, ValueError):
         raise InputError(
-            f"diagnostics() gave {name}={abridged(repr(value))}. Give one number for each name, "
-            "and a name of its own to each element of an array."
+            f"diagnostics() gave {name}={abridged(repr(value))}, which is not a single number. "
+            "Return one number for each name. To log an array, give each element its own name."
         ) from None
 
 

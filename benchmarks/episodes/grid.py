@@ -30,7 +30,9 @@ def checked_axes(grid: Mapping[str, Iterable[Any]], example: str) -> Axes:
     if not axes or not size:
         raise InputError(f"The grid is empty. Give values to try, as in {example}.")
     if size > MAX_POINTS:
-        raise InputError(f"The grid has {size:,} points, and the limit is {MAX_POINTS:,}. Thin it.")
+        raise InputError(
+            f"The grid has {size:,} points, and the limit is {MAX_POINTS:,}. Give fewer values."
+        )
     return axes
 
 

@@ -54,8 +54,8 @@ def _by_label(agents: list[AgentSource]) -> dict[str, list[AgentSource]]:
             sources.append(source)
         if len(sources) > 1 and name in unlabelled:
             raise InputError(
-                f"Two agents are called {name!r}. Name them: agents={{name: agent}}, or "
-                '--agent "LABEL=SPEC".'
+                f"Two agents are called {name!r}. Give each its own label, with "
+                '--agent "LABEL=SPEC" (agents={label: agent} in Python).'
             )
     return methods
 

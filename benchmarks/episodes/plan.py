@@ -134,8 +134,8 @@ def _by_name(
             first != variant and isinstance(variant, Settings)
         ):
             raise InputError(
-                f"Two different variants would both be called {abridged(name)}. Give each a label "
-                "or a file of its own."
+                f"Two different scenarios or agents would both be called {abridged(name)}. Give "
+                "each its own label or its own file."
             )
     return named, origins
 
@@ -165,7 +165,10 @@ def _ceiling_lacked_by(members: list[Member]) -> list[Member]:
     if any(spec.partition("(")[0].strip() == HINDSIGHT for spec in specs):
         return []
     if any(member.label == HINDSIGHT for member in members):
-        raise InputError(f"The ceiling needs the label {HINDSIGHT}. Give your agent another label.")
+        raise InputError(
+            f"The ceiling needs the label {HINDSIGHT} for the agent that computes it. Give your "
+            "agent another label."
+        )
     return [Member(HINDSIGHT, f"{HINDSIGHT}()")]
 
 
@@ -174,8 +177,8 @@ def refuse_too_many(factors: dict[str, int]) -> None:
     if (count := math.prod(factors.values())) > MAX_EPISODES:
         causes = " times ".join(f"{n:,} {name}" for name, n in factors.items() if n > 1)
         raise InputError(
-            f"{causes} make {count:,} episodes, and a run may have {MAX_EPISODES:,}. "
-            "Give fewer of one of them."
+            f"{causes} make {count:,} episodes, but the limit for a run is {MAX_EPISODES:,}. "
+            "Reduce one of these numbers."
         )
 
 

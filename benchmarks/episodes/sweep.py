@@ -44,8 +44,8 @@ class Sweep(NamedTuple):
             kinds = {(isinstance(one, bool), one) for one in axis if isinstance(one, int | float)}
             if len(kinds) > len({value for _, value in kinds}):
                 raise InputError(
-                    f"{key} has both a switch and the number that equals it, which a table cannot "
-                    "tell apart. Give only one of the two."
+                    f"The values of {key} include both true and 1, or both false and 0, which the "
+                    "result tables cannot tell apart. Give only one of the two."
                 )
         for key in settings.keys() & fixed.keys():
             raise InputError(f"{key} is both set and swept. Give only one of the two.")
@@ -117,7 +117,8 @@ def _takers(key: str, members: list[Member], takes: dict[str, list[str]]) -> lis
     chosen = [member for member in members if key in takes[member.name]]
     if chosen and key in TAKEN:
         raise InputError(
-            f"The results have a column {key} already. Sweep it as {chosen[0].label}.{key}."
+            f"The results have a column {key} already, so a swept argument cannot use that name. "
+            f"Sweep it as {chosen[0].label}.{key}."
         )
     if not chosen:
         known = {name: 0 for names in takes.values() for name in names if name != "**"}
@@ -135,9 +136,9 @@ def _refuse_contradictions(member: Member, keys: list[str]) -> None:
             raise InputError(f"{argument} of {member.label} is swept twice. Give it once.")
         if member.label == member.source and argument in given_keywords(member.label):
             raise InputError(
-                f"{abridged(member.label)} has {argument} in its name, so a sweep would make that "
-                f"name wrong. Leave {argument} out of it, give it a label, or sweep another agent "
-                f"alone, as LABEL.{argument}."
+                f"{abridged(member.label)} has {argument} in its name, so that name would be "
+                f"wrong for the other swept values. Leave {argument} out of the name, or give the "
+                f"agent a label. To sweep only another agent, write LABEL.{argument}."
             )
 
 

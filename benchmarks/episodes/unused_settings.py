@@ -12,8 +12,8 @@ NEEDS: list[tuple[str, Callable[[Settings], object], tuple[str, ...]]] = [
         ("burstiness", "burst_share", "burst_slots"),
     ),
     ("cloud=true", lambda one: one.cloud, ("cloud_cpu", "cloud_rtt", "cloud_price")),
-    ("an outage_share", lambda one: one.outage_share, ("outage_slots",)),
-    ("a drift", lambda one: one.drift, ("drift_slots",)),
+    ("an outage_share above 0", lambda one: one.outage_share, ("outage_slots",)),
+    ("a drift above 0", lambda one: one.drift, ("drift_slots",)),
 ]
 
 

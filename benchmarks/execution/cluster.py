@@ -39,7 +39,8 @@ class DaskPool:
             self._borrowed or isinstance(cluster, str) or hasattr(cluster, "scheduler_address")
         ):
             raise InputError(
-                f"Bad cluster {cluster!r}. Give an address, a Dask client or a cluster."
+                f"Cannot use {cluster!r} as a cluster. Give an address, a Dask client or a Dask "
+                "cluster."
             )
         try:
             self._client: Any = (

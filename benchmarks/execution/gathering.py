@@ -68,7 +68,7 @@ def resumable(store: Store) -> Iterator[None]:
         with suppress(InputError):
             if store.path and (count := store.finished()):
                 error.add_note(
-                    f"{count:,} finished episodes are kept in {store.path.parent}. The same "
-                    "command, with that folder as --out, carries on."
+                    f"{count:,} finished episodes are kept in {store.path.parent}. To resume, run "
+                    "the same command with that folder as --out."
                 )
         raise

@@ -110,16 +110,18 @@ class ChangeWatch:
             repeats = self._repeats(*sample)
             if repeats is Replay.DIFFERS or (repeats is Replay.VARIES and data.stamps() == stamps):
                 raise InputError(
-                    f"{data.text} changed during the run, which would mix two versions of {name} "
-                    "under one name. Put it back to carry on, and save new weights elsewhere."
+                    f"{data.text} changed during the run, so the results would mix two versions "
+                    f"of {name}. To resume, restore its earlier contents, and save new weights "
+                    "somewhere else."
                 )
             self._watched[name].remove(data)
             record = self._store.agents()[name]
             digests = (record.data or {}) | {data.text: None}
             self._store.enter("agent", {name: record._replace(data=digests)})
             warn(
-                f"{data.text} is written to during the run, so it no longer counts as part of "
-                f"{name}. If the agent also loads weights from there, keep them somewhere else."
+                f"{data.text} is written to during the run, so changes to it no longer count as "
+                f"changes to {name}. If the agent also loads weights from there, keep them "
+                "somewhere else."
             )
 
     def check_at_the_end(self) -> None:
@@ -168,9 +170,9 @@ def _replayed(workers: Workers, plan: Plan, job: Job) -> Outcome:
     result = workers.replay(plan, job)
     if isinstance(result, Failure):
         raise InputError(
-            f"{result.message(job.scenario, job.entrant.name, job.seed)}\nThe folder holds that "
-            "episode as finished, and it was played again to check that the agent is unchanged. "
-            "Mend the agent, or choose another folder."
+            f"{result.message(job.scenario, job.entrant.name, job.seed)}\nThat episode is already "
+            "stored in the folder. It was played again to check that the agent has not changed. "
+            "Fix the agent, or choose another folder."
         ) from result.error
     return result
 

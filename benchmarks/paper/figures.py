@@ -125,7 +125,8 @@ def latency_cdf(evidence: Evidence) -> Plate:
     )
     labels = {"xlabel": "latency (slots of 20 ms)", "ylabel": "share of tasks done within it"}
     return Plate(
-        "Latency CDFs. A failed task is never done, so each curve ends at its success ratio.",
+        "Latency CDFs. A failed task never finishes, so each curve ends at the agent's success "
+        "ratio.",
         data,
         _draw(data, lambda axes, _: axes.set(**labels, xlim=(0, data["x"].max()), ylim=(0, 1)), 4),
     )
@@ -154,7 +155,8 @@ def regret(evidence: Evidence) -> Plate:
         axes.set_ylim(min(data["low"].min(), 0), data["high"].max() * 1.03)
 
     return Plate(
-        "Average regret and pseudo-regret so far, in the queues that each agent made.",
+        "Average regret and pseudo-regret so far, measured in the queues that each agent's own "
+        "choices created.",
         data,
         _draw(data, finish, 5),
     )
@@ -225,7 +227,8 @@ def growth(evidence: Evidence, bounds: pd.DataFrame) -> Plate:
             axes.yaxis.set_minor_formatter(NullFormatter())
 
     return Plate(
-        "Longer episodes with the same number of breakpoints. A bound above all tasks is vacuous.",
+        "Longer episodes with the same number of breakpoints. The bound is vacuous where it "
+        "exceeds the total number of tasks.",
         data,
         _draw(data, finish, 2),
     )

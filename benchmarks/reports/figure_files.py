@@ -22,7 +22,10 @@ def has_figures(folder: Path) -> bool:
 
 def refuse_if_blocked(folder: Path) -> None:
     if (folder / FIGURES).exists() and not (folder / FIGURES).is_dir():
-        raise InputError(f"{folder / FIGURES} is a file, and the figures need that name. Move it.")
+        raise InputError(
+            f"{folder / FIGURES} is a file, but the figures need a folder of that name. Move or "
+            "rename the file."
+        )
 
 
 def write_figures(
@@ -44,15 +47,18 @@ def write_figures(
 def _say_what_is_missing(contents: Contents, agents: Iterable[str] | None) -> None:
     if agents is None and len(contents.leading) < len(contents.by_interest):
         drawn = printable(", ".join(contents.leading))
-        say(f"The printed curves show {drawn}. To choose others: fog-offload report --draw LABEL")
+        say(
+            f"The curves in the PDF figures show {drawn}. To choose other agents, run: "
+            "fog-offload report FOLDER --draw LABEL"
+        )
     if MAX_PARTS in (len(contents.sweeps), len(contents.scenarios)):
         say(f"Only the first {MAX_PARTS} scenarios or swept points get figures of their own.")
     font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
     for label in contents.labels.values():
         if not set(map(ord, label)) <= font.get_charmap().keys():
             warn(
-                f"The figures' font lacks some letters of {label}. Give it another label, or set "
-                "font.family in Matplotlib's matplotlibrc file."
+                f"The figures' font lacks some letters of {label}. Give that agent another label, "
+                "or set font.family in Matplotlib's matplotlibrc file."
             )
 
 

@@ -121,8 +121,8 @@ def printed_figures(contents: Contents, agents: Iterable[str] | None = None) -> 
             if found and agent in found.choices:
                 episode, label = (found.world, found.choices[agent]), contents.labels[agent]
                 caption = (
-                    f"The true speeds at the start of seed {found.seed}, with a mark for each task "
-                    f"at the node that {label} sent it to."
+                    f"The nodes' true speeds at the start of the episode with seed {found.seed}. "
+                    f"Each mark is a task, drawn at the node that {label} sent it to."
                 )
                 drawing = partial(timeline.printed_timeline, *episode, label)
                 data = timeline.timeline_data(*episode)

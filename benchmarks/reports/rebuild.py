@@ -49,7 +49,10 @@ def rebuild_report(
             refuse_if_blocked(_place(out or paths[0]))
         if out is None:
             if len(stores) > 1 or stores[0].path is None:
-                raise InputError("Give out: several folders, or one of format 1, make a new one.")
+                raise InputError(
+                    "Give out, the folder to write to. Several folders, or a folder of format 1, "
+                    "cannot be updated in place."
+                )
             stores[0].close()
             folder = stack.enter_context(ResultFolder(paths[0], overwrite=False, extend=True))
         else:

@@ -64,7 +64,10 @@ def _make_leaderboard(episodes: pd.DataFrame, reference: str | None) -> Leaderbo
     for point, results in grouped(episodes, swept_keys(episodes)):
         scores = scores_of(results)
         if OVERALL in scores.scenarios:
-            raise InputError(f"The leaderboard calls its mean {OVERALL!r}. Rename that scenario.")
+            raise InputError(
+                f"A scenario is called {OVERALL!r}, but the leaderboard uses that name for the "
+                "mean over all scenarios. Rename that scenario."
+            )
         where = f"At {title_of(point)}: " if title_of(point) and scores.tables else ""
         notes += [where + note for note in scores.notes]
         privileged = results.groupby("agent")["privileged"].first().to_dict()

@@ -90,8 +90,9 @@ def refuse_unpairable(episodes: pd.DataFrame) -> None:
     keys = ["scenario", *swept_keys(episodes), "seed"]
     if episodes.duplicated([*keys, "agent", *({"run"} & set(episodes))]).any():
         raise InputError(
-            "Some episodes appear twice. Keep one row per scenario, agent and seed, and keep any "
-            "run and swept columns just after the column agent."
+            "Some episodes appear twice. Keep one row per scenario, agent and seed. If the table "
+            "has a run column or columns of swept values, keep them directly after the agent "
+            "column."
         )
     # Rows of one scenario and seed are paired, so their worlds, where known, must be the same.
     for digest in {"world", "world_digest"} & set(episodes) - set(keys):
@@ -99,5 +100,6 @@ def refuse_unpairable(episodes: pd.DataFrame) -> None:
         for scenario, *_, seed in counts.index[counts > 1]:
             raise InputError(
                 f"The episodes of {scenario}, seed {seed}, were played on different worlds, so "
-                "they cannot be compared. Give each of those scenarios a name of its own."
+                "they cannot be compared. If they come from scenarios with different settings, "
+                "give each scenario its own name."
             )

@@ -41,17 +41,22 @@ def scores_of(episodes: pd.DataFrame) -> Scores:
     floor, ceiling = (rewards[name].mean(axis=(0, 1)) for name in ANCHORS)
     usable = ceiling - floor > 1e-9
     notes = [
-        f"The leaderboard leaves out {scenario}: it needs {CEILING} above {FLOOR}, on all seeds."
+        f"The leaderboard leaves out {scenario}: a score needs results of {CEILING} and {FLOOR} "
+        f"on all seeds, and a higher mean reward for {CEILING}."
         for scenario in scenarios[~usable]
     ]
     if fewer:
         notes.append(
-            f"The leaderboard uses the {anchored.sum():,} seeds that {FLOOR} and {CEILING} have."
+            f"The leaderboard uses the {anchored.sum():,} seeds on which both {FLOOR} and "
+            f"{CEILING} have results."
         )
     failed, tables = set(episodes["agent"][episodes["mean_reward"].isna()]), {}
     for agent, table in rewards.items() if usable.any() else ():
         if (agent in failed and agent not in ANCHORS) or np.isnan(table[..., usable]).any():
-            notes.append(f"The leaderboard leaves out {agent}, which lacks some episodes.")
+            notes.append(
+                f"The leaderboard leaves out {agent}, because some of its episodes are missing or "
+                "failed."
+            )
         else:
             tables[agent] = (table - floor)[..., usable] / (ceiling - floor)[usable]
     bracket = {}

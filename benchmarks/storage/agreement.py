@@ -23,8 +23,8 @@ REPLACE_CHANGED = (
     "(replace_changed=True in Python)."
 )
 OTHER_WORLD = (
-    "whose world may not be the same. Release 0.1.0 drew other worlds for some seeds under NumPy "
-    "2.5 or later"
+    "which may have been run on a different world. Release 0.1.0 generated different worlds for "
+    "some seeds under NumPy 2.5 or later"
 )
 
 
@@ -40,8 +40,9 @@ def check_plan(store: Store, plan: Plan, replace_changed: bool) -> dict[str, Age
         imported_afresh = plan.options.jobs and runs_users_code(entrant.source)
         if stale and store.path and not imported_afresh:
             raise InputError(
-                f"{stale} has changed since Python imported it, so the old {entrant.name} would "
-                "be stored as the new one. Restart Python, or reload that module."
+                f"{stale} has changed since Python imported it, so the results of the old code of "
+                f"{entrant.name} would be stored as those of the new code. Restart Python, or "
+                "reload that module."
             )
     scenarios = {name: one.model_dump(mode="json") for name, one in plan.scenarios.items()}
     agents = {entrant.name: _record(entrant, bool(store.path)) for entrant in plan.entrants}
@@ -136,7 +137,8 @@ def differences(
             causes["agent", name] = (
                 "with other code, arguments or weights"
                 if known
-                else "and format 1 did not record what its file held"
+                else "and format 1 did not record the contents of the agent's file, so it may "
+                "have changed"
             )
     return causes
 

@@ -9,10 +9,10 @@ from typing import Any, Self
 
 from fog_offload_env import InputError
 
-DAMAGED = "It is damaged: copy it again."
-DISK_TROUBLE = "Check the disk for room and access, and that it supports file locks."
+DAMAGED = "The file is damaged. Copy it again from the original."
+DISK_TROUBLE = "Check the disk: it needs free space, write permission and support for file locks."
 FIXES = dict.fromkeys(["SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR"], DAMAGED) | {
-    "SQLITE_BUSY": "Close the program that has it open, and give the same command again."
+    "SQLITE_BUSY": "Close the program that has the file open, and run the same command again."
 }
 
 SECONDS_TO_WAIT_FOR_A_READER = 300
@@ -67,7 +67,9 @@ class Database:
     def refuse_if_damaged(self) -> None:
         ((verdict,),) = self.select("PRAGMA quick_check(1)")
         if verdict != "ok":
-            raise InputError(f"Cannot use {self.path}: it fails SQLite's check. {DAMAGED}")
+            raise InputError(
+                f"Cannot use {self.path}: it fails SQLite's integrity check. {DAMAGED}"
+            )
 
     def is_open_elsewhere(self) -> bool:
         with self.lock:

@@ -77,7 +77,7 @@ def migrate(folder: Path, manifest: dict[str, Any], store: Store) -> None:
 
 def _require(sound: object, name: str) -> None:
     if not sound:
-        raise ValueError(f"{name} lacks rows or values, or has other ones")
+        raise ValueError(f"{name} has missing or unexpected rows or values")
 
 
 def _log(tasks: pd.DataFrame) -> np.ndarray:

@@ -46,15 +46,21 @@ def open_store(folder: str | os.PathLike[str]) -> Store:
             return store
         store.close()
     if not (path / MANIFEST).is_file():
-        raise InputError(f"{path} holds no results. Give the --out folder of bench or tune.")
+        raise InputError(f"{path} holds no results. Give a folder that bench or tune has written.")
     manifest = read_file(path / MANIFEST, json.loads, "JSON")
     version = manifest.get("format_version") if isinstance(manifest, dict) else None
     if isinstance(version, int):
         refuse_newer(path, version)
     if not isinstance(version, int) or "seeds" not in manifest:
-        raise InputError(f"{path} is not a folder of bench or tune. Give one that is.")
+        raise InputError(
+            f"{path} is not a folder of bench or tune results. Give the --out folder of one of "
+            "those commands."
+        )
     if version > 1:
-        raise InputError(f"{path} lacks its {STORE}. Copy the whole folder.")
+        raise InputError(
+            f"{path} lacks its {STORE}, the database that holds the episodes. Copy the whole "
+            "folder."
+        )
     store = Store()
     try:
         migrate(path, manifest, store)

@@ -32,10 +32,11 @@ def open_if_whole(path: Path, files: Iterable[str]) -> Store:
             for name in present:
                 if _holds_more(store, name, listed.get(name)):
                     raise InputError(
-                        f"{path} is damaged or out of date: {name} beside it holds results that "
-                        "it lacks. Nothing was changed. Copy the database again from where the "
-                        "run was made, or start afresh with --overwrite if those results may go. "
-                        f"If you have only edited {name}, move it out of the folder."
+                        f"{path} is damaged or out of date: {name} in the same folder holds "
+                        "results that the database lacks. Nothing was changed. Copy the database "
+                        "again from where the run was made. If you do not need those results, "
+                        f"start afresh with --overwrite. If you have only edited {name}, move "
+                        "that file out of the folder."
                     )
     except BaseException:
         store.close()

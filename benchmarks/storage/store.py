@@ -342,8 +342,8 @@ def _add_world_digest(db: sqlite3.Connection, job: Job, digest: str) -> None:
     if stored != digest:
         raise InputError(
             f"{job.entrant.name} met another world on {job.scenario}, seed {job.seed}, than the "
-            "episodes before it, so they cannot be compared. Install the same versions of "
-            "fog-offload, NumPy and Numba on every machine."
+            "agents that ran before it, so their episodes cannot be compared. Install the same "
+            "versions of fog-offload, NumPy and Numba on every machine."
         )
 
 
@@ -367,8 +367,8 @@ def _add_outcome(db: sqlite3.Connection, key: tuple[str, str, int], outcome: Out
 def refuse_newer(path: Path | None, version: int) -> None:
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{path} is from a newer release: its format is {version}, and this one reads up to "
-            f"{FORMAT_VERSION}. Upgrade fog-offload."
+            f"{path} is from a newer release: its format is {version}, and this release reads "
+            f"formats up to {FORMAT_VERSION}. Upgrade fog-offload."
         )
 
 

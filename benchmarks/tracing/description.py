@@ -46,13 +46,13 @@ def remarks(spec: Spec, reading: Reading, settings: Settings) -> list[str]:
         said += _about_series("CPU", reading.cpu, traces.cpu, nodes, settings)
         if any(series.relative for series in traces.cpu):
             said.append(
-                f"CPU: a node's speed is its drawn CPU times its free share, which is at least "
-                f"{spec.floor:g} (--floor)."
+                "CPU: a node's speed is its randomly drawn CPU speed times the share of it that "
+                f"is free. That share is at least {spec.floor:g} (--floor)."
             )
         said.append(
-            f"CPU: speeds move by a factor of {ABRUPT_FACTOR} or more about "
-            f"{traces.abrupt_moves(nodes, settings.expected_slots):,} times an episode, which "
-            "agents are told as breakpoints."
+            f"CPU: speeds change by a factor of {ABRUPT_FACTOR} or more about "
+            f"{traces.abrupt_moves(nodes, settings.expected_slots):,} times an episode. Agents "
+            "are given this as the number of breakpoints."
         )
     if traces.links:
         said += _about_series("Links", reading.links, traces.links, nodes - 1, settings)
@@ -70,8 +70,9 @@ def remarks(spec: Spec, reading: Reading, settings: Settings) -> list[str]:
     )
     if (needed := slots_of_a_mean_task(settings)) > settings.max_latency / 2:
         said.append(
-            f"A mean task takes {needed:.3g} slots at a mean node, and the deadline is "
-            f"{settings.max_latency:g}, so many tasks will fail. Lower --load, or set max_latency."
+            f"An average task takes {needed:.3g} slots at a mean node speed, and the deadline is "
+            f"{settings.max_latency:g} slots, so many tasks will fail. Lower --load, or raise the "
+            "setting max_latency."
         )
     return said
 
@@ -147,13 +148,13 @@ def _about_series(
     clocks = defaultdict(list)
     for file in files:
         row = f"a row lasts {file.slots_per_step:.3g} slots"
-        clock = f"There are no times, so {row} (--slots-per-row)."
+        clock = f"There is no time column, so {row} (--slots-per-row)."
         if file.is_timed:
             clock = (
                 f"The time is column {file.source.time_column!r}, and the usual step is "
                 f"{_duration(file.step, file)}. A slot stands for "
                 f"{file.source.seconds_per_slot:.4g} s, so {row} (--slots-per-row, "
-                "--seconds-per-slot). A gap keeps the last value."
+                "--seconds-per-slot). During a gap, the last value is kept."
             )
         clocks[clock].append(file.source.file.name)
     for clock, names in clocks.items():
@@ -161,9 +162,15 @@ def _about_series(
     lengths = [series.length for series in traces]
     yield f"{kind}: {_windows(lengths, 'slots', settings.expected_slots)}"
     if nodes > len(traces):
-        yield f"{kind}: {len(traces):,} series serve {nodes:,} nodes in turn, in different windows."
+        yield (
+            f"{kind}: {len(traces):,} series serve {nodes:,} nodes. Nodes that share a series use "
+            "different windows of it."
+        )
     elif nodes < len(traces):
-        yield f"{kind}: only the first {nodes:,} of {len(traces):,} series have a node to drive."
+        yield (
+            f"{kind}: only the first {nodes:,} of {len(traces):,} series are used, one for each "
+            "node."
+        )
 
 
 def _windows(lengths: list[int], unit: str, count: int) -> str:
@@ -193,27 +200,34 @@ def _about_arrivals(arrivals: Floats, settings: Settings) -> str:
     length = slots[-1] + 1
     dispersion = (counts @ counts) / len(arrivals) - len(arrivals) / length
     return (
-        f"Tasks: their arrival times are scaled to {settings.arrival_rate:g} task(s) a slot "
-        f"(--arrival-rate). How bursty they are: the gaps have a coefficient of variation of "
+        f"Tasks: their arrival times are scaled to {settings.arrival_rate:g} task(s) per slot "
+        "(--arrival-rate). The gaps between arrivals have a coefficient of variation of "
         f"{gaps.std() / gaps.mean():.3g}, and the tasks in a slot have a variance of "
-        f"{dispersion:.3g} times their mean. Both would be 1 for Poisson arrivals. The fullest "
-        f"slot has {counts.max():,} tasks, and {length - len(slots):,} of the {length:,} slots "
-        "have none."
+        f"{dispersion:.3g} times their mean. Both are 1 for Poisson arrivals, and higher for "
+        f"burstier ones. The fullest slot has {counts.max():,} tasks, and {length - len(slots):,} "
+        f"of the {length:,} slots have none."
     )
 
 
 def _about_tasks(file: TaskFile, settings: Settings) -> Iterator[str]:
     if file.arrivals is None:
-        yield "Tasks: one row is one task, in the file's order. --arrivals takes their times too."
+        yield (
+            "Tasks: one row is one task, in the file's order. To use their arrival times too, "
+            "give --arrivals."
+        )
     else:
         yield _about_arrivals(file.arrivals, settings)
     yield f"Tasks: {_windows([len(file.sizes.values)], 'rows', settings.num_tasks)}"
     if file.sizes.relative:
         yield (
-            f"Tasks: sizes are scaled to a mean of {settings.mean_size:.3g} KB, and the largest is "
-            f"{settings.largest_size:.3g} KB. --size-unit takes them as they are."
+            f"Tasks: sizes are scaled to a mean of {settings.mean_size:.3g} KB, and the largest "
+            f"is {settings.largest_size:.3g} KB. To use them unscaled, give their unit with "
+            "--size-unit."
         )
     if not file.complexities:
-        yield "Tasks: complexities are drawn. --complexity-column reads them from the file."
+        yield (
+            "Tasks: complexities are drawn at random. To read them from the file, give "
+            "--complexity-column."
+        )
     elif file.complexities.relative:
         yield f"Tasks: complexities are scaled to a mean of {settings.mean_complexity:.3g}."

@@ -15,7 +15,7 @@ from fog_offload_env.scenarios.public_data import DATA_SETS, DataSet, data_folde
 
 GITHUB = "https://raw.githubusercontent.com"
 SECONDS_TO_ANSWER = 30
-NOTHING_LOST = "The files that came before it are kept."
+NOTHING_LOST = "The files that were fetched before this one are kept."
 
 
 def fetch_data(
@@ -30,7 +30,7 @@ def fetch_data(
     for each file.
     """
     if source is not None and not Path(source).expanduser().is_dir():
-        raise InputError(f"{source} is not a folder. Give one that holds the traces' files.")
+        raise InputError(f"{source} is not a folder. Give the folder that holds the trace files.")
     folder = data_folder()
     folder.mkdir(parents=True, exist_ok=True)
     files = [(one, name) for one in DATA_SETS for name in one.files]
@@ -69,8 +69,9 @@ def _copy(data_set: DataSet, name: str, source: Path, folder: Path) -> None:
     if not (intact := [path for path in found if is_intact(path, digest)]):
         cause = f"{found[0]} has the wrong SHA-256" if found else f"{source} has no {name}"
         raise InputError(
-            f"{cause}. {NOTHING_LOST} Put the unchanged file there, from {data_set.folder} of "
-            f"github.com/{data_set.repository} at commit {data_set.commits[0]}."
+            f"{cause}. {NOTHING_LOST} Put an unchanged copy of the file there. It is in the "
+            f"folder {data_set.folder} of github.com/{data_set.repository}, at commit "
+            f"{data_set.commits[0]}."
         )
     _retrieve(str(intact[0]), digest, folder / name, lambda old, new, _: shutil.copyfile(old, new))
 

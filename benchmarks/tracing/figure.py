@@ -60,7 +60,10 @@ def traces_figure(reading: Reading, settings: Settings) -> Figure:
     for place, panel in enumerate(panels, 1):
         axes = tidy(figure.add_subplot(down, across, place, ylabel=panel.y_label))
         _draw(axes, panel, settings)
-    key = ["slot, or for sizes and complexities the task", "a grey band is as long as an episode"]
+    key = [
+        "x axis: slot (task number for sizes and complexities)",
+        "a grey band shows the length of an episode",
+    ]
     key += ["rates below a dashed line are raised to it"] * (
         bool(traces.links) and not settings.slow_links
     )

@@ -35,7 +35,9 @@ def entries(options: dict[str, Any]) -> dict[str, Any]:
         kinds = " or ".join(f"--{key}" for key in KINDS if KINDS[key][0] in FORMATS[name].kinds)
         raise InputError(f"--format {name} fits none of the files. It is for {kinds}.")
     if options.get("arrivals") and not tables["tasks"]:
-        raise InputError("--arrivals takes the times from a file of tasks. Give it with --tasks.")
+        raise InputError(
+            "--arrivals reads the arrival times from a task file. Give it with --tasks."
+        )
     return tables
 
 
@@ -49,7 +51,9 @@ def with_whole_commands(options: dict[str, Any]) -> Iterator[None]:
         answers = [one if earlier is None else [*earlier, one] for one in question.answers]
         commands = [_command(options | {question.key: one}) for one in answers[:MAX_COMMANDS]]
         if commands:
-            question.add_note("Run:" if len(commands) == 1 else "Run the one that is right:")
+            question.add_note(
+                "Run:" if len(commands) == 1 else "Run the command that fits your file:"
+            )
             question.add_note("\n".join(f"  {command}" for command in commands))
         raise
 

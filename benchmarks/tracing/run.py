@@ -55,10 +55,16 @@ def trace(
     if out.suffix.lower() != ".toml":
         raise InputError(f"The scenario {out} should end in .toml. Choose another name.")
     if given.keys() & {"world", "traces"}:
-        raise InputError("The files make the world here. Leave out the settings world and traces.")
+        raise InputError(
+            "The settings world and traces cannot be given here, because the scenario is built "
+            "from the trace files. Leave them out."
+        )
     scaled = [name for name in ("time_scale", "load") if given.get(name) is not None]
     if load is not None and scaled:
-        raise InputError(f"The load decides {scaled[0]}. Give one of the two.")
+        raise InputError(
+            f"The load decides the setting {scaled[0]}, so they cannot both be given. Give one of "
+            "the two."
+        )
     load = validated(Options, {"load": load}, "option").load
     table = {"cpu": cpu, "links": links, "tasks": tasks, "floor": floor, "link_scale": link_scale}
     table["training_share"] = training_share

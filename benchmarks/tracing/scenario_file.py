@@ -32,7 +32,10 @@ def _source(heading: str, source: Source, folder: Path) -> str:
     with suppress(ValueError):  # on another drive
         path = os.path.relpath(path, os.path.realpath(os.path.expanduser(folder)))
     if any("\ud800" <= character <= "\udfff" for character in path):
-        raise InputError(f"The name {source.file} is not Unicode, as TOML must be. Rename it.")
+        raise InputError(
+            f"The path {source.file} is not Unicode text, so it cannot be written to a TOML file. "
+            "Rename the file or its folder."
+        )
     name = Path(path).as_posix()
     return _table(heading, dict(source) | {"file": f"./{name}" if name[0] == "~" else name})
 

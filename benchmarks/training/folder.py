@@ -78,8 +78,8 @@ class TrainingFolder:
         for name, wanted in self._recipe.record().items():
             if difference := _difference(name, stored.get(name), wanted):
                 raise InputError(
-                    f"{self.path} holds a run with {difference}. Choose another folder, or carry "
-                    f"that run on with: {stored.get('command')}"
+                    f"{self.path} holds a run with {difference}. Choose another folder, or resume "
+                    f"that run with: {stored.get('command')}"
                 )
 
 

@@ -30,7 +30,9 @@ MIX = [
 
 def variants_of(base: Settings) -> list[Settings]:
     if base.world is not None:
-        raise InputError("An explicit world cannot be varied. Leave out --mix.")
+        raise InputError(
+            "The scenario has an explicit world, which --mix cannot vary. Leave out --mix."
+        )
     return [resolve_settings(**dict(base) | _scaled(base, factors)) for factors in MIX]
 
 

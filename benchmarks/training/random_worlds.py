@@ -27,8 +27,9 @@ def refuse_drawn(base: Settings, given: Collection[str]) -> None:
     for name in DRAWN:
         if name in given or getattr(base, name) != getattr(default, name):
             raise InputError(
-                f"ppo-general draws its own worlds, so it would ignore the setting {name}. Leave "
-                "that setting or its scenario out, or train ppo, which takes a scenario as it is."
+                "ppo-general trains on randomly drawn settings, so it would ignore the setting "
+                f"{name}. Leave out that setting, or the scenario that sets it. To train on the "
+                "scenario as it is, train ppo instead."
             )
 
 
