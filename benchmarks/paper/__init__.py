@@ -1,1 +1,1 @@
-"""Reproducing the paper's numerical section. `run.reproduce_paper` is the way in."""
+"""Reproducing the paper's numerical section. The entry point is `run.reproduce_paper`."""

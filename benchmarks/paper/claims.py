@@ -1,4 +1,4 @@
-"""The paper's claims, each with a criterion that is fixed here, and the verdict of the data."""
+"""The paper's claims, the criterion for each, and the verdict that the data gives."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -24,7 +24,7 @@ from fog_offload_benchmarks.paper.growth import by_seed_and_horizon, fitted_slop
 from fog_offload_benchmarks.statistics.intervals import jackknife
 from fog_offload_env.world import Floats
 
-# The paper's words as shares: "much" is beyond this, and "close" is within it.
+# How we read the paper: "much" is a relative difference above this, and "close" is one below it.
 MUCH = 0.2
 ABOUT_AS_WELL = 0.05
 
@@ -56,7 +56,7 @@ class Criterion(NamedTuple):
 
 
 class Claim(NamedTuple):
-    """`samples` has a row for each seed, and `statistic` makes the measure from its mean row."""
+    """`samples` has a row for each seed. `statistic` computes the measure from their mean."""
 
     number: str
     statement: str
@@ -102,18 +102,15 @@ def _claims(evidence: Evidence) -> Iterator[Claim]:
         scenario: str = BUSY,
         metric: str = "mean_latency",
     ) -> Claim:
-        measure = f"{METRIC_NAMES[metric]}, {' / '.join(agents)}, {breakpoints(scenario)}"
+        measure = f"{METRIC_NAMES[metric]}, {' / '.join(agents)}, {evidence.title(scenario)}"
         samples = np.column_stack([evidence.by_seed(scenario, agent, metric) for agent in agents])
         return Claim(number, statement, measure, criterion, samples, _quotient)
-
-    def breakpoints(scenario: str) -> str:
-        return f"{evidence.problems[scenario].breakpoints} breakpoints"
 
     for part, scenario, printed in ("a", BUSY, 0.9985), ("b", CALM, 0.9996):
         yield Claim(
             f"1{part}",
             f"The formula gives {printed}.",
-            f"discount, {breakpoints(scenario)}",
+            f"discount, {evidence.title(scenario)}",
             Criterion(printed - 0.00005, printed + 0.00005),
             np.array([[paper_discount(evidence.problems[scenario])]]),
             lambda row: float(row[0]),
@@ -144,7 +141,7 @@ def _claims(evidence: Evidence) -> Iterator[Claim]:
     yield Claim(
         "6",
         "TOD's success ratio approaches Greedy's over time.",
-        f"change in {GREEDY}'s lead over {OPT} from T/10 to T, {breakpoints(BUSY)}",
+        f"change in {GREEDY}'s lead over {OPT} from T/10 to T, {evidence.title(BUSY)}",
         Criterion(below=0),
         (final - early)[:, None],
         lambda row: float(row[0]),
@@ -173,7 +170,7 @@ def _claims(evidence: Evidence) -> Iterator[Claim]:
         yield Claim(
             number,
             statement,
-            f"log-log slope of {name} against T, {CAL}, {breakpoints(CALM)}",
+            f"log-log slope of {name} against T, {CAL}, {evidence.title(CALM)}",
             Criterion(below=0 if number == "9a" else proposed),
             samples,
             partial(fitted_slope, horizons),

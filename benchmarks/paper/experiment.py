@@ -26,7 +26,7 @@ HORIZONS = [1_000, 3_000, 10_000, 30_000, 100_000, 300_000, 1_000_000]
 
 
 class Reading(NamedTuple):
-    """How the paper's gaps are closed: settings, and what the learners do with failure reports."""
+    """One way to fill the paper's gaps: settings, and how the learners treat failure reports."""
 
     name: str
     settings: dict[str, Any]
@@ -57,7 +57,7 @@ class Sample(NamedTuple):
 
     @property
     def num_episodes(self) -> int:
-        """For each reading."""
+        """The number of episodes for one reading."""
         return (
             self.tuning_seeds * (2 * len(DISCOUNTS) + len(SHARES))
             + self.seeds * (6 + 4)
@@ -66,7 +66,7 @@ class Sample(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """All that one reading gave. Each table but `long_run` has a `scenario` column."""
+    """The results of one reading. Every table but `long_run` has a `scenario` column."""
 
     problems: dict[str, Problem]
     specs: dict[str, dict[str, str]]  # each scenario's agents
@@ -75,6 +75,9 @@ class Evidence(NamedTuple):
     episodes: pd.DataFrame
     curves: pd.DataFrame
     long_run: pd.DataFrame
+
+    def title(self, scenario: str) -> str:
+        return f"{self.problems[scenario].breakpoints} breakpoints"
 
     def by_seed(self, scenario: str, agent: str, metric: str) -> np.ndarray:
         rows = self.episodes

@@ -76,10 +76,6 @@ def _curves(
     )
 
 
-def _title(evidence: Evidence, scenario: str) -> str:
-    return f"{evidence.problems[scenario].breakpoints} breakpoints"
-
-
 def _draw(data: pd.DataFrame, finish: Callable[[Axes, str], object], legend_columns: int) -> Figure:
     panels = data.groupby("panel", sort=False)
     figure = Figure((PANEL_SIZE[0] * len(panels), PANEL_SIZE[1]), layout="constrained")
@@ -121,7 +117,7 @@ def _draw(data: pd.DataFrame, finish: Callable[[Axes, str], object], legend_colu
 
 def latency_cdf(evidence: Evidence) -> Plate:
     data = pd.concat(
-        _curves(evidence, s, "latency_cdf", CDF_AGENTS, _title(evidence, s)) for s in (BUSY, CALM)
+        _curves(evidence, s, "latency_cdf", CDF_AGENTS, evidence.title(s)) for s in (BUSY, CALM)
     )
     labels = {"xlabel": "latency (slots of 20 ms)", "ylabel": "share of tasks done within it"}
     return Plate(
@@ -133,7 +129,7 @@ def latency_cdf(evidence: Evidence) -> Plate:
 
 
 def success_ratio(evidence: Evidence) -> Plate:
-    data = _curves(evidence, BUSY, "success_ratio", CDF_AGENTS, _title(evidence, BUSY))
+    data = _curves(evidence, BUSY, "success_ratio", CDF_AGENTS, evidence.title(BUSY))
     labels = {"xlabel": "time (slots)", "ylabel": "cumulative success ratio"}
     return Plate(
         "Success ratio over time. Every node starts at its base speed, so the start is easiest.",
@@ -150,7 +146,7 @@ def regret(evidence: Evidence) -> Plate:
 
     def finish(axes: Axes, panel: str) -> None:
         axes.set(
-            title=_title(evidence, BUSY), xlabel="time (slots)", ylabel=f"average {panel} (slots)"
+            title=evidence.title(BUSY), xlabel="time (slots)", ylabel=f"average {panel} (slots)"
         )
         axes.set_ylim(min(data["low"].min(), 0), data["high"].max() * 1.03)
 
@@ -165,7 +161,7 @@ def regret(evidence: Evidence) -> Plate:
 def discount(evidence: Evidence) -> Plate:
     parts = []
     for scenario, ranked in evidence.discount_search.groupby("scenario", sort=False):
-        panel, problem = _title(evidence, str(scenario)), evidence.problems[str(scenario)]
+        panel, problem = evidence.title(str(scenario)), evidence.problems[str(scenario)]
         best = ranked.head(1)
         lowest = min(SELECTED_DISCOUNT, best["param_gamma"].item())
         line = ranked[ranked["param_gamma"] >= lowest].sort_values("param_gamma")
@@ -213,7 +209,7 @@ def growth(evidence: Evidence, bounds: pd.DataFrame) -> Plate:
     parts += [_rows(panel, BOUND, horizons, total), _rows(panel, "all tasks", horizons, horizons)]
     data = pd.concat(parts)
     fixed = {
-        "title": _title(evidence, CALM),
+        "title": evidence.title(CALM),
         "xlabel": "T (tasks)",
         "xscale": "log",
         "yscale": "log",

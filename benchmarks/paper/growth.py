@@ -53,7 +53,7 @@ def _replay_for_gaps(sim: Simulation, nodes: np.ndarray, gaps: Floats) -> None:
 
 
 def least_gaps(env: FogOffloadEnv, seed: int) -> Floats:
-    """Return each node's Delta mu along TOD's episode: how near it came to being the best."""
+    """Return each node's gap (Delta mu) in TOD's episode: how close it came to being the best."""
     run_agent(env, TOD(), seed)
     nodes = env.simulation.tasks["node"].copy()
     env.reset(seed=seed)
@@ -63,10 +63,11 @@ def least_gaps(env: FogOffloadEnv, seed: int) -> Floats:
 
 
 def bound_table(evidence: Evidence) -> pd.DataFrame:
-    """Set Proposition 1's bound for one node beside the count at the worst node.
+    """Compare Proposition 1's bound for one node with the measured count at the worst node.
 
-    The bound falls as the gap grows, so it is taken at the largest gap of any node in the first
-    seed, and again at the deadline, which no two capped latencies can differ by more than.
+    The bound falls as the gap grows, so it is evaluated at two large gaps: the largest gap of any
+    node in the first seed, and the deadline, which is the most that two capped latencies can differ
+    by.
     """
     rows = []
     for _, runs in evidence.long_run.groupby("num_tasks"):

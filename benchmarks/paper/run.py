@@ -54,9 +54,21 @@ def reproduce_paper(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Findings:
-    """Run the paper's experiments under each reading, and write figures, verdicts and a report.
+    """Run the paper's experiments, check its claims, and write the figures and a report.
 
-    Searches get half as many seeds as `seeds`, and the longest episodes a fifth.
+    The paper leaves some details open, so the experiments are repeated under several readings of
+    them.
+
+    - `out`: the folder to write to.
+    - `seeds`: the number of seeds to evaluate on. The parameter searches use half as many, and the
+      experiment with longer episodes uses a fifth as many.
+    - `jobs`: the number of worker processes. The default is one for each core, up to 8.
+    - `overwrite`: whether to replace results that `out` already holds.
+    - `progress`: whether to show progress.
+
+    The result has three tables. `claims` has the verdict on each claim under the default reading,
+    `sensitivity` has the verdicts under every reading, and `bound` compares the bound of
+    Proposition 1 with the measured counts.
     """
     jobs = min(_usable_cores(), DEFAULT_MAX_JOBS) if jobs is None else jobs
     sample = Sample(**dict(validated(Extent, {"seeds": seeds, "jobs": jobs}, "option")))
@@ -68,8 +80,8 @@ def reproduce_paper(
     ):
         evidence = {reading.name: gather_evidence(workers, reading, sample) for reading in READINGS}
         default = evidence[READINGS[0].name]
-        sensitivity = _by_reading({name: judge(own) for name, own in evidence.items()})
-        findings = Findings(judge(default), sensitivity, bound_table(default))
+        verdicts = {name: judge(own) for name, own in evidence.items()}
+        findings = Findings(verdicts[READINGS[0].name], _by_reading(verdicts), bound_table(default))
         _write_tables(folder.draft, findings, evidence)
         manifest = {
             "format_version": FORMAT_VERSION,

@@ -45,7 +45,7 @@ def sensitivity_table(sensitivity: pd.DataFrame) -> TextTable:
 def agents_table(evidence: Evidence) -> TextTable:
     rows = [
         [
-            f"{name}, {evidence.problems[scenario].breakpoints} breakpoints",
+            f"{name}, {evidence.title(scenario)}",
             spec.removesuffix("()"),
             *(
                 f"{evidence.by_seed(scenario, name, metric).mean():.3f}"

@@ -14,7 +14,7 @@ from fog_offload_benchmarks.charts import heat_map, timeline
 from fog_offload_benchmarks.charts.chart import Chart
 from fog_offload_benchmarks.charts.for_print import draw, print_styles
 from fog_offload_benchmarks.reports.contents import Contents, Part
-from fog_offload_benchmarks.statistics.samples import known, title_of
+from fog_offload_benchmarks.statistics.samples import title_of
 from fog_offload_benchmarks.storage.opening import open_store
 from fog_offload_benchmarks.storage.reading import episode_table
 from fog_offload_env.errors import InputError, refuse_unknown
@@ -33,14 +33,16 @@ class Printed(NamedTuple):
 def draw_figures(
     results: Results, *, reference: str | None = None, agents: Iterable[str] | None = None
 ) -> dict[str, Figure]:
-    """Return every figure of a report as a Matplotlib figure, by the name of its PDF file.
+    """Return all the figures of a report, as a dict of Matplotlib figures.
 
-    `results` is a result folder, or a table of episodes as `bench` returns it. A table gives the
-    rankings, sweeps, profiles and the parts of the latency. A folder also gives the curves of what
-    happens within an episode. `reference` is the agent that differences are taken from.
+    Each key is the name of the figure's PDF file, without the extension.
 
-    `agents` are the labels to draw. By default, rankings have every agent, and curves have up to
-    eight: the reference, your own agents, and the best built-in ones.
+    - `results`: a result folder, or the table of episodes that `bench` returns. A table is enough
+      for the rankings, sweeps, performance profiles and the latency breakdown. The curves of what
+      happens within an episode need a folder.
+    - `reference`: the label of the agent that the others are compared with.
+    - `agents`: the labels of the agents to draw. By default, rankings show every agent, and curves
+      show up to eight: the reference, your own agents, and the best built-in ones.
     """
     with _opened(results, reference) as contents:
         return {name: one.draw() for name, one in printed_figures(contents, agents).items()}
@@ -53,7 +55,11 @@ def draw_figure(
     reference: str | None = None,
     agents: Iterable[str] | None = None,
 ) -> Figure:
-    """Return one figure of `draw_figures`, such as `ranking` or `sweep-load-reward`."""
+    """Return one figure of a report, as a Matplotlib figure.
+
+    `name` is one of the keys that `draw_figures` returns, such as `ranking` or `sweep-load-reward`.
+    The other arguments are the same as for `draw_figures`.
+    """
     with _opened(results, reference) as contents:
         figures = printed_figures(contents, agents)
         refuse_unknown("figure", [name], figures)
@@ -86,9 +92,9 @@ def printed_figures(contents: Contents, agents: Iterable[str] | None = None) -> 
     several = contents.summary["scenario"].nunique() > 1
 
     def add(name: str, part: Part, figure: Printed) -> None:
-        # A name says only what tells its figure from the others.
+        # The file name includes the scenario only if there are several.
         where = {key: one for key, one in part.where.items() if several or key != "scenario"}
-        name = _file_name(f"{title_of(known(where))}-{name}", figures)
+        name = _file_name(f"{title_of(where)}-{name}", figures)
         caption = f"{part.title}: {figure.caption}" if part.title else figure.caption
         figures[name] = figure._replace(caption=caption)
 
@@ -131,7 +137,7 @@ def printed_figures(contents: Contents, agents: Iterable[str] | None = None) -> 
 
 
 def _file_name(words: str, taken: Iterable[str]) -> str:
-    """Return a name that LaTeX and every file system accept, and that is still free."""
+    """Return an unused file name that LaTeX and every file system accept."""
     plain = re.sub(r"[^A-Za-z0-9_]+", "-", words.replace(".", "_"))[-LONGEST_NAME:].strip("-")
     used, name, count = {one.lower() for one in taken}, plain, 1
     while name.lower() in used:

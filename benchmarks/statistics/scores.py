@@ -14,12 +14,13 @@ FLOOR, CEILING = ANCHORS
 
 
 class Scores(NamedTuple):
-    """Each agent's episodes by run, seed and scenario, and notes on what is left out."""
+    """Each agent's scores by run, seed and scenario, with notes on what was left out."""
 
     scenarios: list[str]
     tables: dict[str, np.ndarray]
     notes: list[str]
-    bracket: Mapping[str, np.ndarray] = {}  # the plan's and the bound's, where every world has one
+    # The scores of the best plan and of the upper bound, if every world has them.
+    bracket: Mapping[str, np.ndarray] = {}
 
     @property
     def anchors(self) -> tuple[np.ndarray, np.ndarray]:
@@ -27,7 +28,7 @@ class Scores(NamedTuple):
 
 
 def scores_of(episodes: pd.DataFrame) -> Scores:
-    """Score what can be scored of the episodes at one swept point, and say what cannot."""
+    """Score the episodes of one swept point, with a note for whatever cannot be scored."""
     if not set(ANCHORS) <= set(episodes["agent"]):
         note = f"Add the agents {FLOOR} and {CEILING} to get a leaderboard across scenarios."
         return Scores([], {}, [note])
@@ -50,6 +51,10 @@ def scores_of(episodes: pd.DataFrame) -> Scores:
             f"The leaderboard uses the {anchored.sum():,} seeds on which both {FLOOR} and "
             f"{CEILING} have results."
         )
+
+    def scaled(table: np.ndarray) -> np.ndarray:
+        return np.asarray((table - floor)[..., usable] / (ceiling - floor)[usable])
+
     failed, tables = set(episodes["agent"][episodes["mean_reward"].isna()]), {}
     for agent, table in rewards.items() if usable.any() else ():
         if (agent in failed and agent not in ANCHORS) or np.isnan(table[..., usable]).any():
@@ -58,12 +63,12 @@ def scores_of(episodes: pd.DataFrame) -> Scores:
                 "failed."
             )
         else:
-            tables[agent] = (table - floor)[..., usable] / (ceiling - floor)[usable]
+            tables[agent] = scaled(table)
     bracket = {}
     for level in [name for name in DISTANCES if name in episodes and tables]:
         table = _rewards(episodes, level)[1][CEILING][:1, anchored if fewer else slice(None)]
         if not np.isnan(table[..., usable]).any():
-            bracket[level] = (table - floor)[..., usable] / (ceiling - floor)[usable]
+            bracket[level] = scaled(table)
     return Scores(list(scenarios[usable]), tables, notes, bracket)
 
 
