@@ -1,4 +1,4 @@
-"""What there is to run."""
+"""Tables of the built-in agents and the named scenarios."""
 
 import inspect
 
@@ -13,7 +13,11 @@ from fog_offload_env.scenarios.suite import ON_PUBLIC_TRACES
 
 
 def list_agents() -> pd.DataFrame:
-    """Return the built-in agents, with their arguments and defaults."""
+    """Return a table of the built-in agents.
+
+    Its columns are `agent`, `privileged` (whether the agent sees the hidden state), `arguments`
+    (with their defaults) and `description`.
+    """
     classes: dict[str, type] = {**BUILT_IN, **ADAPTERS}
     rules = [
         {
@@ -35,7 +39,10 @@ def list_agents() -> pd.DataFrame:
 
 
 def list_scenarios() -> pd.DataFrame:
-    """Return the named scenarios, with the suites that each belongs to."""
+    """Return a table of the named scenarios.
+
+    Its columns are `scenario`, `description` and `suites` (the suites that include the scenario).
+    """
     return pd.DataFrame(
         {
             "scenario": name,

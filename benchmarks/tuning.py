@@ -42,7 +42,11 @@ class Candidate(NamedTuple):
 
 
 class Tuning(NamedTuple):
-    """`grid` has a row for each point, best first. `episodes` are on the evaluation seeds."""
+    """The result of `tune`.
+
+    `grid` has a row for each combination of values, best first. `episodes` has the episodes on the
+    evaluation seeds.
+    """
 
     best: str
     parameters: dict[str, Any]
@@ -67,16 +71,29 @@ def tune(
     cluster: Any = None,
     reference: str | None = None,
 ) -> Tuning:
-    """Try every combination of the values in `grid` as the agent's keywords, on tuning seeds.
+    """Find an agent's best parameters by grid search, then evaluate them on separate seeds.
 
-    The best by `metric`, averaged over the scenarios, then plays the evaluation seeds beside `tod`
-    and, if it can be made so, the agent as given. A SPEC may have a label, as `Ours=mine.py:Mine`
-    does. `reference` is the agent that differences are taken from: one of those two, or any other
-    SPEC, which then plays too.
+    Every combination of values is run on the tuning seeds. The best one is then run on the
+    evaluation seeds, together with `tod` and the untuned agent. The untuned agent is left out if it
+    cannot be created without further arguments.
 
-    `out` names a result folder to write, and the other options are those of `bench`. The result
-    has the winner's name as `best`, its `parameters`, the ranked `grid`, and the evaluation
-    `episodes`.
+    - `agent`: a SPEC, a class or a factory. A SPEC may start with a label, as in
+      `Ours=mine.py:Mine`.
+    - `grid`: a dict that maps keyword arguments of the agent to lists of values to try.
+    - `scenarios`: one scenario or several. With several, the metric is averaged over them.
+    - `metric`: the metric to optimise. It is maximised if higher is better, and minimised
+      otherwise.
+    - `tuning_seeds`: the number of seeds on which each combination is tried.
+    - `seeds`: the number of evaluation seeds.
+    - `out`: a result folder to write the evaluation to.
+    - `reference`: the agent that the others are compared with. Give `tod`, the label of the untuned
+      agent, or any other SPEC, which is then evaluated too.
+
+    `settings`, `jobs`, `overwrite`, `progress`, `timeout` and `cluster` are the same as for
+    `bench`.
+
+    The result has `best` (the name of the winner), `parameters` (its values), `grid` (a table of
+    all the combinations, best first) and `episodes` (the episodes on the evaluation seeds).
     """
     refuse_unknown("metric", [metric], HIGHER_IS_BETTER)
     count = validated(Seeds, {"tuning_seeds": tuning_seeds}, "option").tuning_seeds
@@ -84,7 +101,7 @@ def tune(
     label, agent = split_label(agent) if isinstance(agent, str) else (None, agent)
     untuned, candidates = label or name_of(agent), grid_points(agent, grid, label)
     final = make_plan(scenarios, {"tod": "tod()"}, settings or {}, options)
-    # `tod` alone, without the leaderboard's anchors
+    # Keep only `tod`. For a suite, `make_plan` also adds `random` and `greedy`.
     final = final._replace(entrants=final.entrants[:1], notices=())
     others, num_scenarios = {"tod": final.entrants[0]}, len(final.scenarios)
     refuse_too_many({"points": len(candidates), "scenarios": num_scenarios, "tuning seeds": count})
@@ -168,7 +185,7 @@ def search(
     metric: str,
     store: Store | None = None,
 ) -> tuple[Candidate, pd.DataFrame]:
-    """Return the best candidate, and all of them ranked, with paired differences from it."""
+    """Return the best candidate, and a ranking of all with their paired differences from it."""
     with nullcontext(store) if store else Store() as tried:
         admit(workers, plan, tried, replace_changed=True)
         gather(workers, plan, tried)
@@ -199,7 +216,7 @@ def search(
 
 
 def on_the_edge(grid: Mapping[str, list[Any]], parameters: Mapping[str, Any]) -> list[str]:
-    """Return the numeric parameters whose winner is the least or the greatest of three or more."""
+    """Return the parameters whose best value is the lowest or highest of three or more numbers."""
     return [
         name
         for name, values in grid.items()

@@ -1,1 +1,1 @@
-"""Each figure of a report, defined once as data, and drawn from that for the page and for print."""
+"""The figures of a report. Each is defined once as data, then drawn for HTML and for print."""

@@ -1,4 +1,4 @@
-"""What a figure shows, apart from how it is drawn."""
+"""The data of a figure, independent of how it is drawn."""
 
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
@@ -7,9 +7,10 @@ import pandas as pd
 
 
 class Chart(NamedTuple):
-    """`data` has the columns `agent`, `mean`, `low` and `high`.
+    """One figure. Its `data` has the columns `agent`, `mean`, `low` and `high`.
 
-    Lines have `x` too. A ranking has one row for each agent, and a stack one for each `part`.
+    A line chart also has the column `x`. A ranking has one row for each agent, and a stacked bar
+    chart has one row for each agent and `part`.
     """
 
     name: str
@@ -23,16 +24,19 @@ class Chart(NamedTuple):
     log_x: bool = False
     root_y: bool = False
     is_share: bool = False  # so its y axis stays within 0 and 1
-    has_points: bool = False  # few, each with a marker and an error bar, and not a band
+    has_points: bool = False  # few points, drawn with markers and error bars, not a band
     last_apart: bool = False  # no line leads to the last point
-    level: float | None = None  # a value to draw a line at
-    event: float | None = None  # an x to draw a line at
+    level: float | None = None  # the value at which to draw a reference line
+    event: float | None = None  # the x at which to draw a vertical line
 
 
 def with_bounds(
     rows: pd.DataFrame, mean: str, margin: str, keep_gaps: bool = False, **columns: Any
 ) -> pd.DataFrame:
-    """Return a chart's data, from the columns of a mean and of half its interval."""
+    """Return a chart's data, given the columns that hold a mean and its margin of error.
+
+    Rows with no mean are dropped. With `keep_gaps`, only agents with no mean at all are dropped.
+    """
     bounds = {"low": rows[mean] - rows[margin], "high": rows[mean] + rows[margin]}
     data = pd.DataFrame({"agent": rows["agent"], **columns, "mean": rows[mean], **bounds})
     known = data["mean"].notna()

@@ -108,12 +108,12 @@ def sweep_charts(part: Slice) -> Iterator[Chart]:
 
 
 def _axis(values: list[Any]) -> tuple[dict[Any, float], dict[str, Any]]:
-    """Return where each value stands. Any but numbers stand side by side."""
+    """Return each value's position, and options for the axis. Non-numbers are evenly spaced."""
     if not all(type(value) in (int, float) for value in values):
         ticks = {float(place): printable(value_text(one)) for place, one in enumerate(values)}
         return dict(zip(values, ticks, strict=True)), {"ticks": ticks}
     x = np.sort(np.array(values, float))
-    # A logarithmic axis is for values that it spaces much more evenly, such as 5, 10, 20 and 40.
+    # Use a log axis if it spaces the values much more evenly, as it does 5, 10, 20 and 40.
     log_x = len(x) > 2 and x[0] > 0 and _least_gap(np.log(x)) > 1.5 * _least_gap(x)
     roomy = len(x) < 2 or _least_gap(np.log(x) if log_x else x) > 1 / (1.25 * MOST_LABELLED_VALUES)
     ticks = {float(one): f"{one:g}" for one in x} if roomy else {}

@@ -68,7 +68,7 @@ MOST_NUMBERED_HELPERS = 10
 
 
 def curve_chart(curves: pd.DataFrame, name: str) -> Chart:
-    """Return one of a scenario's curves or breakdowns, by the name that its rows have."""
+    """Return the chart of the rows whose column `curve` is `name`."""
     points = curves[curves["curve"] == name]
     data, options = with_bounds(points, "mean", "ci", x=points["x"]), dict[str, Any]()
     if name in ("share", "utilisation") and len(data):

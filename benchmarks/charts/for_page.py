@@ -8,11 +8,11 @@ import pandas as pd
 
 from fog_offload_benchmarks.charts.chart import Chart
 
-MOST_POINTS = 250  # of one line, which is more than a screen can tell apart
+MOST_POINTS = 250  # per line; a screen cannot show more detail
 
 
 def page_data(chart: Chart, numbers: Mapping[str, int]) -> dict[str, Any]:
-    """`numbers` has each agent's place in the page's list of agents."""
+    """Return a chart as JSON data. `numbers` maps each agent to its index on the page."""
     series = []
     for agent, points in chart.data.groupby("agent", sort=False):
         if len(points) > MOST_POINTS:

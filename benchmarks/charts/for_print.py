@@ -63,7 +63,7 @@ def print_settings() -> Iterator[None]:
 
 
 class PrintFigure(Figure):
-    """Keeps its fonts however it is saved, and shows itself in a notebook without pyplot."""
+    """A figure that is always saved with the print fonts, and shows itself in a notebook."""
 
     def __init__(self, height: float) -> None:
         super().__init__((COLUMN_INCHES, height), layout="constrained")
@@ -86,7 +86,7 @@ def print_styles(labels: Mapping[str, str], drawn: Sequence[str]) -> dict[str, S
 
 
 def draw(chart: Chart, labels: Mapping[str, str], styles: Mapping[str, Style]) -> Figure:
-    """Draw all of a chart's data. Each agent has a label, and a style too if it is a line."""
+    """Draw a chart. `labels` must cover its agents, and so must `styles` for a line chart."""
     with print_settings():
         agents = list(chart.data["agent"].unique())
         if chart.kind == "lines":

@@ -19,7 +19,7 @@ SCALE = Normalize(LOWEST, HIGHEST, clip=True)
 
 
 def heat_cells(scores: pd.DataFrame) -> tuple[list[str], dict[str, list[dict[str, Any]]]]:
-    """Return the columns' names, and by each agent's label its cells, best agent first."""
+    """Return the column names, and each agent's row of cells by its label, best agent first."""
     names = ["mean", *map(printable, scores["scenario"].unique()[1:])]
     rows = {
         agent_label(agent, own["privileged"].iloc[0]): [

@@ -21,7 +21,7 @@ OUTCOMES = [(True, "k", -0.18, "|", "done"), (False, "#d55e00", 0.18, "x", "fail
 
 
 def timeline_figure(world: World, choices: Records, title: str) -> Figure:
-    """Draw the first slots at a page's width."""
+    """Draw the start of an episode at the width of the HTML page."""
     figure = Figure((11, 4))  # fixed margins, since finding them would double the drawing time
     figure.subplots_adjust(left=0.06, right=1.06, bottom=0.12, top=0.91)
     _draw(figure, world, _born_before(TIMELINE_SLOTS, choices), shortened(title), 1)
@@ -44,7 +44,7 @@ def timeline_data(world: World, choices: Records) -> pd.DataFrame:
 
 
 def _births(choices: Records) -> np.ndarray:
-    """An earlier release stored none, and had a task in each slot."""
+    """Return each task's birth slot. Release 0.1.0 stored none, as it had one task per slot."""
     return choices["birth"] if "birth" in (choices.dtype.names or ()) else np.arange(len(choices))
 
 

@@ -1,4 +1,4 @@
-"""What a reader must know about a table of results."""
+"""The notes that are shown under a table of results."""
 
 import pandas as pd
 
@@ -26,7 +26,7 @@ IMPROVEMENT = (
 
 
 def footnotes(summary: pd.DataFrame, reference: str | None = None) -> list[str]:
-    """`reference` is the one that the user chose, if any."""
+    """Return the notes for a scenario. `reference` is the agent that the user chose, if any."""
     notes = remarks(summary) + [IMPROVEMENT] * (summary["agent"].nunique() > 1)
     if reference is None and not summary["agent"].str.match(r"(?i)tod($|\()").any():
         notes.append("Add the agent tod to get paired differences from TOD, or give --reference.")

@@ -159,7 +159,7 @@ def all_tables(
 
 
 def leaderboard_tables(scores: pd.DataFrame) -> list[TextTable]:
-    """Return one for each swept point."""
+    """Return a leaderboard table for each swept point."""
     points = grouped(scores, swept_keys(scores)) if len(scores) else ()
     return [leaderboard_table(rows) for _, rows in points]
 
@@ -218,7 +218,7 @@ def _table(
     suffix: str = "",
     counts: Sequence[str] = (),
 ) -> TextTable:
-    """`counts` name columns of whole numbers, to show as well."""
+    """Return a table of `metrics`. `counts` names integer columns to show after them."""
     rows, marks = list[list[str]](), {}
     metrics = [metric for metric in metrics if metric in summary]
     for row in summary.to_dict("records"):

@@ -1,13 +1,13 @@
-"""Keeping names that users chose as text, wherever they are shown."""
+"""Escaping names that users chose, so that no terminal or spreadsheet interprets them."""
 
 import re
 
-# All but the tab and the newline, and with the marks that reverse the direction of text.
+# Control characters other than tab and newline, and the marks that change the direction of text.
 CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def printable(text: object, keep: str = "") -> str:
-    """Spell out control characters, which a terminal would obey."""
+    """Escape control characters, which a terminal would interpret."""
     return "".join(c if c.isprintable() or c in keep else ascii(c)[1:-1] for c in str(text))
 
 
@@ -22,7 +22,7 @@ def agent_label(name: object, privileged: object) -> str:
 
 
 def csv_cell(value: object) -> object:
-    """Also spell out the characters that a terminal obeys, or at which a reader starts a row."""
+    """Escape formulas, and characters that a terminal interprets or that would start a new row."""
     if isinstance(value, str):
         value = CONTROLS.sub(lambda match: printable(match[0]), value)
     return spreadsheet_cell(value)

@@ -1,4 +1,4 @@
-"""Each world's ceiling: stored with the episode of `hindsight`, and shown beside every agent's."""
+"""Each world's ceiling: stored with the episode of `hindsight`, and shown for every agent."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,7 @@ CEILING_COLUMNS = [*DISTANCES, *DISTANCES.values()]
 
 
 def ceiling_metrics(agents: Sequence[object], mean_reward: float) -> dict[str, float]:
-    """Return what the agents of an episode tell of its world. Only `hindsight` tells anything."""
+    """Return the plan's reward and the upper bound if the agent is `hindsight`, or else nothing."""
     if not (agents and type(agents[0]) is Hindsight):
         return {}
     bound = agents[0].upper_bound
@@ -20,7 +20,7 @@ def ceiling_metrics(agents: Sequence[object], mean_reward: float) -> dict[str, f
 
 
 def with_ceilings(episodes: pd.DataFrame, world_keys: list[str]) -> pd.DataFrame:
-    """Give every row the narrowest bracket that is known for its world, and its own distances."""
+    """Add to each row the best plan and lowest bound for its world, and its distance to each."""
     if PLAN not in episodes:
         return episodes
     episodes = episodes.reindex(columns=list(dict.fromkeys([*episodes, BOUND])))

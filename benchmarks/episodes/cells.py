@@ -19,7 +19,11 @@ class Origin(NamedTuple):
 
 
 class Cell(NamedTuple):
-    """An agent that does not take a swept argument has a cell for each of its values."""
+    """Where the episodes of one stored scenario and agent appear in the results.
+
+    An agent that does not take a swept argument is run once, and has a cell for each value of that
+    argument.
+    """
 
     stored_scenario: str
     stored_agent: str
@@ -48,7 +52,7 @@ def variant_name(name: str, point: Point) -> str:
 
 
 def in_order(cells: Iterable[Cell]) -> list[Cell]:
-    """Sort by scenario, point and label. Numbers rise, and all else stays as it first appears."""
+    """Sort by scenario, point and label: numbers ascending, the rest by first appearance."""
     cells, ranks = list(cells), dict[tuple[int, str], int]()
     keys = swept_keys_of(cells)
 

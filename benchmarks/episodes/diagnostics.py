@@ -1,4 +1,4 @@
-"""Keeping what an agent's `diagnostics()` returns after each of its acts."""
+"""Recording what an agent's `diagnostics()` returns after each call of `act`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,7 +14,7 @@ MAX_NAMES, LONGEST_NAME = 1000, 100
 
 
 class Diagnosed:
-    """Stands in for an agent. `columns` has a value for each task, or NaN where it gave none."""
+    """Wraps an agent. `columns` has each diagnostic's value for each task, or NaN if none."""
 
     def __init__(self, agent: Any, num_tasks: int) -> None:
         self._agent, self._num_tasks, self._task = agent, num_tasks, 0

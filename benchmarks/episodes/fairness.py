@@ -1,4 +1,4 @@
-"""What is measured of an episode with several users: how evenly they fare, and if they herd."""
+"""Metrics for several users: how evenly they are served, and whether they pick the same helpers."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ CROWDING_SPAN, CROWDING_WINDOW = 10, 100
 def shared_metrics(
     logs: Sequence[Records], num_nodes: int, births: np.ndarray | None = None
 ) -> dict[str, float]:
-    """`births` has a row for each user. Without it, each has a task in every slot."""
+    """`births` has each task's slot, with a row for each user. The default is one task per slot."""
     latencies = np.array([tasks["latency"].mean() for tasks in logs])
     nodes = np.array([tasks["node"] for tasks in logs])
     births = np.indices(nodes.shape)[1] if births is None else births.astype(np.int64)
@@ -40,10 +40,11 @@ def _meetings_over_chance(
     span: int,
     window: int,
 ) -> float:
-    """Count the pairs of different users' tasks that go to one helper in the same span of slots.
+    """Return how much more often than by chance different users pick the same helper at once.
 
-    Divide that by the mean count if each user's spans were shuffled within each window. That keeps
-    what all rightly agree on: who is fast.
+    This counts the pairs of different users' tasks that go to one helper in the same span of slots.
+    It divides that by the expected count if each user's spans were shuffled within each window.
+    Shuffling only within a window means that agreeing on which helpers are fast does not count.
     """
 
     def others_within(length: int) -> np.ndarray:

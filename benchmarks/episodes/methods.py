@@ -1,4 +1,4 @@
-"""The agents that a user gives, as labelled methods of one or more training runs."""
+"""Grouping the given agents into methods, each with a label and one or more training runs."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple

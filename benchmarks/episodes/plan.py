@@ -1,4 +1,4 @@
-"""What a benchmark will run, checked before any of it does."""
+"""The plan of a benchmark, which is checked before any episode runs."""
 
 import math
 import os
@@ -96,7 +96,7 @@ def make_plan(
     sweep: Mapping[str, Iterable[Any]] | None = None,
     **keywords: Any,
 ) -> Plan:
-    """The options come as one value, or else as keywords."""
+    """Check and return a plan. Give the run options either as `options` or as keywords."""
     options, swept = options or RunOptions.among(keywords), Sweep.of(sweep, settings)
     scenarios = _listed(scenarios)
     resolved, scenario_origins = _by_name(
@@ -143,7 +143,7 @@ def _by_name(
 def _line_up(
     given: list[Member], scenarios: list[Scenario], resolved: dict[str, Settings]
 ) -> tuple[list[Member], list[str]]:
-    """Put the built-in agents in place of `all`, add what a leaderboard needs, and say so."""
+    """Expand `all` to the built-in agents, and add those a leaderboard needs, with notices."""
     labels, notices = {member.label for member in given}, list[str]()
     missing = [name for name in ANCHORS if not {name, ALL} & labels]
     if any(map(_suite, scenarios)) and missing:

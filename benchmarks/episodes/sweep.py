@@ -28,7 +28,7 @@ ArgumentNames = Callable[[AgentSource], list[str]]
 
 
 class Sweep(NamedTuple):
-    """The swept settings and the swept arguments of agents. `keys` has all, as they were given."""
+    """The swept settings and agent arguments. `keys` lists both, in the order they were given."""
 
     settings: Mapping[str, list[Any]] = {}
     arguments: Mapping[str, list[Any]] = {}
@@ -68,7 +68,8 @@ class Sweep(NamedTuple):
                     raise
                 where = abridged(point_text(_shown_all(values)))
                 raise InputError(f"Cannot sweep {scenario} at {where}. {error}") from None
-            # As the settings hold them, so that 5 and 5.0 are one point. A file goes by its path.
+            # Use the validated values, so that 5 and 5.0 are one point. A file is named by its
+            # path.
             point = {
                 key: _shown(given if key in ("traces", "world") else getattr(settings, key))
                 for key, given in values.items()
@@ -78,7 +79,7 @@ class Sweep(NamedTuple):
     def agents(
         self, members: list[Member], argument_names: ArgumentNames
     ) -> Iterator[tuple[str, Origin, AgentSource]]:
-        """Yield each variant likewise. An agent that takes no swept argument has just one."""
+        """Yield each variant's name, origin and source. An agent with no swept argument has one."""
         takes = {m.name: argument_names(m.source) for m in members} if self.arguments else {}
         takers = {key: _takers(key, members, takes) for key in self.arguments}
         for member in members:
@@ -93,7 +94,7 @@ class Sweep(NamedTuple):
                 yield variant_name(member.name, point), origin, source
 
     def completions(self, point: Point) -> list[Point]:
-        """Return the whole points at which a pair of variants with these values appears."""
+        """Return every full point that extends `point` with values of the other swept arguments."""
         free = {key: axis for key, axis in self.arguments.items() if key not in point}
         wholes = ({**point, **_shown_all(values)} for values in points_of(free))
         ordered = ({key: whole[key] for key in self.keys} for whole in wholes)

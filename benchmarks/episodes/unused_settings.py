@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 
 from fog_offload_env.settings import Settings
 
-# What the settings need, whether a scenario has that, and their names.
+# Each entry has a requirement in words, a test for it, and the settings that depend on it.
 NEEDS: list[tuple[str, Callable[[Settings], object], tuple[str, ...]]] = [
     (
         "arrivals=bursty",

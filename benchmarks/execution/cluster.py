@@ -13,7 +13,7 @@ from fog_offload_env.errors import InputError, MissingExtra
 
 SECONDS_TO_CONNECT = 10
 
-# On a worker. Each run has processes of its own, so none meets another's imported modules.
+# Used on a Dask worker. Each run has its own processes, so runs do not share imported modules.
 _sandboxes_of: defaultdict[str, Sandboxes] = defaultdict(Sandboxes)
 
 
@@ -62,7 +62,7 @@ class DaskPool:
         return []  # its workers report only whole episodes
 
     def submitter(self, shipment: Shipment) -> Submit:
-        # As a task, the scheduler can make it again when the worker that held it is lost.
+        # Submit it as a task, so the scheduler can recreate it if the worker that holds it is lost.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             shipped = self._client.submit(bytes, pickle.dumps(shipment), pure=False)

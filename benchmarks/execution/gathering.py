@@ -1,4 +1,4 @@
-"""Running what a store lacks of a plan."""
+"""Running the episodes of a plan that are not yet in the store."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -14,7 +14,7 @@ from fog_offload_env import InputError
 
 
 def admit(workers: Workers, plan: Plan, store: Store, replace_changed: bool) -> None:
-    """Enter a plan, once a replay has shown that its agents are those of the stored episodes."""
+    """Record a plan in the store, after replaying episodes to check that no agent has changed."""
     records, changed = check_plan(store, plan, replace_changed), {}
     # An overwrite that was stopped while it drew its report has nothing left to play.
     done = plan.options.overwrite and store.finished() == plan.num_episodes
@@ -61,7 +61,7 @@ def gather(
 
 @contextmanager
 def resumable(store: Store) -> Iterator[None]:
-    """Add to whatever stops a run that its episodes are safe."""
+    """If the run is stopped, add a note to the exception that says how to resume it."""
     try:
         yield
     except (KeyboardInterrupt, InputError, OSError) as error:

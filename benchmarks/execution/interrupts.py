@@ -16,9 +16,10 @@ SECONDS_TO_CLEAN_UP = 1.5
 
 
 def exit_soon_after_a_signal() -> None:
-    """End the process if it outlives a stop signal, as it would within one long call to a library.
+    """Force the process to exit if it is still running shortly after a stop signal.
 
-    That loses nothing, since every file is written so that it survives a kill.
+    That happens when it is inside a long call to a library. Nothing is lost, because every file is
+    written so that it survives a kill.
     """
     listener, sender = socket.socketpair()
     sender.setblocking(False)
@@ -42,7 +43,7 @@ def exit_soon_after_a_signal() -> None:
 
 @contextmanager
 def no_interrupt_lost() -> Iterator[None]:
-    """Raise again an interrupt that Python had to drop, as it does in the compiler's callbacks."""
+    """Re-raise a KeyboardInterrupt that Python swallowed, as it does in compiler callbacks."""
     previous, lost = sys.unraisablehook, list[threading.Timer]()
 
     def hook(dropped: "sys.UnraisableHookArgs") -> None:
@@ -64,5 +65,5 @@ def no_interrupt_lost() -> Iterator[None]:
 
 
 def _raise_in_main_thread() -> None:
-    # A background job ignores SIGINT, and then it was SIGTERM that came.
+    # A background job ignores SIGINT, so use whichever stop signal has a handler.
     _thread.interrupt_main(next(one for one in STOP_SIGNALS if callable(signal.getsignal(one))))

@@ -38,9 +38,9 @@ def recheck(
     record: AgentRecord,
     stored: AgentRecord,
 ) -> tuple[str | None, AgentRecord]:
-    """Say how an agent differs from the one that made its stored episodes, if it does.
+    """Return how an agent has changed since its episodes were stored (or None), and its record.
 
-    If it does not, the record that is returned takes in what is known of those episodes.
+    If it has not changed, the returned record includes the cautions of the stored one.
     """
     data = entrant.sources.data
     before, cautions = [one.stamps() for one in data], list(stored.cautions)
@@ -51,7 +51,7 @@ def recheck(
             "not part of this run. If it has been retrained since, its results mix two versions."
         )
     if entrant.is_ours and entrant.batched:
-        samples = []  # shipped weights are slow to replay, and their digest says all
+        samples = []  # shipped weights are slow to replay, and their digest is enough
     for job, metrics in samples:
         again = _replayed(workers, plan, job)
         if (verdict := _compared(workers, plan, job, again, metrics)) is Replay.SAME:
@@ -87,7 +87,7 @@ def recheck(
 
 
 class ChangeWatch:
-    """Makes sure, during a run, that each agent stays the one that it was at the start."""
+    """Checks that no agent changes during a run."""
 
     def __init__(self, workers: Workers, plan: Plan, store: Store) -> None:
         self._workers, self._plan, self._store = workers, plan, store
@@ -101,7 +101,7 @@ class ChangeWatch:
         self._first: dict[str, tuple[Job, Metrics, float]] = {}
 
     def check(self, job: Job, outcome: Outcome) -> None:
-        """Raise if what an argument names has changed the agent that gave this outcome."""
+        """Raise if a file that the agent's arguments name has changed, and its play with it."""
         name = job.entrant.name
         self._first.setdefault(name, (job, outcome.metrics, time.monotonic()))
         for data in [one for one in self._watched[name] if one.has_changed()]:
@@ -125,7 +125,7 @@ class ChangeWatch:
             )
 
     def check_at_the_end(self) -> None:
-        """Replay each agent that has had the time, or a folder, in which to be retrained unseen."""
+        """Replay each agent that ran for long or has unwatched files, in case it was retrained."""
         for name, (job, metrics, since) in self._first.items():
             unwatched = len(self._watched[name]) < len(job.entrant.sources.data)
             due = unwatched or time.monotonic() - since > SECONDS_BEFORE_A_LAST_REPLAY
@@ -139,7 +139,7 @@ class ChangeWatch:
 
     def _repeats(self, job: Job, metrics: Metrics) -> Replay:
         again = self._workers.replay(self._plan, job)
-        if isinstance(again, Failure):  # as does an agent that will not overwrite its own log
+        if isinstance(again, Failure):  # for example, an agent that will not overwrite its log
             return Replay.FAILS
         return _compared(self._workers, self._plan, job, again, metrics)
 

@@ -59,7 +59,7 @@ class Timelines(NamedTuple):
 
 @dataclass
 class Contents:
-    """With no store, there is only what the table of episodes shows."""
+    """The contents of a report. Without a store, it has only what the table of episodes gives."""
 
     store: Store | None
     episodes: pd.DataFrame
@@ -93,7 +93,8 @@ class Contents:
         whole = set(self.summary["agent"][self.summary["failed"] == 0])
         reference = self.summary["reference"].iloc[0]
         agents = (agent for agent in self.labels if agent in whole)
-        # A privileged agent under a label is a baseline more often than the method itself.
+        # A privileged agent with a custom label is more often a baseline than the method under
+        # test.
         relabelled = set(self.summary["agent"][self.summary["privileged"]]) - {*OUR_NAMES}
         return sorted(
             agents, key=lambda one: (one != reference, one in OUR_NAMES, one in relabelled)
@@ -101,7 +102,7 @@ class Contents:
 
     @property
     def leading(self) -> list[str]:
-        """As many agents as one figure of curves can show."""
+        """The first agents of `by_interest`, as many as fit in one figure of curves."""
         agents = self.by_interest
         own = 1 + sum(agent not in OUR_NAMES for agent in agents[1:])
         return agents[
@@ -151,7 +152,7 @@ class Contents:
         return self.store.cells() if self.store else []
 
     def failures_at(self, where: dict[str, Any]) -> list[str]:
-        """Return each agent's first."""
+        """Return the message of each agent's first failure."""
         if "failure" not in self.episodes:
             return []
         failed = _at(self.episodes, where).dropna(subset="failure")

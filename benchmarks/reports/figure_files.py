@@ -63,7 +63,7 @@ def _say_what_is_missing(contents: Contents, agents: Iterable[str] | None) -> No
 
 
 def publish_figures(draft: Path, folder: Path) -> None:
-    """Move the new figures in, and remove those that the last index lists and this one does not."""
+    """Move the new figures in, after removing those that the previous index lists."""
     new, home = draft / FIGURES, folder / FIGURES
     if not (new / INDEX).exists():
         return

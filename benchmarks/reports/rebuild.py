@@ -28,13 +28,20 @@ def rebuild_report(
     figures: bool = False,
     draw: Iterable[str] | None = None,
 ) -> pd.DataFrame:
-    """Write the report and the tables from stored episodes, run nothing, and return the episodes.
+    """Write the report and the tables from stored episodes, and return the table of episodes.
 
-    With `out`, the folders are merged into it and stay as they are. Without it, the one folder's
-    own files are written again.
+    No episodes are run.
 
-    `reference` and `figures` are as in `bench`. `draw` lists the agents that the figures for print
-    show, and implies `figures`. The folder keeps all three for later reports.
+    - `folders`: one result folder, or several to merge.
+    - `out`: the folder to write to. The given folders are merged into it and are not changed.
+      Without `out`, give a single folder, and its report and tables are rewritten in place.
+    - `overwrite`: whether to replace results that `out` already holds.
+    - `progress`: whether to show progress.
+    - `reference`: the label of the agent that the others are compared with.
+    - `figures`: whether to also write each figure as a PDF file.
+    - `draw`: the labels of the agents to show in the PDF figures. It implies `figures`.
+
+    The folder remembers `reference`, `figures` and `draw` for later reports.
     """
     paths = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
     with ExitStack() as stack:
@@ -66,9 +73,9 @@ def rebuild_report(
                 for path, store in zip(paths, stores, strict=True):
                     merge(folder.store, store, path)
             except BaseException:
-                folder.store.clear()  # half a merge is no result
+                folder.store.clear()  # do not leave a partial merge behind
                 raise
-            for store in stores:  # a run that is adding to one of them has been waiting
+            for store in stores:  # an open reader blocks any run that is adding to the folder
                 store.close()
         folder.keep_choices(reference, drawn)
         folder.finish(progress, figures or bool(drawn))

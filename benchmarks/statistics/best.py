@@ -1,4 +1,4 @@
-"""Finding the best method, and those that the data cannot tell from it."""
+"""Finding the best method, and those that are not significantly worse."""
 
 import math
 
@@ -10,10 +10,10 @@ BEST, TIED = "best", "tied"
 
 
 def marks(tables: dict[str, np.ndarray]) -> dict[str, str]:
-    """Mark methods by their scores on the same worlds, by run and seed. Higher is better.
+    """Mark the best method and those tied with it. Each table has scores by run and seed.
 
-    Each is compared with the best by a two-sided paired test. The data chose the best, so any
-    two methods might have been compared, and Bonferroni's correction counts all those pairs.
+    Higher is better. Each method is compared with the best by a two-sided paired test. Any method
+    could have come out best, so the Bonferroni correction counts all the pairs of methods.
     """
     tables = {name: one for name, one in tables.items() if one.size and np.isfinite(one).all()}
     if len(tables) < 2:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.special import stdtrit
 
-ERROR = 0.05  # how often an interval may miss
+ERROR = 0.05  # the significance level: one minus the confidence level
 
 
 class RunningMean:
@@ -27,7 +27,7 @@ class RunningMean:
 
     @classmethod
     def of(cls, rows: np.ndarray) -> Self:
-        """Take in all the rows of an array at once."""
+        """Return the mean over the rows of an array."""
         estimate = cls()
         estimate.count, estimate.mean = len(rows), rows.mean(axis=0)
         estimate._squares = ((rows - estimate.mean) ** 2).sum(axis=0)
@@ -35,7 +35,7 @@ class RunningMean:
 
     @classmethod
     def from_interval(cls, count: int, mean: Any, margin: Any) -> Self:
-        """Undo `margin`."""
+        """Rebuild an estimate from its sample count, mean and 95% margin of error."""
         estimate = cls()
         estimate.count, estimate.mean = count, mean
         if count > 1:
@@ -43,7 +43,7 @@ class RunningMean:
         return estimate
 
     def absorb(self, other: Self) -> None:
-        """Take in another's samples."""
+        """Add another estimate's samples to this one."""
         step, share = other.mean - self.mean, other.count / (self.count + other.count)
         self._squares = self._squares + other._squares + step**2 * self.count * share
         self.mean, self.count = self.mean + step * share, self.count + other.count
@@ -65,7 +65,7 @@ class RunningMean:
 
 
 class GappyMean(RunningMean):
-    """The mean of arrays, in which each element leaves out the samples that are NaN there."""
+    """A running mean of arrays that skips NaN, separately for each element."""
 
     def add(self, sample: Any) -> None:
         known = ~np.isnan(sample)
@@ -91,7 +91,7 @@ class Estimate(NamedTuple):
 
 
 class Runs(NamedTuple):
-    """A method's results: its mean over the runs on each world, and each run's on all worlds."""
+    """A method's results: a mean over the worlds for all runs together, and one for each run."""
 
     worlds: RunningMean
     runs: Sequence[RunningMean]
@@ -106,14 +106,14 @@ def crossed(worlds: RunningMean, *methods: Runs) -> Estimate:
     of_worlds, errors = worlds.variance, []
     for own, runs in (method for method in methods if len(method.runs) > 1):
         errors.append((RunningMean(*(run.mean for run in runs)).variance, len(runs) - 1))
-        # What is due to neither a run nor a world alone is in both variances, and counts once.
+        # The residual variance is part of both estimates, so subtract it to count it once.
         within_runs = sum(run.variance for run in runs) / len(runs)
         of_worlds = of_worlds - (within_runs - own.variance) / (len(runs) - 1)
     return Estimate(worlds.mean, [(np.maximum(of_worlds, 0), worlds.count - 1), *errors])
 
 
 def over_tables(by_world: np.ndarray, *tables: np.ndarray) -> Estimate:
-    """As `crossed`, from tables that have a row for each run and a column for each world."""
+    """Like `crossed`, for tables with a row for each run and a column for each world."""
     methods = (
         Runs(RunningMean.of(table.mean(axis=0)), [RunningMean.of(run) for run in table])
         for table in tables
@@ -133,9 +133,10 @@ def difference(table: np.ndarray, reference: np.ndarray) -> Estimate:
 
 
 def jackknife(statistic: Callable[[Any], float], samples: np.ndarray) -> tuple[float, float]:
-    """Return a statistic of the mean row, and half its interval, by leaving out a row at a time.
+    """Return a statistic of the mean row, and its 95% margin of error by the jackknife.
 
-    A row is a seed, so its columns stay paired. For a plain mean this is Student's interval.
+    Each row is one seed, so the columns stay paired. For a plain mean, this gives Student's
+    interval.
     """
     count, total = len(samples), samples.sum(axis=0)
     if count < 2:

@@ -1,4 +1,4 @@
-"""Performance profiles: how large a share of an agent's episodes score above each level."""
+"""Performance profiles: the share of an agent's episodes that score above each threshold."""
 
 from collections.abc import Iterator
 
@@ -19,10 +19,17 @@ LEVELS = 101
 
 
 def performance_profiles(episodes: pd.DataFrame) -> pd.DataFrame:
-    """Return the share of each agent's episodes above `x`, as `mean`, with `low` and `high`.
+    """Return each agent's performance profile: the share of its episodes above each threshold.
 
-    In a scenario's own rows, `x` is an episode's mean reward. If the episodes make a leaderboard,
-    the rows of the scenario `all` pool every scenario, and there `x` is the leaderboard's score.
+    `episodes` is the table that `bench` or `read_episodes` returns.
+
+    The result has a row for each scenario, swept point, agent and threshold `x`. `mean` is the
+    share of the episodes whose mean reward is above `x`, and `low` and `high` are the ends of its
+    95% confidence interval.
+
+    If there are several scenarios and the agents include `random` and `greedy`, there are also rows
+    with the scenario `all`, which pool all the scenarios. In those rows, `x` is a leaderboard score
+    instead of a reward.
     """
     refuse_unpairable(episodes)
     swept, parts = swept_keys(episodes), list[pd.DataFrame]()
@@ -55,7 +62,10 @@ def rewards_of(episodes: pd.DataFrame) -> dict[str, np.ndarray]:
 
 
 def profiles_of(tables: dict[str, np.ndarray]) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
-    """Each agent's levels span its own scores, so that one poor agent coarsens no other's."""
+    """Yield each agent's profile, at thresholds that span that agent's own scores.
+
+    With shared thresholds, one very poor agent would make all the other profiles coarse.
+    """
     for agent, scores in tables.items():
         room = 1e-6 * max(np.abs(scores).max(), 1)
         levels = np.linspace(scores.min() - room, scores.max() + room, LEVELS)

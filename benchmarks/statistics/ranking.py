@@ -1,4 +1,4 @@
-"""One score across scenarios."""
+"""The leaderboard, which gives each agent one score across scenarios."""
 
 from typing import Any, NamedTuple
 
@@ -25,20 +25,32 @@ OVERALL = "all"
 
 
 class Leaderboard(NamedTuple):
-    """`scores` has a row for each agent and scenario, and first one for the mean, `all`."""
+    """`scores` has a row for each agent and scenario. An agent's first row is its mean, `all`."""
 
     scores: pd.DataFrame
     notes: list[str]
 
 
 def leaderboard(episodes: pd.DataFrame, reference: str | None = None) -> pd.DataFrame:
-    """Return each agent's `score` and `score_ci` overall (`all`) and by scenario, best first.
+    """Return each agent's score, overall and in each scenario, with the best agent first.
 
-    A score is the mean reward on a scale from `random`, at 0, to `greedy`, at 1. `score_diff` and
-    `score_diff_ci` compare it with that of `reference`, seed by seed. The overall rows also have
-    `iqm`, `improvement` and `score_mark`, which are as in `summarise`. A sweep has a leaderboard
-    for each of its points. If every world has a ceiling, `score_below_plan` and `score_below_bound`
-    are the distances from its two ends.
+    A score is the mean reward, rescaled so that `random` gets 0 and `greedy` gets 1.
+
+    - `episodes`: the table that `bench` or `read_episodes` returns. It must include the agents
+      `random` and `greedy`.
+    - `reference`: the label of the agent that the others are compared with. The default is the same
+      as in `summarise`.
+
+    The result has a row for each agent and scenario, and a row with the scenario `all` for the
+    agent's mean over the scenarios. A sweep has these rows for each swept point. The columns are:
+
+    - `score` and `score_ci`: the score, and half the width of its 95% confidence interval.
+    - `score_diff` and `score_diff_ci`: the same for the difference from the reference, paired by
+      seed.
+    - `iqm`, `improvement` and `score_mark`: only in the `all` rows. See `summarise`.
+    - `score_below_plan` and `score_below_bound`: how far the score is below that of the best plan
+      found, and below the upper bound. They are present only if every world has a ceiling, as
+      computed by `bench(ceiling=True)`.
     """
     refuse_unknown("reference", [reference] if reference else [], episodes["agent"].unique())
     scores, notes = _make_leaderboard(episodes, reference)
@@ -48,7 +60,7 @@ def leaderboard(episodes: pd.DataFrame, reference: str | None = None) -> pd.Data
 
 
 def across_scenarios(episodes: pd.DataFrame, reference: str | None = None) -> Leaderboard:
-    """Return the leaderboard of a run, which is empty if that has one scenario."""
+    """Return the leaderboard of a run, or an empty one if the run has only one scenario."""
     several = episodes["scenario"].nunique() > 1
     return _make_leaderboard(episodes, reference) if several else Leaderboard(pd.DataFrame(), [])
 
@@ -108,9 +120,10 @@ def _ranked(
 
 
 def _pseudo_values(table: np.ndarray, scores: Scores) -> np.ndarray:
-    """Return samples whose mean is the score, and whose spread is that of the jackknife.
+    """Return the jackknife pseudo-values of the score, one for each run and seed.
 
-    Leaving out a seed moves the scale too. The last axis has the mean, and then each scenario.
+    The jackknife is needed because leaving out a seed also changes the scale of the scores. The
+    last axis holds the mean over the scenarios, and then each scenario.
     """
     floor, ceiling = scores.anchors
     gains, gaps, others = table - floor, ceiling - floor, len(floor) - 1

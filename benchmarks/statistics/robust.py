@@ -1,6 +1,7 @@
 """The measures of Agarwal et al. (2021), with intervals that respect the pairing by world.
 
-Each takes scores by run, seed and scenario. A seed is one sample, in all scenarios at once.
+Each takes an array of scores indexed by run, seed and scenario. A seed's scores in all the
+scenarios together count as one sample.
 """
 
 from typing import Any
@@ -22,8 +23,8 @@ def interquartile_mean(
 ) -> Estimate:
     """Return the mean of the middle half of all scores, with Tukey and McLaughlin's interval.
 
-    If the scores are on a measured scale, `anchors` has the scores of its 0 and of its 1, by seed
-    and scenario, so that the interval covers the error of the scale too.
+    If the scores were rescaled between two agents, `anchors` holds the scores of the agent at 0 and
+    of the agent at 1, by seed and scenario. The interval then includes the error of that scale.
     """
     ordered, cut = np.sort(scores, axis=None), scores.size // 4
     middle = ordered[cut : scores.size - cut]
@@ -76,23 +77,25 @@ def profile(scores: np.ndarray, levels: np.ndarray) -> tuple[Any, Any, Any]:
 
 
 def _margin_of_runs(estimate: Estimate) -> float:
-    """Return how far other training runs might have moved all the scores.
+    """Return how far all the scores might shift with different training runs.
 
-    A few runs that all win have no variance in their wins, although their scores show that the next
-    one might lose. So a share's interval also takes in the shares of the scores moved by this much.
-    The level is strict since so few runs also show their spread badly. Simulation bears it out.
+    If a few runs all win, their wins show no variance, although their scores may show that another
+    run could lose. So the interval of a share is widened to include the shares that result from
+    shifting the scores by this margin. The significance level is stricter than usual because so few
+    runs estimate their own spread poorly. Simulation supports this choice.
     """
     return float(Estimate(estimate.mean, estimate.errors[1:]).margin(ERROR / 4))
 
 
 def _with_bounds(estimate: Estimate) -> tuple[Any, Any, Any]:
-    """Return Wilson's interval, for the number of coin tosses that would be as precise.
+    """Return a share with Wilson's interval, using the effective sample size of the estimate.
 
-    Unlike a mean's interval, it stays within 0 and 1, and has a width when every world is won.
+    Unlike Student's interval, it stays between 0 and 1, and its width is not zero when the agent
+    wins on every world.
     """
     share, freedom = estimate.mean, estimate.errors[0][1]
     spread = np.maximum(share * (1 - share), 1e-12)
-    # With no variance to go by, each world counts as one toss.
+    # If there is no variance to estimate it from, count each world as one trial.
     as_tosses = stdtrit(freedom, 1 - ERROR / 2) ** 2 / max(freedom, 1)
     weight = np.where(spread > 1e-12, estimate.margin() ** 2 / spread, as_tosses)
     centre, half = share + weight / 2, np.sqrt(weight * spread + weight**2 / 4)

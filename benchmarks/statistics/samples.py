@@ -1,4 +1,4 @@
-"""From a table of episodes to arrays: one for each method, at each scenario and swept point."""
+"""Turning a table of episodes into an array for each method, scenario and swept point."""
 
 from collections.abc import Iterable, Iterator
 from itertools import takewhile
@@ -14,13 +14,17 @@ from fog_offload_env.settings import Settings
 
 
 def swept_keys(table: pd.DataFrame) -> list[str]:
-    """Return the columns that follow `agent` and `run`, and any that is named after a setting."""
+    """Return the columns that hold swept values.
+
+    These are the columns between `agent` and the next standard column, apart from `run`, and any
+    column that is named after a setting.
+    """
     columns = [name for name in table.columns if isinstance(name, str) and name != "run"]
     after = columns[columns.index("agent") + 1 :] if "agent" in columns else []
     leading = list(takewhile(lambda name: name not in TAKEN, after))
     if len(leading) == len(after):
-        leading = []  # nothing of ours follows, so they are results of the user's own
-    # Further on, `world` holds digests.
+        leading = []  # no standard column follows, so these are the user's own metrics
+    # `world` is a setting, but a later column of that name holds world digests.
     named = [name for name in columns if name in Settings.model_fields and name != "world"]
     return list(dict.fromkeys([*leading, *named]))
 
@@ -35,7 +39,7 @@ def grouped(table: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict[str, An
 
 
 def known(values: Point) -> dict[str, Any]:
-    """Leave out the keys that were swept only for other rows."""
+    """Drop the keys with a missing value, which were swept only for other rows."""
     return {key: value for key, value in values.items() if not pd.isna(value)}
 
 

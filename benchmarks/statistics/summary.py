@@ -27,22 +27,33 @@ IMPROVEMENT = ["improvement", "improvement_low", "improvement_high"]
 
 
 def summarise(episodes: pd.DataFrame, reference: str | None = None) -> pd.DataFrame:
-    """Return a row for each scenario, swept point and agent, best mean reward first.
+    """Return each agent's mean results, with confidence intervals and paired differences.
 
-    Each metric `m` has its mean, `m_ci` (half the 95% interval), `m_diff` (the mean difference
-    from `reference` on the seeds that both have) and `m_diff_ci`. The reference defaults to `tod`,
-    or else the first `tod(...)`, or else the first agent. `m_mark` is `best` for the best agent
-    that is not privileged, and `tied` for each that cannot be told from it.
+    - `episodes`: the table that `bench` or `read_episodes` returns.
+    - `reference`: the label of the agent that the others are compared with. The default is `tod`.
+      If there is no such agent, it is the first `tod(...)`, or else the first agent.
 
-    `iqm` is the interquartile mean of the episodes' rewards. `improvement` is the probability of
-    a higher reward than the reference's on the same world. If the table has a column `run`, an
-    agent's intervals cover both its training runs and the worlds.
+    The result has a row for each scenario, swept point and agent, with the highest mean reward
+    first. Each metric `m` has these columns:
 
-    The figures of a ceiling are means over the `ceiling_seeds` worlds that have one.
+    - `m` and `m_ci`: the mean, and half the width of its 95% confidence interval.
+    - `m_diff` and `m_diff_ci`: the same for the difference from the reference, on the seeds that
+      both agents have.
+    - `m_mark`, for the metrics that agents are ranked by: `best` for the best agent that is not
+      privileged, and `tied` for each agent that is not significantly worse than it.
 
-    `failed` counts an agent's episodes that have no result. It then has no means, since the seeds
-    that it survived are no fair sample. An agent that played the same episode on every seed has
-    one sample, and so no intervals.
+    The other columns include:
+
+    - `iqm`: the interquartile mean of the episodes' mean rewards.
+    - `improvement`: the probability of a higher reward than the reference's on the same world.
+    - `failed`: the number of the agent's episodes that have no result. An agent with failed
+      episodes gets no means, because its remaining episodes are not a fair sample.
+    - `ceiling_seeds`: the number of worlds for which a ceiling was computed, if any was. The
+      ceiling's columns are means over only those worlds.
+
+    If `episodes` has a column `run`, the intervals cover the variation between training runs as
+    well as between worlds. An agent that played the same episode on every seed has only one sample,
+    so it gets no intervals.
     """
     for _, rows in grouped(episodes, ["scenario"]) if reference else ():
         refuse_unknown("reference", [reference], rows["agent"].unique())
@@ -50,7 +61,7 @@ def summarise(episodes: pd.DataFrame, reference: str | None = None) -> pd.DataFr
 
 
 def summary_table(episodes: pd.DataFrame, reference: str | None) -> pd.DataFrame:
-    """As `summarise`, but a scenario that lacks the reference takes the default one."""
+    """Like `summarise`, but a scenario without the reference agent uses the default one."""
     refuse_unpairable(episodes)
     swept = swept_keys(episodes)
     metrics = [str(name) for name in episodes.select_dtypes("number") if name not in KEYS + swept]
@@ -132,7 +143,7 @@ def _means(
 
 
 def _ceiling_means(own: Sample | None, metrics: list[str]) -> dict[str, float]:
-    """A ceiling takes long, so it may have been worked out for only some of the seeds."""
+    """Average over the seeds that have a ceiling. It is slow to compute, so some may not."""
     seeds = own.seeds[~np.isnan(own.values[0, :, metrics.index(PLAN)])] if own else np.zeros(0)
     if not (own and len(seeds)):
         return {"ceiling_seeds": 0}

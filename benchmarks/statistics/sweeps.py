@@ -21,7 +21,10 @@ class Slice(NamedTuple):
 
 
 def slices(summary: pd.DataFrame, along_every_key: bool = False) -> Iterator[Slice]:
-    """Unless asked for more, yield each swept row once, along the first of its keys that varies."""
+    """Yield the slices along the first swept key that varies, so each row appears once.
+
+    With `along_every_key`, yield the slices along every key that varies.
+    """
     swept = swept_keys(summary)
     # A folder that has been added to may hold sweeps over different keys.
     for present, part in grouped(summary[swept].notna(), swept) if swept else ():

@@ -29,12 +29,15 @@ OTHER_WORLD = (
 
 
 def enter_plan(store: Store, plan: Plan, replace_changed: bool = False) -> None:
-    """Record the plan's scenarios and agents, unless episodes of other ones have their names."""
+    """Record the plan's scenarios and agents, after checking them against the stored ones."""
     store.enter("agent", check_plan(store, plan, replace_changed))
 
 
 def check_plan(store: Store, plan: Plan, replace_changed: bool) -> dict[str, AgentRecord]:
-    """Do all of `enter_plan` but enter the agents, and return their records."""
+    """Check the plan against the store, record its scenarios, and return its agents' records.
+
+    The caller stores the agents' records.
+    """
     for entrant in plan.entrants:
         stale = entrant_sources(entrant).stale_file()
         imported_afresh = plan.options.jobs and runs_users_code(entrant.source)
@@ -64,7 +67,10 @@ def check_plan(store: Store, plan: Plan, replace_changed: bool) -> dict[str, Age
 
 
 def drop_or_refuse(store: Store, changed: dict[tuple[str, str], str], drop: bool) -> None:
-    """`changed` says how some scenarios and agents differ from the stored ones of their names."""
+    """Drop the stored episodes of changed scenarios and agents, or raise unless `drop` is true.
+
+    `changed` maps each kind and name to a phrase that says how it differs from the stored one.
+    """
     for (kind, name), cause in changed.items():
         if not drop and (count := store.finished(kind, name)):
             raise InputError(
@@ -88,7 +94,7 @@ def _record(entrant: Entrant, with_fingerprints: bool) -> AgentRecord:
 
 
 def _other_worlds(store: Store, plan: Plan) -> Iterator[tuple[str, int]]:
-    """Yield each stored world that the plan would add an episode to, and that we draw otherwise."""
+    """Yield each scenario and seed that the plan adds to, if its world is not the stored one."""
     for (scenario, seed), digest in store.world_digests().items():
         if digest and scenario in plan.scenarios and seed in plan.seeds:
             settings = plan.scenarios[scenario]
@@ -106,7 +112,7 @@ def keep_only(store: Store, plan: Plan) -> None:
 
 
 def relabelled(store: Store, cells: Iterable[Cell]) -> dict[tuple[str, str], str]:
-    """Find the stored agents whose label would stand both for one agent and for training runs."""
+    """Find stored agents whose label would name both a single agent and a set of training runs."""
     has_runs = {cell.agent: cell.run is not None for cell in cells}
     return {
         ("agent", cell.stored_agent): (

@@ -19,12 +19,12 @@ SECONDS_TO_WAIT_FOR_A_READER = 300
 
 
 class Database:
-    """With no path, it is temporary. One that is read-only keeps a writer waiting until closed."""
+    """An SQLite file, temporary if it has no path. A reader blocks writers until it is closed."""
 
     def __init__(self, path: Path | None = None, read_only: bool = False) -> None:
         self.path, self.lock = path, threading.RLock()
         with self.explaining():
-            # A plain path, since SQLite takes the server in a URI of a UNC path for an error.
+            # Use a plain path, since SQLite rejects the server name in the URI of a UNC path.
             address = path.absolute() if path else ""
             self._db = sqlite3.connect(
                 address, SECONDS_TO_WAIT_FOR_A_READER, check_same_thread=False
@@ -40,12 +40,15 @@ class Database:
                 raise
 
     def _open(self, read_only: bool) -> None:
-        """Check the content, and make what it lacks."""
+        """Check the contents, and create any missing tables."""
         raise NotImplementedError
 
     def _leave_wal_mode(self) -> None:
-        """A killed run of release 0.1.0 leaves a write-ahead log, which a network disk cannot
-        share between processes. Under an exclusive lock, SQLite reads it even there."""
+        """Take the database out of WAL mode if a killed run of release 0.1.0 left it there.
+
+        Processes cannot share a write-ahead log on a network disk, but SQLite can read it under an
+        exclusive lock.
+        """
         if self.path and Path(f"{self.path}-wal").exists():
             with suppress(sqlite3.OperationalError, OSError):  # that run may still be going on
                 self._db.execute("PRAGMA busy_timeout = 0")
@@ -110,7 +113,7 @@ class Database:
 
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
-        """Commit all that is done within, or none of it."""
+        """Run the block as one transaction."""
         with self.lock, self.explaining(), self._db:
             yield self._db
 

@@ -15,7 +15,7 @@ from fog_offload_env.scenarios.configuration import SET_BY_A_WORLD
 
 
 def family_of(entrant: Entrant, origin: Origin | None) -> str | None:
-    """Return a digest of all of an agent but its swept arguments, if it has any."""
+    """Return a digest of an agent without its swept arguments, or None if none are swept."""
     if not (origin and origin.point):
         return None
     swept, source = {key.rpartition(".")[2] for key in origin.point}, entrant.source
@@ -36,7 +36,7 @@ def strangers(
     scenarios: Mapping[str, dict[str, Any]],
     agents: Mapping[str, AgentRecord],
 ) -> dict[tuple[str, str], str]:
-    """Find the stored variants that would share a curve with these, and differ from them."""
+    """Find stored variants that are on the same sweep curve as these but differ in other ways."""
     swept = [cell for cell in cells if cell.point]
     settings = {(c.scenario, frozenset(c.point)): scenarios[c.stored_scenario] for c in swept}
     families = {(c.agent, c.run, frozenset(c.point)): agents[c.stored_agent].family for c in swept}
@@ -59,7 +59,7 @@ def strangers(
 
 
 def _differs(name: str, one: dict[str, Any], other: dict[str, Any], swept: frozenset[str]) -> bool:
-    """Tell whether a setting differs, other than by following from a swept one."""
+    """Return whether a setting differs, other than as a consequence of a swept setting."""
     if name in swept or one[name] == other[name]:
         return False
     if name in SET_BY_A_WORLD and swept & {"world", "traces"}:

@@ -19,7 +19,7 @@ EXACTLY: dict[str, Any] = {"float_precision": "round_trip"} if ROUNDS else {}
 
 
 def migrate(folder: Path, manifest: dict[str, Any], store: Store) -> None:
-    """Fill an empty store. Such a folder has its curves as means, and no timelines."""
+    """Load a folder of format 1 into an empty store. It has only mean curves, and no timelines."""
     agents = {
         row["agent"]: AgentRecord(row["privileged"], None, row.get("model_digest"))
         for row in manifest["agents"]
@@ -81,7 +81,7 @@ def _require(sound: object, name: str) -> None:
 
 
 def _log(tasks: pd.DataFrame) -> np.ndarray:
-    """Return the columns that the file has."""
+    """Return a task log with only the columns that the file has."""
     log = np.zeros(len(tasks), [(name, LOG[name]) for name in LOG.names or () if name in tasks])
     for name in log.dtype.names or ():
         log[name] = tasks[name]

@@ -18,7 +18,7 @@ from fog_offload_env import InputError
 
 
 def merge(store: Store, other: Store, label: object) -> None:
-    """Copy another store's episodes in. One that both hold must agree, and counts once."""
+    """Copy another store's episodes in. An episode in both must agree, and is kept once."""
 
     def worth_taking(kind: str, listed: dict[str, Any], own: Container[str]) -> dict[str, Any]:
         return {n: one for n, one in listed.items() if n not in own or other.finished(kind, n)}
@@ -38,7 +38,7 @@ def merge(store: Store, other: Store, label: object) -> None:
         store.drop(kind, [name])
     _merge_worlds(store, other, label)
     store.enter("scenario", scenarios)
-    # Rows of format 1 have no fingerprint, and take that of the rows that they join.
+    # Agents from format 1 have no fingerprint, so they keep the one that is already stored.
     taken = {name: one for name, one in agents.items() if one.version or name not in known}
     for name, one in taken.items():
         if name in known and store.finished("agent", name):
@@ -74,7 +74,7 @@ def _merge_worlds(store: Store, other: Store, label: object) -> None:
     own = store.world_digests()
     for (scenario, seed), digest in other.world_digests().items():
         pair = {digest, own.get((scenario, seed), digest)}
-        # With no digest, a world is the one that we draw, or else it would be marked as unknown.
+        # A world with no digest matches the one we generate, or it would be marked as unknown.
         if len(pair) > 1 and (None not in pair or UNKNOWN_WORLD in pair):
             raise InputError(
                 f"Cannot merge {label}: an earlier folder has episodes of {scenario}, seed {seed}, "

@@ -1,4 +1,4 @@
-"""Opening a result folder of any format, to read."""
+"""Opening a result folder of any format for reading."""
 
 import json
 import os
@@ -17,19 +17,22 @@ STORE, MANIFEST = "results.sqlite", "manifest.json"
 
 
 def read_episodes(folder: str | os.PathLike[str], worlds: bool = False) -> pd.DataFrame:
-    """Return a row for each episode in a result folder, even while a run is adding to it.
+    """Return a table with a row for each episode that is stored in a result folder.
 
-    `worlds` adds the column `world`, a digest of each episode's world. With it, `summarise` and
-    `leaderboard` refuse to pair rows of different worlds, as from folders with other settings.
+    - `folder`: a result folder of `bench` or `tune`. It can be read while a run is adding to it.
+    - `worlds`: whether to add the column `world`, a hash of each episode's world. Use it when you
+      combine tables from several folders. `summarise` and `leaderboard` then raise an error if the
+      same scenario and seed stand for different worlds, as they do when the settings differ.
     """
     with open_store(folder) as store:
         return episode_table(store, worlds=worlds)
 
 
 def read_tasks(folder: str | os.PathLike[str]) -> pd.DataFrame:
-    """Return a row for each task of a folder's episodes that were run with `tasks=True`.
+    """Return a table with a row for each task that is logged in the result folder `folder`.
 
-    The columns are those of the env's task log, and those of the agents' `diagnostics()`.
+    Only episodes that were run with `tasks=True` have a task log. The columns are those of the
+    environment's task log, plus any values that the agents' `diagnostics()` returned.
     """
     with open_store(folder) as store:
         tasks = task_table(store)

@@ -22,7 +22,7 @@ QUERIES = {
 
 
 def open_if_whole(path: Path, files: Iterable[str]) -> Store:
-    """Open a database to read, unless one of these files beside it holds more than it does."""
+    """Open a database for reading. Raise if one of these files holds results that it lacks."""
     # The files are read first, since a run that is under way writes its database first.
     present = [name for name in files if path.with_name(name).is_file()]
     listed = {name: _episodes_in(path.with_name(name)) for name in present if name in QUERIES}
@@ -76,13 +76,13 @@ def _episodes_in(path: Path) -> "Counter[Any]":
                 finished = chunk.loc[chunk[result] != "", names]
                 keys.update(finished.drop_duplicates().itertuples(index=False, name=None))
         return _counted((scenario, agent, int(seed)) for scenario, agent, seed, *_ in keys if seed)
-    except ValueError:  # a spreadsheet has saved it in a form of its own
+    except ValueError:  # a spreadsheet program has saved it in another format
         with path.open("rb") as file:
             return Counter({None: sum(bool(re.search(rb"\d", line)) for line in file) - 1})
 
 
 def _counted(keys: Iterable[tuple[str, str, int]]) -> "Counter[Any]":
-    """Names count by their ASCII letters and digits, which every program saves alike."""
+    """Count the keys, comparing names by ASCII letters and digits, which no editor changes."""
     plain: dict[str, str] = {}
 
     def letters(name: str) -> str:

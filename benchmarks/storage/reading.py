@@ -55,7 +55,7 @@ def _leading(shown: Shown) -> list[str]:
 
 
 def episode_table(store: Store, plan: Plan | None = None, worlds: bool = False) -> pd.DataFrame:
-    """Return a row for each episode, or for the plan's. A failed one has only a `failure`."""
+    """Return a row for each episode, or only the plan's. Failed episodes have no metrics."""
     shown = _shown(store, plan)
     known = [*_leading(shown), "seed", "privileged", *METRICS, *CEILING_COLUMNS]
     digest = "world_digest" if "world" in known else "world"
@@ -93,7 +93,7 @@ def _episode_rows(
 
 
 def curve_table(store: Store) -> pd.DataFrame:
-    """Return each curve's mean, and half its 95% interval. A failure leaves none."""
+    """Return each curve's mean and 95% margin of error, for the agents with no failed episode."""
     scenarios = store.scenarios()
 
     def curves(runs: list[Cell]) -> dict[str, Any] | None:
@@ -106,7 +106,7 @@ def curve_table(store: Store) -> pd.DataFrame:
 
 
 def breakdown_table(store: Store) -> pd.DataFrame:
-    """Likewise for the breakdowns, each point of which is a mean over the seeds that have it."""
+    """Like `curve_table`, for the breakdowns. Each point averages the seeds that have it."""
 
     def breakdowns(runs: list[Cell]) -> dict[str, Any] | None:
         worlds = GappyMean()
@@ -137,7 +137,7 @@ def _table_of_methods(
 
 
 def _pooled_curves(store: Store, cell: Cell) -> tuple[RunningMean, set[int]]:
-    """Return what a folder of format 1 held, which is only a mean, and the seeds in that."""
+    """Return the mean curves imported from a folder of format 1, and the seeds that they cover."""
     estimate, pooled = RunningMean(), set[int]()
     query = f"SELECT seeds, mean, margin FROM pooled_curves {OF_A_PAIR}"
     for listed, mean, margin in store.select(query, *_key(cell)):
@@ -181,7 +181,7 @@ def task_tables(store: Store, plan: Plan | None = None) -> Iterator[pd.DataFrame
 
     fixed = [*_leading(shown), "seed", *LOG_COLUMNS, "user"]
     fields = {n: 0 for cell, _ in shown for *_, log in parts(cell) for n in log.dtype.names or ()}
-    # A diagnostic goes by its own name, unless another column has that.
+    # A diagnostic drops its prefix, unless another column already has the shorter name.
     names = {
         field: field if (own := field.removeprefix(PREFIX)) in {*fixed, *fields} else own
         for field in fields
@@ -190,7 +190,8 @@ def task_tables(store: Store, plan: Plan | None = None) -> Iterator[pd.DataFrame
     for cell, leading in shown:
         for seed, first, log in parts(cell):
             columns: dict[str, Any] = {names[field]: log[field] for field in log.dtype.names or ()}
-            columns = {"birth": log["task"], "paid": 0.0} | columns  # for an earlier release's
+            # Logs from an earlier release lack these two columns.
+            columns = {"birth": log["task"], "paid": 0.0} | columns
             per_user = scenarios[cell.stored_scenario]["num_tasks"]
             columns["user"] = (first + np.arange(len(log))) // per_user
             yield pd.DataFrame(leading | {"seed": seed} | columns).reindex(columns=order)

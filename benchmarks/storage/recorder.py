@@ -1,4 +1,4 @@
-"""Storing episodes as they end, without spending the run on a slow disk."""
+"""Storing episodes as they finish, in batches if the disk is slow."""
 
 import threading
 import time
@@ -8,8 +8,8 @@ from fog_offload_benchmarks.episodes.episode import Failure, Outcome
 from fog_offload_benchmarks.episodes.plan import Job
 from fog_offload_benchmarks.storage.store import Store
 
-# Each episode gets a commit of its own while commits stay within this allowance. A store in
-# memory would not outlast a crash, so it needs none.
+# Each episode is committed on its own while the time spent on commits stays within this allowance.
+# A temporary store would not survive a crash anyway, so it is always batched.
 FREE_SECONDS, SHARE_OF_THE_RUN = 0.5, 0.02
 MOST_SECONDS_UNSTORED = 0.5
 

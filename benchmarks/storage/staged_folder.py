@@ -1,4 +1,4 @@
-"""Writing a folder's files aside and moving them in together."""
+"""Writing a folder's files to a draft folder first, then moving them in together."""
 
 import os
 import shutil
@@ -31,7 +31,7 @@ def _writing_to(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Make a folder, and keep other runs out of it. The lock ends with the process, however."""
+    """Create a folder and lock other runs out. The lock is freed even if the process is killed."""
     lock = FileLock(folder / LOCK, timeout=0)
     with _writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -86,7 +86,7 @@ class StagedFolder:
         self._stack.close()
 
     def _prepare(self, stack: ExitStack) -> None:
-        """Open what a kind of folder needs besides, once it is locked."""
+        """Let a subclass open its own resources, once the folder is locked."""
 
     def _remove_if_unused(self) -> None:
         with suppress(OSError, InputError):

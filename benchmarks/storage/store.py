@@ -1,4 +1,4 @@
-"""What a result folder's database holds: episodes, and what they are episodes of."""
+"""A result folder's database: the episodes, and the scenarios and agents that they belong to."""
 
 import io
 import json
@@ -25,8 +25,8 @@ from fog_offload_env.world import World
 FORMAT_VERSION = 2
 KEYS = ["scenario", "agent", "seed"]  # of an episode
 TASKS_PER_PART = 100_000
-OVERWRITING = "overwriting"  # a fact, until the run that overwrites has finished
-# A fact, from when episodes are dropped until the folder's files are written again.
+OVERWRITING = "overwriting"  # a fact that is set until an overwriting run has finished
+# A fact that is set when episodes are dropped, until the folder's files are written again.
 FILES_OUTDATED = "files_outdated"
 
 # Names are JSON, which can hold any text. Curves are little-endian doubles, in the order of
@@ -51,7 +51,7 @@ CREATE TABLE pooled_curves (scenario TEXT, agent TEXT, seeds TEXT, mean BLOB, ma
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
-# These came after release 0.1.0. It passes over them, so they are no new format.
+# These tables were added after release 0.1.0. It ignores them, so the format version is the same.
 LATER_TABLES = {
     "world_digests": "scenario TEXT, seed INTEGER, digest TEXT, PRIMARY KEY (scenario, seed)",
     "agent_details": "name TEXT PRIMARY KEY, details TEXT",
@@ -65,7 +65,7 @@ TABLES_OF = {
     "agent": ["episodes", "logs", "pooled_curves", "breakdowns", "cells"],
 }
 TABLES_WITH_SEEDS = ["episodes", "logs", "breakdowns", "worlds"]
-# Stands for the digest of a world that release 0.1.0 may have drawn otherwise than we do.
+# Stored in place of the digest of a world that release 0.1.0 may have generated differently.
 UNKNOWN_WORLD = "unknown"
 
 
@@ -73,7 +73,8 @@ class AgentRecord(NamedTuple):
     privileged: bool
     version: str | None  # its fingerprint, if one was taken
     model_digest: str | None = None
-    # The digest of what each argument names, or None for what the agent may write to.
+    # The digest of each file or folder that an argument names, or None if the agent may write to
+    # it.
     data: dict[str, str | None] | None = None
     earlier_versions: Sequence[str] = ()  # the fingerprints that release 0.1.0 may have taken
     cautions: Sequence[str] = ()
@@ -130,7 +131,7 @@ class Store(Database):
             db.executemany("DELETE FROM facts WHERE name = ?", [[fact] for fact in facts])
 
     def note_versions(self, versions: dict[str, str]) -> None:
-        """Add to the versions of each package that the episodes ran under."""
+        """Add these to the recorded package versions under which the episodes ran."""
         known = self.facts().get("versions", {})
         for name, given in versions.items():
             listed = f"{known.get(name, given)} and {given}".split(" and ")
@@ -141,7 +142,7 @@ class Store(Database):
         return bool(list(self.select("SELECT 1 FROM episodes LIMIT 1")))
 
     def scenarios(self) -> dict[str, dict[str, Any]]:
-        """Return each one's settings. Those that are newer than the store have their defaults."""
+        """Return each scenario's settings. Settings newer than the store get their defaults."""
         defaults = Settings().model_dump(mode="json")
         return {name: defaults | settings for name, settings in self._listed("scenarios")}
 
@@ -161,12 +162,12 @@ class Store(Database):
         return list({cell.agent: 0 for cell in self.cells()})
 
     def reference(self) -> str | None:
-        """Return the agent that the user last chose to take differences from, if it is here."""
+        """Return the reference agent that the user last chose, if it is in the store."""
         chosen = self.facts().get("reference")
         return chosen if chosen and chosen in self.labels() else None
 
     def cautions(self) -> list[str]:
-        """Return what a reader of these results must know."""
+        """Return the warnings to show with these results."""
         of_agents = [text for one in self.agents_with_results().values() for text in one.cautions]
         return [*self._altered_suite(), *of_agents]
 
@@ -230,14 +231,14 @@ class Store(Database):
             db.executemany("INSERT OR IGNORE INTO cells VALUES (?, ?, ?, ?)", rows)
 
     def keep_cells(self, cells: list[Cell]) -> None:
-        """Forget every other cell."""
+        """Delete every cell but these."""
         wanted = {(cell[:5], variant_name("", cell.point)) for cell in cells}
         if any((one[:5], variant_name("", one.point)) not in wanted for one in self.cells()):
             self._delete(["cells"], "1", [[]])
             self._insert_cells(cells)
 
     def finished(self, kind: str | None = None, name: str | None = None) -> int:
-        """Count the episodes that ended well: all, or those of one scenario or agent."""
+        """Count the episodes that did not fail: all, or those of one scenario or agent."""
         which, values = (f"AND {kind} = ?", [json.dumps(name)]) if kind else ("", [])
         ((count,),) = self.select(
             f"SELECT count(*) FROM episodes WHERE failure IS NULL {which}", *values
@@ -255,7 +256,7 @@ class Store(Database):
         return (rows[0][0], json.loads(rows[0][1])) if rows else None
 
     def world_digests(self) -> dict[tuple[str, int], str | None]:
-        """Return one for each scenario and seed that has finished episodes, if it was stored."""
+        """Return the digest of each world with finished episodes, or None if none was stored."""
         query = (
             "SELECT DISTINCT scenario, seed, digest FROM episodes LEFT JOIN world_digests "
             "USING (scenario, seed) WHERE failure IS NULL"
@@ -267,7 +268,7 @@ class Store(Database):
         self._delete(TABLES_OF[kind], f"{kind} = ?", [[json.dumps(name)] for name in names])
 
     def drop_worlds(self, worlds: Iterable[tuple[str, int]]) -> None:
-        """Delete the episodes of some scenarios' seeds."""
+        """Delete the episodes of these (scenario, seed) pairs."""
         keys = [[json.dumps(scenario), seed] for scenario, seed in worlds]
         self._delete(TABLES_WITH_SEEDS, "(scenario, seed) = (?, ?)", keys)
 
@@ -299,7 +300,7 @@ class Store(Database):
         return found and not (job.entrant.built_in and self._lacks_later_measures(job))
 
     def _lacks_later_measures(self, job: Job) -> bool:
-        """Release 0.1.0 measured less. A built-in agent's episode is quick to play again."""
+        """Release 0.1.0 stored fewer metrics, and a built-in agent is quick to run again."""
         query = (
             "SELECT 1 FROM breakdowns WHERE (scenario, agent, seed) = (?1, ?2, ?3) UNION ALL "
             "SELECT 1 FROM world_digests WHERE (scenario, seed, digest) = (?1, ?3, ?4)"
@@ -374,7 +375,7 @@ def refuse_newer(path: Path | None, version: int) -> None:
 
 def packed(array: np.ndarray) -> bytes:
     file = io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):  # of a field's name that old NumPy can't read
+    with warnings.catch_warnings(action="ignore"):  # about field names that old NumPy can't read
         np.save(file, array)
     return file.getvalue()
 

@@ -1,1 +1,1 @@
-"""The `trace` command, which makes a scenario of measured files."""
+"""The `trace` command, which builds a scenario from trace files."""

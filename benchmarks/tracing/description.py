@@ -1,4 +1,4 @@
-"""Saying what was read, and what the scenario makes of it."""
+"""Describing what was read from the trace files, and how the scenario uses it."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -81,7 +81,7 @@ def _series_rows(files: list[SeriesFile], kind: str) -> Iterator[dict[str, Any]]
     each = ((f, *own) for f in files for own in zip(f.names, f.times, f.columns, strict=True))
     for node, (file, name, times, values) in enumerate(each):
         present = ~np.isnan(values)
-        # With a step before the first row and after the last, for values missing at either end.
+        # Pad with a step at both ends, so that missing first or last values count as gaps.
         pauses = np.diff(np.concatenate([[-file.step], times[present], [file.end + file.step]]))
         gaps = pauses[pauses > GAP_STEPS * file.step]
         longest = f" (to {_duration(gaps.max(), file)})" if len(gaps) else ""

@@ -23,11 +23,16 @@ def fetch_data(
     mirror: str = GITHUB,
     progress: Callable[[str], object] | None = None,
 ) -> Path:
-    """Download the public traces that the cache lacks, check them, and return the cache's folder.
+    """Download the public traces into the cache, and return the cache folder.
 
-    With `source` they are taken from that folder or those below it, and nothing is downloaded.
-    `mirror` is a server with the paths of raw.githubusercontent.com. `progress` gets a line of text
-    for each file.
+    Every file is checked against its SHA-256. Files that are already in the cache and intact are
+    not fetched again.
+
+    - `source`: a folder to copy the files from instead of downloading them. Its subfolders are
+      searched too.
+    - `mirror`: the address of the server to download from. It must serve the files under the same
+      paths as raw.githubusercontent.com.
+    - `progress`: a function, such as `print`, that is called with a line of text for each file.
     """
     if source is not None and not Path(source).expanduser().is_dir():
         raise InputError(f"{source} is not a folder. Give the folder that holds the trace files.")
@@ -54,7 +59,7 @@ def _download(data_set: DataSet, name: str, mirror: str, folder: Path) -> None:
         address = f"{mirror.rstrip('/')}/{data_set.repository}/{commit}/{data_set.folder}/{name}"
         try:
             return _retrieve(address, data_set.files[name], folder / name, downloader)
-        except OSError as error:  # which the errors of Requests are too
+        except OSError as error:  # includes the errors of Requests
             causes.append(f"{address} could not be downloaded ({abridged(error, 300)})")
         except ValueError:
             causes.append(f"{address} gave a file with the wrong SHA-256, which was discarded")
@@ -77,7 +82,7 @@ def _copy(data_set: DataSet, name: str, source: Path, folder: Path) -> None:
 
 
 def _retrieve(address: str, digest: str, path: Path, downloader: Any) -> None:
-    """Pooch writes aside and checks the file, and only then puts it in its place."""
+    """Fetch a file with Pooch, which checks a temporary copy before moving it into place."""
     logger = pooch.get_logger()
     level = logger.level
     logger.setLevel(logging.WARNING)

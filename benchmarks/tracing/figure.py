@@ -30,7 +30,7 @@ class Panel(NamedTuple):
 
 
 def traces_figure(reading: Reading, settings: Settings) -> Figure:
-    """Draw each trace as the scenario uses it: on slots, and after the floor and any scaling."""
+    """Draw each trace as the scenario uses it: in slots, after the floor and any scaling."""
     traces = reading.traces
     panels = [
         *_series_panels("cpu", reading.cpu, traces.cpu),
@@ -103,7 +103,7 @@ def _with_gaps(slots: np.ndarray, counts: np.ndarray) -> Series:
 
 def _draw(axes: Axes, panel: Panel, settings: Settings) -> None:
     series, colour = panel.series, COLOURS[panel.kind]
-    # Each point spans the least and the most of the values that it stands for, so no spike is lost.
+    # Each point covers the minimum and maximum of the values that it replaces, so no spike is lost.
     starts = np.arange(0, len(series.slots), -(-len(series.slots) // MAX_POINTS))
     slots = np.append(series.slots[starts], series.length)
     low, high = (ends.reduceat(series.values, starts) for ends in (np.minimum, np.maximum))

@@ -1,4 +1,4 @@
-"""How busy traces keep the nodes."""
+"""The load that traces put on the nodes."""
 
 import numpy as np
 
@@ -7,12 +7,13 @@ from fog_offload_env.settings import Settings
 from fog_offload_env.world import Floats
 
 DEFAULT_LOAD = 0.6
-# The deadline stays as nodes are added, so work that grew with them would fail at an idle node.
+# The deadline is fixed, so tasks that grew with the number of nodes would fail even at an idle
+# node.
 MOST_NODES_LOADED = 10
 
 
 def default_load(settings: Settings) -> float:
-    """Rare tasks would have to be too long for their deadline to keep the nodes as busy."""
+    """Lower the load for rare tasks, which would otherwise be too long for their deadline."""
     return DEFAULT_LOAD * min(1, settings.arrival_rate * settings.num_users)
 
 

@@ -18,7 +18,11 @@ MAX_COMMANDS = 8
 
 
 def entries(options: dict[str, Any]) -> dict[str, Any]:
-    """An option holds for the kind of file that it starts with, or else for all that take it."""
+    """Return the `[traces]` entries for the command's options.
+
+    An option that starts with `cpu_`, `link_` or `task_` applies to that kind of file. Any other
+    option applies to every kind of file that accepts it.
+    """
     formats, tables = [name.lower() for name in options.get("format", ())], dict[str, Any]()
     refuse_unknown("format", formats, FORMATS)
     for key, (kind, model) in KINDS.items():
@@ -43,7 +47,7 @@ def entries(options: dict[str, Any]) -> dict[str, Any]:
 
 @contextmanager
 def with_whole_commands(options: dict[str, Any]) -> Iterator[None]:
-    """Add to a question about a file the command for each of its answers."""
+    """If a file is ambiguous, add to the error a full command for each way to read it."""
     try:
         yield
     except Question as question:

@@ -46,10 +46,29 @@ def trace(
     settings: Mapping[str, Any] | None = None,
     overwrite: bool = False,
 ) -> Traced:
-    """Write the scenario `out`, with a plot beside it, and return what was read.
+    """Build a scenario file from your own traces of CPU load, link rates or tasks.
 
-    A file is a path, or a dict with the keys of its entry in `[traces]`. `time_scale` is set to
-    give the nodes this `load`, unless `settings`, which go into the scenario, have their own.
+    Each trace file is given as a path, or as a dict with the same keys as its entry in the
+    `[traces]` table of a scenario file.
+
+    - `out`: the scenario file to write, ending in `.toml`. A plot of the traces is saved beside it
+      as a `.png` file.
+    - `cpu`: files of CPU utilisation or speed, with one series for each node. The last series is
+      for the task node.
+    - `links`: files of link rates, with one series for each helper.
+    - `tasks`: a file with one row for each task.
+    - `floor`: the smallest share of a node's CPU that stays free. The default is 0.05.
+    - `link_scale`: a factor that multiplies every link rate. The default is 1.
+    - `training_share`: the share at the start of each trace that is reserved for training and
+      tuning seeds. By default, all seeds use the whole trace.
+    - `load`: the work of the tasks divided by the capacity of the nodes. The setting `time_scale`
+      is chosen to give this load. The default is 0.6, or less if the arrival rate is below 1.
+    - `settings`: other settings to write into the scenario. If they include `time_scale` or `load`,
+      that value is used, and the argument `load` must be left out.
+    - `overwrite`: whether to replace the scenario file and its plot if they exist.
+
+    The result has `columns` (a table with a row for each column that was read), `remarks`
+    (sentences on how the scenario uses the traces) and `plot` (the path of the plot).
     """
     out, given = Path(out), dict(settings or {})
     if out.suffix.lower() != ".toml":
@@ -62,7 +81,7 @@ def trace(
     scaled = [name for name in ("time_scale", "load") if given.get(name) is not None]
     if load is not None and scaled:
         raise InputError(
-            f"The load decides the setting {scaled[0]}, so they cannot both be given. Give one of "
+            f"--load and the setting {scaled[0]} both decide how busy the nodes are. Give one of "
             "the two."
         )
     load = validated(Options, {"load": load}, "option").load
@@ -88,5 +107,5 @@ def trace(
 
 
 def _unsettled(sources: list[AnySource]) -> list[AnySource]:
-    """Have each file's format and machines looked for, however much its entry says."""
+    """Turn on detection of the format and the machines for each file that names no format."""
     return [one.model_copy(update={"format": one.format or ANY}) for one in sources]

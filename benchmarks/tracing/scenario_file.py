@@ -27,7 +27,7 @@ def scenario_text(settings: Mapping[str, Any], spec: Spec, reading: Reading, fol
 
 
 def _source(heading: str, source: Source, folder: Path) -> str:
-    # Links among the folders are followed, since that is where `..` leads.
+    # Resolve symbolic links among the folders, since `..` is relative to the real location.
     path = os.path.join(os.path.realpath(source.file.parent), source.file.name)
     with suppress(ValueError):  # on another drive
         path = os.path.relpath(path, os.path.realpath(os.path.expanduser(folder)))
@@ -46,6 +46,6 @@ def _table(heading: str, values: Mapping[str, Any]) -> str:
 
 
 def _toml(value: object) -> str:
-    """Spell a number, a text or a list as JSON does, which TOML takes but for control codes."""
+    """Write a value as JSON, which is valid TOML once control characters are escaped."""
     text = json.dumps(value, ensure_ascii=False)
     return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)

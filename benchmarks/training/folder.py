@@ -22,7 +22,7 @@ FORMAT_VERSION = 2
 
 
 class TrainingFolder:
-    """Holds one recipe's run, for one process at a time."""
+    """The folder of one training run. Only one process can use it at a time."""
 
     def __init__(self, path: str | os.PathLike[str], recipe: Recipe) -> None:
         self.path = out_path(path)
@@ -39,7 +39,7 @@ class TrainingFolder:
 
     @contextmanager
     def writing(self, name: str) -> Iterator[Path]:
-        """Yield a path aside, which replaces the file only once it is whole."""
+        """Yield a temporary path, which replaces the named file once it is fully written."""
         draft = self.path / f".writing-{name}"
         try:
             yield draft
@@ -91,6 +91,6 @@ def _difference(name: str, stored: Any, wanted: Any) -> str | None:
         return None if same else f"{name}={reprlib.repr(stored)}, not {reprlib.repr(wanted)}"
     if name == "scenarios" and list(stored) != list(wanted):
         return _difference(name, list(stored), list(wanted))
-    # A setting that is newer than the folder is no difference.
+    # Ignore settings that were added after the folder was written.
     shared = (_difference(key, stored[key], wanted[key]) for key in wanted if key in stored)
     return next(filter(None, shared), None)

@@ -14,7 +14,8 @@ class Factors(NamedTuple):
     largest_size: float = 1
 
 
-# More nodes get slower work and more breakpoints, so that each node's lot stays comparable.
+# With more nodes, tasks take longer and there are more breakpoints, so each node has a similar
+# load.
 MIX = [
     *[Factors()] * 8,
     Factors(time_scale=0.2),

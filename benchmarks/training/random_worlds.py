@@ -34,7 +34,7 @@ def refuse_drawn(base: Settings, given: Collection[str]) -> None:
 
 
 def random_settings(base: Settings, num_envs: int, seed: int) -> list[Settings]:
-    """Return settings for these envs to share. Whatever is not drawn is as in `base`."""
+    """Return random settings to divide among `num_envs` envs. The rest are taken from `base`."""
     rng, count = Stream(seed), max(num_envs // ENVS_FOR_EACH, 1)
     return [resolve_settings(**_values(base, rng)) for _ in range(count)]
 

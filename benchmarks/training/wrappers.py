@@ -27,7 +27,7 @@ def wording_errors() -> Iterator[None]:
 
 
 def changed_shape(wrappers: Sequence[NamedWrapper], settings: Settings) -> tuple[int, ...] | None:
-    """Try a step. Return the observations' shape, unless the wrappers leave their space alone."""
+    """Try the wrappers for one step. Return the observation shape, or None if its space is kept."""
     worlds = Lockstep(settings, 1, reports=True)
     worlds.seed(FIRST_TUNING_SEED)
     first, nodes = worlds.reset(), np.zeros(worlds.num_rows, np.int64)

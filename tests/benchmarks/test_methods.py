@@ -124,7 +124,7 @@ def test_runs_that_are_copies_or_met_other_seeds_are_pointed_out():
     bench(agents={"M": ["tod", "tod(xi=0.6)"]}, out="o", **OPTIONS)
     bench(agents={"M": ["iir"]}, out="o", **OPTIONS | {"seeds": 2})
     text = Path("o/table.md").read_text()
-    assert "very same results" in text and "Only those that all met count" in text
+    assert "very same results" in text and "Only the seeds that they all share" in text
     shared = read_episodes("o").query("seed < 2")["mean_reward"].mean()
     assert pd.read_csv("o/summary.csv")["mean_reward"][0] == pytest.approx(shared)
 
