@@ -34,10 +34,8 @@ def footnotes(summary: pd.DataFrame, reference: str | None = None) -> list[str]:
 
 
 def seed_counts(summary: pd.DataFrame) -> str:
-    return (
-        f"The number of seeds differs between the swept points, from {summary['seeds'].min():,} "
-        f"to {summary['seeds'].max():,}."
-    )
+    fewest, most = summary["seeds"].min(), summary["seeds"].max()
+    return f"The swept points have different sample sizes, from {fewest:,} to {most:,} seeds."
 
 
 def remarks(summary: pd.DataFrame) -> list[str]:

@@ -41,7 +41,7 @@ class Diagnosed:
             )
         if len(self.columns) == MAX_NAMES:
             raise InputError(
-                f"diagnostics() has returned over {MAX_NAMES:,} different names. Use the same "
+                f"diagnostics() has returned over {MAX_NAMES:,} names. Use the same "
                 "names in every call."
             )
         return self.columns.setdefault(name, np.full(self._num_tasks, np.nan))

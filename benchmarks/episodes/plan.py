@@ -177,7 +177,7 @@ def refuse_too_many(factors: dict[str, int]) -> None:
     if (count := math.prod(factors.values())) > MAX_EPISODES:
         causes = " times ".join(f"{n:,} {name}" for name, n in factors.items() if n > 1)
         raise InputError(
-            f"{causes} make {count:,} episodes, but the limit for a run is {MAX_EPISODES:,}. "
+            f"{causes} make {count:,} episodes, but a run may have {MAX_EPISODES:,}. "
             "Reduce one of these numbers."
         )
 
