@@ -52,8 +52,8 @@ def latency_parts_chart(summary: pd.DataFrame) -> Chart:
         "latency-parts",
         "stack",
         "Where the time goes",
-        "The mean latency, split into sending, waiting in the node's queue and processing. A "
-        "failed task counts with the times that it had had by its deadline.",
+        "The mean latency, split into sending, waiting in the node's queue and processing. For a "
+        "failed task, the time that it spent in each stage up to its deadline is counted.",
         pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(),
         "mean latency (slots)",
     )
@@ -65,7 +65,8 @@ def profile_chart(tables: dict[str, np.ndarray], measure: str) -> Chart:
         "profile",
         "lines",
         "Performance profile",
-        f"The share of each agent's episodes whose {measure} is above a level, with 95% bands.",
+        f"The share of each agent's episodes whose {measure} is above the value on the x axis, "
+        "with 95% confidence bands.",
         pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(),
         measure,
         "share of episodes above it",
@@ -107,12 +108,12 @@ def sweep_charts(part: Slice) -> Iterator[Chart]:
 
 
 def _axis(values: list[Any]) -> tuple[dict[Any, float], dict[str, Any]]:
-    """Return where each value stands. Any but numbers stand side by side."""
+    """Return each value's position, and options for the axis. Non-numbers are evenly spaced."""
     if not all(type(value) in (int, float) for value in values):
         ticks = {float(place): printable(value_text(one)) for place, one in enumerate(values)}
         return dict(zip(values, ticks, strict=True)), {"ticks": ticks}
     x = np.sort(np.array(values, float))
-    # A logarithmic axis is for values that it spaces much more evenly, such as 5, 10, 20 and 40.
+    # Use a log axis if it spaces the values much more evenly, as it does 5, 10, 20 and 40.
     log_x = len(x) > 2 and x[0] > 0 and _least_gap(np.log(x)) > 1.5 * _least_gap(x)
     roomy = len(x) < 2 or _least_gap(np.log(x) if log_x else x) > 1 / (1.25 * MOST_LABELLED_VALUES)
     ticks = {float(one): f"{one:g}" for one in x} if roomy else {}

@@ -1,4 +1,4 @@
-"""What a benchmark will run, checked before any of it does."""
+"""The plan of a benchmark, which is checked before any episode runs."""
 
 import math
 import os
@@ -96,7 +96,7 @@ def make_plan(
     sweep: Mapping[str, Iterable[Any]] | None = None,
     **keywords: Any,
 ) -> Plan:
-    """The options come as one value, or else as keywords."""
+    """Check and return a plan. Give the run options either as `options` or as keywords."""
     options, swept = options or RunOptions.among(keywords), Sweep.of(sweep, settings)
     scenarios = _listed(scenarios)
     resolved, scenario_origins = _by_name(
@@ -134,8 +134,8 @@ def _by_name(
             first != variant and isinstance(variant, Settings)
         ):
             raise InputError(
-                f"Two different variants would both be called {abridged(name)}. Give each a label "
-                "or a file of its own."
+                f"Two different scenarios or agents would both be called {abridged(name)}. Give "
+                "each its own label or its own file."
             )
     return named, origins
 
@@ -143,7 +143,7 @@ def _by_name(
 def _line_up(
     given: list[Member], scenarios: list[Scenario], resolved: dict[str, Settings]
 ) -> tuple[list[Member], list[str]]:
-    """Put the built-in agents in place of `all`, add what a leaderboard needs, and say so."""
+    """Expand `all` to the built-in agents, and add those a leaderboard needs, with notices."""
     labels, notices = {member.label for member in given}, list[str]()
     missing = [name for name in ANCHORS if not {name, ALL} & labels]
     if any(map(_suite, scenarios)) and missing:
@@ -165,7 +165,10 @@ def _ceiling_lacked_by(members: list[Member]) -> list[Member]:
     if any(spec.partition("(")[0].strip() == HINDSIGHT for spec in specs):
         return []
     if any(member.label == HINDSIGHT for member in members):
-        raise InputError(f"The ceiling needs the label {HINDSIGHT}. Give your agent another label.")
+        raise InputError(
+            f"The ceiling needs the label {HINDSIGHT} for the agent that computes it. Give your "
+            "agent another label."
+        )
     return [Member(HINDSIGHT, f"{HINDSIGHT}()")]
 
 
@@ -174,8 +177,8 @@ def refuse_too_many(factors: dict[str, int]) -> None:
     if (count := math.prod(factors.values())) > MAX_EPISODES:
         causes = " times ".join(f"{n:,} {name}" for name, n in factors.items() if n > 1)
         raise InputError(
-            f"{causes} make {count:,} episodes, and a run may have {MAX_EPISODES:,}. "
-            "Give fewer of one of them."
+            f"{causes} make {count:,} episodes, but a run may have {MAX_EPISODES:,}. "
+            "Reduce one of these numbers."
         )
 
 

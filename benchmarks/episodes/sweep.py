@@ -28,7 +28,7 @@ ArgumentNames = Callable[[AgentSource], list[str]]
 
 
 class Sweep(NamedTuple):
-    """The swept settings and the swept arguments of agents. `keys` has all, as they were given."""
+    """The swept settings and agent arguments. `keys` lists both, in the order they were given."""
 
     settings: Mapping[str, list[Any]] = {}
     arguments: Mapping[str, list[Any]] = {}
@@ -44,8 +44,8 @@ class Sweep(NamedTuple):
             kinds = {(isinstance(one, bool), one) for one in axis if isinstance(one, int | float)}
             if len(kinds) > len({value for _, value in kinds}):
                 raise InputError(
-                    f"{key} has both a switch and the number that equals it, which a table cannot "
-                    "tell apart. Give only one of the two."
+                    f"The values of {key} include both true and 1, or both false and 0, which the "
+                    "result tables cannot tell apart. Give only one of the two."
                 )
         for key in settings.keys() & fixed.keys():
             raise InputError(f"{key} is both set and swept. Give only one of the two.")
@@ -68,7 +68,8 @@ class Sweep(NamedTuple):
                     raise
                 where = abridged(point_text(_shown_all(values)))
                 raise InputError(f"Cannot sweep {scenario} at {where}. {error}") from None
-            # As the settings hold them, so that 5 and 5.0 are one point. A file goes by its path.
+            # Use the validated values, so that 5 and 5.0 are one point. A file is named by its
+            # path.
             point = {
                 key: _shown(given if key in ("traces", "world") else getattr(settings, key))
                 for key, given in values.items()
@@ -78,7 +79,7 @@ class Sweep(NamedTuple):
     def agents(
         self, members: list[Member], argument_names: ArgumentNames
     ) -> Iterator[tuple[str, Origin, AgentSource]]:
-        """Yield each variant likewise. An agent that takes no swept argument has just one."""
+        """Yield each variant's name, origin and source. An agent with no swept argument has one."""
         takes = {m.name: argument_names(m.source) for m in members} if self.arguments else {}
         takers = {key: _takers(key, members, takes) for key in self.arguments}
         for member in members:
@@ -93,7 +94,7 @@ class Sweep(NamedTuple):
                 yield variant_name(member.name, point), origin, source
 
     def completions(self, point: Point) -> list[Point]:
-        """Return the whole points at which a pair of variants with these values appears."""
+        """Return every full point that extends `point` with values of the other swept arguments."""
         free = {key: axis for key, axis in self.arguments.items() if key not in point}
         wholes = ({**point, **_shown_all(values)} for values in points_of(free))
         ordered = ({key: whole[key] for key in self.keys} for whole in wholes)
@@ -117,7 +118,8 @@ def _takers(key: str, members: list[Member], takes: dict[str, list[str]]) -> lis
     chosen = [member for member in members if key in takes[member.name]]
     if chosen and key in TAKEN:
         raise InputError(
-            f"The results have a column {key} already. Sweep it as {chosen[0].label}.{key}."
+            f"The results have a column {key} already, so a swept argument cannot use that name. "
+            f"Sweep it as {chosen[0].label}.{key}."
         )
     if not chosen:
         known = {name: 0 for names in takes.values() for name in names if name != "**"}
@@ -135,9 +137,9 @@ def _refuse_contradictions(member: Member, keys: list[str]) -> None:
             raise InputError(f"{argument} of {member.label} is swept twice. Give it once.")
         if member.label == member.source and argument in given_keywords(member.label):
             raise InputError(
-                f"{abridged(member.label)} has {argument} in its name, so a sweep would make that "
-                f"name wrong. Leave {argument} out of it, give it a label, or sweep another agent "
-                f"alone, as LABEL.{argument}."
+                f"{abridged(member.label)} has {argument} in its name, so that name would be "
+                f"wrong for the other swept values. Leave {argument} out of the name, or give the "
+                f"agent a label. To sweep only another agent, write LABEL.{argument}."
             )
 
 

@@ -76,10 +76,6 @@ def _curves(
     )
 
 
-def _title(evidence: Evidence, scenario: str) -> str:
-    return f"{evidence.problems[scenario].breakpoints} breakpoints"
-
-
 def _draw(data: pd.DataFrame, finish: Callable[[Axes, str], object], legend_columns: int) -> Figure:
     panels = data.groupby("panel", sort=False)
     figure = Figure((PANEL_SIZE[0] * len(panels), PANEL_SIZE[1]), layout="constrained")
@@ -121,18 +117,19 @@ def _draw(data: pd.DataFrame, finish: Callable[[Axes, str], object], legend_colu
 
 def latency_cdf(evidence: Evidence) -> Plate:
     data = pd.concat(
-        _curves(evidence, s, "latency_cdf", CDF_AGENTS, _title(evidence, s)) for s in (BUSY, CALM)
+        _curves(evidence, s, "latency_cdf", CDF_AGENTS, evidence.title(s)) for s in (BUSY, CALM)
     )
     labels = {"xlabel": "latency (slots of 20 ms)", "ylabel": "share of tasks done within it"}
     return Plate(
-        "Latency CDFs. A failed task is never done, so each curve ends at its success ratio.",
+        "Latency CDFs. A failed task never finishes, so each curve ends at the agent's success "
+        "ratio.",
         data,
         _draw(data, lambda axes, _: axes.set(**labels, xlim=(0, data["x"].max()), ylim=(0, 1)), 4),
     )
 
 
 def success_ratio(evidence: Evidence) -> Plate:
-    data = _curves(evidence, BUSY, "success_ratio", CDF_AGENTS, _title(evidence, BUSY))
+    data = _curves(evidence, BUSY, "success_ratio", CDF_AGENTS, evidence.title(BUSY))
     labels = {"xlabel": "time (slots)", "ylabel": "cumulative success ratio"}
     return Plate(
         "Success ratio over time. Every node starts at its base speed, so the start is easiest.",
@@ -149,12 +146,13 @@ def regret(evidence: Evidence) -> Plate:
 
     def finish(axes: Axes, panel: str) -> None:
         axes.set(
-            title=_title(evidence, BUSY), xlabel="time (slots)", ylabel=f"average {panel} (slots)"
+            title=evidence.title(BUSY), xlabel="time (slots)", ylabel=f"average {panel} (slots)"
         )
         axes.set_ylim(min(data["low"].min(), 0), data["high"].max() * 1.03)
 
     return Plate(
-        "Average regret and pseudo-regret so far, in the queues that each agent made.",
+        "Average regret and pseudo-regret so far, measured in the queues that each agent's own "
+        "choices created.",
         data,
         _draw(data, finish, 5),
     )
@@ -163,7 +161,7 @@ def regret(evidence: Evidence) -> Plate:
 def discount(evidence: Evidence) -> Plate:
     parts = []
     for scenario, ranked in evidence.discount_search.groupby("scenario", sort=False):
-        panel, problem = _title(evidence, str(scenario)), evidence.problems[str(scenario)]
+        panel, problem = evidence.title(str(scenario)), evidence.problems[str(scenario)]
         best = ranked.head(1)
         lowest = min(SELECTED_DISCOUNT, best["param_gamma"].item())
         line = ranked[ranked["param_gamma"] >= lowest].sort_values("param_gamma")
@@ -211,7 +209,7 @@ def growth(evidence: Evidence, bounds: pd.DataFrame) -> Plate:
     parts += [_rows(panel, BOUND, horizons, total), _rows(panel, "all tasks", horizons, horizons)]
     data = pd.concat(parts)
     fixed = {
-        "title": _title(evidence, CALM),
+        "title": evidence.title(CALM),
         "xlabel": "T (tasks)",
         "xscale": "log",
         "yscale": "log",
@@ -225,7 +223,8 @@ def growth(evidence: Evidence, bounds: pd.DataFrame) -> Plate:
             axes.yaxis.set_minor_formatter(NullFormatter())
 
     return Plate(
-        "Longer episodes with the same number of breakpoints. A bound above all tasks is vacuous.",
+        "Longer episodes with the same number of breakpoints. The bound is vacuous where it "
+        "exceeds the total number of tasks.",
         data,
         _draw(data, finish, 2),
     )

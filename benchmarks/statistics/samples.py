@@ -1,4 +1,4 @@
-"""From a table of episodes to arrays: one for each method, at each scenario and swept point."""
+"""Turning a table of episodes into an array for each method, scenario and swept point."""
 
 from collections.abc import Iterable, Iterator
 from itertools import takewhile
@@ -14,13 +14,17 @@ from fog_offload_env.settings import Settings
 
 
 def swept_keys(table: pd.DataFrame) -> list[str]:
-    """Return the columns that follow `agent` and `run`, and any that is named after a setting."""
+    """Return the columns that hold swept values.
+
+    These are the columns between `agent` and the next standard column, apart from `run`, and any
+    column that is named after a setting.
+    """
     columns = [name for name in table.columns if isinstance(name, str) and name != "run"]
     after = columns[columns.index("agent") + 1 :] if "agent" in columns else []
     leading = list(takewhile(lambda name: name not in TAKEN, after))
     if len(leading) == len(after):
-        leading = []  # nothing of ours follows, so they are results of the user's own
-    # Further on, `world` holds digests.
+        leading = []  # no standard column follows, so these are the user's own metrics
+    # `world` is a setting, but a later column of that name holds world digests.
     named = [name for name in columns if name in Settings.model_fields and name != "world"]
     return list(dict.fromkeys([*leading, *named]))
 
@@ -35,7 +39,7 @@ def grouped(table: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict[str, An
 
 
 def known(values: Point) -> dict[str, Any]:
-    """Leave out the keys that were swept only for other rows."""
+    """Drop the keys with a missing value, which were swept only for other rows."""
     return {key: value for key, value in values.items() if not pd.isna(value)}
 
 
@@ -90,8 +94,9 @@ def refuse_unpairable(episodes: pd.DataFrame) -> None:
     keys = ["scenario", *swept_keys(episodes), "seed"]
     if episodes.duplicated([*keys, "agent", *({"run"} & set(episodes))]).any():
         raise InputError(
-            "Some episodes appear twice. Keep one row per scenario, agent and seed, and keep any "
-            "run and swept columns just after the column agent."
+            "Some episodes appear twice. Keep one row per scenario, agent and seed. If the table "
+            "has a run column or columns of swept values, keep them directly after the agent "
+            "column."
         )
     # Rows of one scenario and seed are paired, so their worlds, where known, must be the same.
     for digest in {"world", "world_digest"} & set(episodes) - set(keys):
@@ -99,5 +104,6 @@ def refuse_unpairable(episodes: pd.DataFrame) -> None:
         for scenario, *_, seed in counts.index[counts > 1]:
             raise InputError(
                 f"The episodes of {scenario}, seed {seed}, were played on different worlds, so "
-                "they cannot be compared. Give each of those scenarios a name of its own."
+                "they cannot be compared. If they come from scenarios with different settings, "
+                "give each scenario its own name."
             )

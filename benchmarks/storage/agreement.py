@@ -23,25 +23,29 @@ REPLACE_CHANGED = (
     "(replace_changed=True in Python)."
 )
 OTHER_WORLD = (
-    "whose world may not be the same. Release 0.1.0 drew other worlds for some seeds under NumPy "
-    "2.5 or later"
+    "which may have been run on a different world. Release 0.1.0 generated different worlds for "
+    "some seeds under NumPy 2.5 or later"
 )
 
 
 def enter_plan(store: Store, plan: Plan, replace_changed: bool = False) -> None:
-    """Record the plan's scenarios and agents, unless episodes of other ones have their names."""
+    """Record the plan's scenarios and agents, after checking them against the stored ones."""
     store.enter("agent", check_plan(store, plan, replace_changed))
 
 
 def check_plan(store: Store, plan: Plan, replace_changed: bool) -> dict[str, AgentRecord]:
-    """Do all of `enter_plan` but enter the agents, and return their records."""
+    """Check the plan against the store, record its scenarios, and return its agents' records.
+
+    The caller stores the agents' records.
+    """
     for entrant in plan.entrants:
         stale = entrant_sources(entrant).stale_file()
         imported_afresh = plan.options.jobs and runs_users_code(entrant.source)
         if stale and store.path and not imported_afresh:
             raise InputError(
-                f"{stale} has changed since Python imported it, so the old {entrant.name} would "
-                "be stored as the new one. Restart Python, or reload that module."
+                f"{stale} has changed since Python imported it, so the results of the old code of "
+                f"{entrant.name} would be stored as those of the new code. Restart Python, or "
+                "reload that module."
             )
     scenarios = {name: one.model_dump(mode="json") for name, one in plan.scenarios.items()}
     agents = {entrant.name: _record(entrant, bool(store.path)) for entrant in plan.entrants}
@@ -63,7 +67,10 @@ def check_plan(store: Store, plan: Plan, replace_changed: bool) -> dict[str, Age
 
 
 def drop_or_refuse(store: Store, changed: dict[tuple[str, str], str], drop: bool) -> None:
-    """`changed` says how some scenarios and agents differ from the stored ones of their names."""
+    """Drop the stored episodes of changed scenarios and agents, or raise unless `drop` is true.
+
+    `changed` maps each kind and name to a phrase that says how it differs from the stored one.
+    """
     for (kind, name), cause in changed.items():
         if not drop and (count := store.finished(kind, name)):
             raise InputError(
@@ -87,7 +94,7 @@ def _record(entrant: Entrant, with_fingerprints: bool) -> AgentRecord:
 
 
 def _other_worlds(store: Store, plan: Plan) -> Iterator[tuple[str, int]]:
-    """Yield each stored world that the plan would add an episode to, and that we draw otherwise."""
+    """Yield each scenario and seed that the plan adds to, if its world is not the stored one."""
     for (scenario, seed), digest in store.world_digests().items():
         if digest and scenario in plan.scenarios and seed in plan.seeds:
             settings = plan.scenarios[scenario]
@@ -105,7 +112,7 @@ def keep_only(store: Store, plan: Plan) -> None:
 
 
 def relabelled(store: Store, cells: Iterable[Cell]) -> dict[tuple[str, str], str]:
-    """Find the stored agents whose label would stand both for one agent and for training runs."""
+    """Find stored agents whose label would name both a single agent and a set of training runs."""
     has_runs = {cell.agent: cell.run is not None for cell in cells}
     return {
         ("agent", cell.stored_agent): (
@@ -136,7 +143,8 @@ def differences(
             causes["agent", name] = (
                 "with other code, arguments or weights"
                 if known
-                else "and format 1 did not record what its file held"
+                else "and format 1 did not record the contents of the agent's file, so it may "
+                "have changed"
             )
     return causes
 

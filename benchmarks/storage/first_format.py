@@ -19,7 +19,7 @@ EXACTLY: dict[str, Any] = {"float_precision": "round_trip"} if ROUNDS else {}
 
 
 def migrate(folder: Path, manifest: dict[str, Any], store: Store) -> None:
-    """Fill an empty store. Such a folder has its curves as means, and no timelines."""
+    """Load a folder of format 1 into an empty store. It has only mean curves, and no timelines."""
     agents = {
         row["agent"]: AgentRecord(row["privileged"], None, row.get("model_digest"))
         for row in manifest["agents"]
@@ -77,11 +77,11 @@ def migrate(folder: Path, manifest: dict[str, Any], store: Store) -> None:
 
 def _require(sound: object, name: str) -> None:
     if not sound:
-        raise ValueError(f"{name} lacks rows or values, or has other ones")
+        raise ValueError(f"{name} has missing or unexpected rows or values")
 
 
 def _log(tasks: pd.DataFrame) -> np.ndarray:
-    """Return the columns that the file has."""
+    """Return a task log with only the columns that the file has."""
     log = np.zeros(len(tasks), [(name, LOG[name]) for name in LOG.names or () if name in tasks])
     for name in log.dtype.names or ():
         log[name] = tasks[name]

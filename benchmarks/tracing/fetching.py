@@ -15,7 +15,7 @@ from fog_offload_env.scenarios.public_data import DATA_SETS, DataSet, data_folde
 
 GITHUB = "https://raw.githubusercontent.com"
 SECONDS_TO_ANSWER = 30
-NOTHING_LOST = "The files that came before it are kept."
+NOTHING_LOST = "The files that were fetched before this one are kept."
 
 
 def fetch_data(
@@ -23,14 +23,19 @@ def fetch_data(
     mirror: str = GITHUB,
     progress: Callable[[str], object] | None = None,
 ) -> Path:
-    """Download the public traces that the cache lacks, check them, and return the cache's folder.
+    """Download the public traces into the cache, and return the cache folder.
 
-    With `source` they are taken from that folder or those below it, and nothing is downloaded.
-    `mirror` is a server with the paths of raw.githubusercontent.com. `progress` gets a line of text
-    for each file.
+    Every file is checked against its SHA-256. Files that are already in the cache and intact are
+    not fetched again.
+
+    - `source`: a folder to copy the files from instead of downloading them. Its subfolders are
+      searched too.
+    - `mirror`: the address of the server to download from. It must serve the files under the same
+      paths as raw.githubusercontent.com.
+    - `progress`: a function, such as `print`, that is called with a line of text for each file.
     """
     if source is not None and not Path(source).expanduser().is_dir():
-        raise InputError(f"{source} is not a folder. Give one that holds the traces' files.")
+        raise InputError(f"{source} is not a folder. Give the folder that holds the trace files.")
     folder = data_folder()
     folder.mkdir(parents=True, exist_ok=True)
     files = [(one, name) for one in DATA_SETS for name in one.files]
@@ -54,7 +59,7 @@ def _download(data_set: DataSet, name: str, mirror: str, folder: Path) -> None:
         address = f"{mirror.rstrip('/')}/{data_set.repository}/{commit}/{data_set.folder}/{name}"
         try:
             return _retrieve(address, data_set.files[name], folder / name, downloader)
-        except OSError as error:  # which the errors of Requests are too
+        except OSError as error:  # includes the errors of Requests
             causes.append(f"{address} could not be downloaded ({abridged(error, 300)})")
         except ValueError:
             causes.append(f"{address} gave a file with the wrong SHA-256, which was discarded")
@@ -69,14 +74,15 @@ def _copy(data_set: DataSet, name: str, source: Path, folder: Path) -> None:
     if not (intact := [path for path in found if is_intact(path, digest)]):
         cause = f"{found[0]} has the wrong SHA-256" if found else f"{source} has no {name}"
         raise InputError(
-            f"{cause}. {NOTHING_LOST} Put the unchanged file there, from {data_set.folder} of "
-            f"github.com/{data_set.repository} at commit {data_set.commits[0]}."
+            f"{cause}. {NOTHING_LOST} Put an unchanged copy of the file there. It is in the "
+            f"folder {data_set.folder} of github.com/{data_set.repository}, at commit "
+            f"{data_set.commits[0]}."
         )
     _retrieve(str(intact[0]), digest, folder / name, lambda old, new, _: shutil.copyfile(old, new))
 
 
 def _retrieve(address: str, digest: str, path: Path, downloader: Any) -> None:
-    """Pooch writes aside and checks the file, and only then puts it in its place."""
+    """Fetch a file with Pooch, which checks a temporary copy before moving it into place."""
     logger = pooch.get_logger()
     level = logger.level
     logger.setLevel(logging.WARNING)

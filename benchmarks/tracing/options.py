@@ -18,7 +18,11 @@ MAX_COMMANDS = 8
 
 
 def entries(options: dict[str, Any]) -> dict[str, Any]:
-    """An option holds for the kind of file that it starts with, or else for all that take it."""
+    """Return the `[traces]` entries for the command's options.
+
+    An option that starts with `cpu_`, `link_` or `task_` applies to that kind of file. Any other
+    option applies to every kind of file that accepts it.
+    """
     formats, tables = [name.lower() for name in options.get("format", ())], dict[str, Any]()
     refuse_unknown("format", formats, FORMATS)
     for key, (kind, model) in KINDS.items():
@@ -35,13 +39,15 @@ def entries(options: dict[str, Any]) -> dict[str, Any]:
         kinds = " or ".join(f"--{key}" for key in KINDS if KINDS[key][0] in FORMATS[name].kinds)
         raise InputError(f"--format {name} fits none of the files. It is for {kinds}.")
     if options.get("arrivals") and not tables["tasks"]:
-        raise InputError("--arrivals takes the times from a file of tasks. Give it with --tasks.")
+        raise InputError(
+            "--arrivals reads the arrival times from a task file. Give it with --tasks."
+        )
     return tables
 
 
 @contextmanager
 def with_whole_commands(options: dict[str, Any]) -> Iterator[None]:
-    """Add to a question about a file the command for each of its answers."""
+    """If a file is ambiguous, add to the error a full command for each way to read it."""
     try:
         yield
     except Question as question:
@@ -49,7 +55,9 @@ def with_whole_commands(options: dict[str, Any]) -> Iterator[None]:
         answers = [one if earlier is None else [*earlier, one] for one in question.answers]
         commands = [_command(options | {question.key: one}) for one in answers[:MAX_COMMANDS]]
         if commands:
-            question.add_note("Run:" if len(commands) == 1 else "Run the one that is right:")
+            question.add_note(
+                "Run:" if len(commands) == 1 else "Run the command that fits your file:"
+            )
             question.add_note("\n".join(f"  {command}" for command in commands))
         raise
 

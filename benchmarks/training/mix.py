@@ -14,7 +14,8 @@ class Factors(NamedTuple):
     largest_size: float = 1
 
 
-# More nodes get slower work and more breakpoints, so that each node's lot stays comparable.
+# With more nodes, tasks take longer and there are more breakpoints, so each node has a similar
+# load.
 MIX = [
     *[Factors()] * 8,
     Factors(time_scale=0.2),
@@ -30,7 +31,9 @@ MIX = [
 
 def variants_of(base: Settings) -> list[Settings]:
     if base.world is not None:
-        raise InputError("An explicit world cannot be varied. Leave out --mix.")
+        raise InputError(
+            "The scenario has an explicit world, which --mix cannot vary. Leave out --mix."
+        )
     return [resolve_settings(**dict(base) | _scaled(base, factors)) for factors in MIX]
 
 

@@ -27,13 +27,14 @@ def refuse_drawn(base: Settings, given: Collection[str]) -> None:
     for name in DRAWN:
         if name in given or getattr(base, name) != getattr(default, name):
             raise InputError(
-                f"ppo-general draws its own worlds, so it would ignore the setting {name}. Leave "
-                "that setting or its scenario out, or train ppo, which takes a scenario as it is."
+                "ppo-general trains on randomly drawn settings, so it would ignore the setting "
+                f"{name}. Leave out that setting, or the scenario that sets it. To train on the "
+                "scenario as it is, train ppo instead."
             )
 
 
 def random_settings(base: Settings, num_envs: int, seed: int) -> list[Settings]:
-    """Return settings for these envs to share. Whatever is not drawn is as in `base`."""
+    """Return random settings to divide among `num_envs` envs. The rest are taken from `base`."""
     rng, count = Stream(seed), max(num_envs // ENVS_FOR_EACH, 1)
     return [resolve_settings(**_values(base, rng)) for _ in range(count)]
 
