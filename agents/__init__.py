@@ -19,6 +19,8 @@ from fog_offload_agents.bandits.exp3s import Exp3S
 from fog_offload_agents.bandits.sliding_window_ucb import SlidingWindowUCB
 from fog_offload_agents.bandits.ucb1 import UCB1
 from fog_offload_agents.bayes import AdaptiveBayes, Bayes
+from fog_offload_agents.kernels.compiled import Offer
+from fog_offload_agents.kernels.own import KernelAgent, kernel
 from fog_offload_agents.policies.policy import Policy
 from fog_offload_agents.policies.viewpoint import Wrapped
 from fog_offload_agents.privileged.greedy import Greedy
@@ -55,8 +57,10 @@ __all__ = [
     "Exp3S",
     "Greedy",
     "Hindsight",
+    "KernelAgent",
     "LeastRequest",
     "Local",
+    "Offer",
     "Oracle",
     "PeakEWMA",
     "Policy",
@@ -69,6 +73,7 @@ __all__ = [
     "Wrapped",
     "__version__",
     "is_privileged",
+    "kernel",
     "make_agent",
     "paper_discount",
     "play",

@@ -35,10 +35,14 @@ def is_privileged(agent: object) -> bool:
 def begin_episode(env: gymnasium.Env[Any, Any], agent: Any, seed: int | None) -> tuple[Any, Any]:
     """Reset the env and the agent, and return the first observation and info."""
     first = env.reset(seed=seed)
+    begin_agent(env, agent, seed)
+    return first
+
+
+def begin_agent(env: gymnasium.Env[Any, Any], agent: Any, seed: int | None) -> None:
     if is_privileged(agent):
         agent.attach(env.unwrapped)
     agent.reset(env.get_wrapper_attr("problem"), seed)
-    return first
 
 
 def play(env: gymnasium.Env[Any, Any], agent: Agent, seed: int | None = None) -> float:

@@ -96,7 +96,7 @@ def user_frames(error: BaseException, libraries: bool = True) -> str:
     return f"{kind}{abridged(message, 2000)}{''.join(lines)}"
 
 
-def frame_text(file: str, line: int, function: str) -> str:
+def frame_text(file: str, line: int, function: str = "") -> str:
     linecache.checkcache(file)
-    code = linecache.getline(file, line).strip()
-    return f"\n  at {file}, line {line}, in {function}" + (f"\n    {code}" if code else "")
+    code, within = linecache.getline(file, line).strip(), f", in {function}" * bool(function)
+    return f"\n  at {file}, line {line}{within}" + (f"\n    {code}" if code else "")

@@ -136,7 +136,21 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, Info]:
-        """`options` may hold settings for this episode alone. Other keys are ignored."""
+        """Start an episode, and return its first observation and info.
+
+        `options` may hold settings for this episode alone. Any other keys in it are ignored.
+        """
+        self._begin(seed, options)
+        observation, rows = self._blank_observation.copy(), self._blank_rows.copy()
+        sim = self._sim
+        _transition[sim.extended].call(sim, self._memory, NO_NODE, False, observation, rows)
+        if self.render_mode == "human":
+            self.render()
+        info = info_of(sim, float(sim.sizes[0]), rows, 0)
+        return observation, with_numpy_scalars(info) if self._numpy_info else info
+
+    def _begin(self, seed: int | None, options: dict[str, Any] | None = None) -> None:
+        """Reset with no observation, which the harness's compiled loop has no use for."""
         chosen = choices_in(options)
         settings = self._configuration.for_episode(chosen) if chosen or self._has_options else None
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
@@ -145,15 +159,9 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
             self._has_options = bool(chosen)
         world = draw_world(self.settings, self.np_random)
         self._episode = world, start_simulation(self.settings, world)
-        self._sim = sim = specialised(self._episode[1])
-        self._memory = start_memory(sim)
+        self._sim = specialised(self._episode[1])
+        self._memory = start_memory(self._sim)
         self._tasks_left = self.problem.num_tasks
-        observation, rows = self._blank_observation.copy(), self._blank_rows.copy()
-        _transition[sim.extended].call(sim, self._memory, NO_NODE, False, observation, rows)
-        if self.render_mode == "human":
-            self.render()
-        info = info_of(sim, float(sim.sizes[0]), rows, 0)
-        return observation, with_numpy_scalars(info) if self._numpy_info else info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
         if not self._tasks_left:
@@ -237,11 +245,14 @@ def node_of(action: Any, num_nodes: int, whose: str = "") -> int:
     except TypeError:
         node = -1
     if not 0 <= node < num_nodes:
-        raise ActionError(
-            f"The action {action!r}{whose} is not a node. "
-            f"Give an integer from 0 to {num_nodes - 1}."
-        )
+        raise not_a_node(action, num_nodes, whose)
     return node
+
+
+def not_a_node(action: Any, num_nodes: int, whose: str = "") -> ActionError:
+    return ActionError(
+        f"The action {action!r}{whose} is not a node. Give an integer from 0 to {num_nodes - 1}."
+    )
 
 
 def info_of(sim: Simulation, size: float, rows: Floats, count: int, slot: int = 0) -> Info:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from fog_offload_env.errors import InputError
 
+_make_tuple = tuple.__new__
+
 
 class Traffic(NamedTuple):
     """How tasks and news travel. The last five fields are the settings of the same names.
@@ -131,14 +133,16 @@ def reports(info: Mapping[str, Any], env: int | None = None) -> list[Report]:
         raise InputError(
             "Call reports(info) for a single env, and reports(info, i) for a vector env."
         )
-    rows = (padded[:count] if env is None else padded[env, : count[env]]).tolist()
-    return [_report(*row) for row in rows]
-
-
-def _report(task: float, node: float, *rest: float) -> Report:
-    values = int(task), int(node), *rest[:7], bool(rest[7])
-    if len(rest) == 8 or rest[8] == node:
-        return Report._make(values)
-    report = _RedirectedReport._make(values)
-    report._requested = int(rest[8])
-    return report
+    found: list[Report] = []
+    if env is not None:
+        padded, count = padded[env], count[env]
+    # This runs for every task of a Python agent, so it is written for speed.
+    for row in padded[:count].tolist() if count else ():
+        row[0], row[1], row[9] = int(row[0]), int(row[1]), row[9] != 0
+        requested = row.pop() if len(row) > 10 else row[1]
+        if requested == row[1]:
+            found.append(_make_tuple(Report, row))
+        else:
+            found.append(report := _RedirectedReport._make(row))
+            report._requested = int(requested)
+    return found

@@ -12,6 +12,7 @@ from fog_offload_agents.kernels.compiled import (
     CompiledAgent,
     Discount,
     Offer,
+    arrival_rate,
     checked_arguments,
     kernel,
 )
@@ -134,11 +135,11 @@ class SCD(CompiledAgent):
 
     def initial_state(self, problem: Problem, seed: int | None) -> State:
         traffic, given = problem.traffic, self.parameters
-        arrival_rate = problem.num_tasks / traffic.expected_slots
+        rate = arrival_rate(problem)
         return State(
             step=given.step,
             pull=given.pull,
-            others=given.concurrency * (traffic.num_users - 1) * arrival_rate,
+            others=given.concurrency * (traffic.num_users - 1) * rate,
             draws=slot_draws(problem, seed),
             peers=np.zeros(problem.num_nodes, PEER),
             offered=np.zeros(1, OFFERED),

@@ -9,7 +9,13 @@ from pydantic import BaseModel, Field
 from fog_offload_agents.bayes import belief, ledger
 from fog_offload_agents.bayes.belief import Beliefs, clipped_log
 from fog_offload_agents.bayes.ledger import Ledger
-from fog_offload_agents.kernels.compiled import CompiledAgent, Offer, checked_arguments, kernel
+from fog_offload_agents.kernels.compiled import (
+    CompiledAgent,
+    Offer,
+    arrival_rate,
+    checked_arguments,
+    kernel,
+)
 from fog_offload_env import Problem, Report
 from fog_offload_env.settings import Share
 from fog_offload_env.support.validation import NonNegative, Positive
@@ -178,7 +184,7 @@ class Bayes(CompiledAgent):
             seen,
             waits=np.zeros(problem.num_nodes),
             charges=np.zeros(problem.num_nodes),
-            arrival_rate=problem.num_tasks / problem.traffic.expected_slots,
+            arrival_rate=arrival_rate(problem),
             cloud=0 if problem.traffic.cloud else -1,
             cloud_rtt=problem.traffic.cloud_rtt,
         )

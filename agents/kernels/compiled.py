@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import gymnasium
+import numba
 import numpy as np
 from pydantic import Field
 
@@ -30,14 +31,34 @@ _SAMPLE_REPORT = Report(0, 0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, True)
 
 
 class Offer(NamedTuple):
-    """A task to place, with what the task node knows in that slot."""
+    """A task to place, with what the device knows at that moment. Its arrays are read-only.
+
+    - `slot` is the present time, and `task` is the task's index, which its report will have too.
+    - `size` is the task's size in KB.
+    - `queue` has the KB that wait at each node.
+    - `transmission` has the slots that it takes to send one KB to each node.
+    - `reachable` has 1 for each node that is in reach, and 0 for the others.
+    """
 
     slot: int
     size: float
     queue: Floats
     transmission: Floats
-    reachable: np.ndarray = np.ones(MAX_NODES, np.int8)  # the action mask
-    task: int = 0  # its index, which is the slot if every slot has one task
+    reachable: np.ndarray = np.ones(MAX_NODES, np.int8)
+    task: int = 0
+
+
+def _read_only(dtype: type) -> np.ndarray:
+    return np.frombuffer(bytes(8), dtype)
+
+
+_SAMPLE_OFFER = Offer(0, 0.0, _read_only(np.float64), _read_only(np.float64), _read_only(np.int8))
+OFFER, REPORT = numba.typeof(_SAMPLE_OFFER), numba.typeof(_SAMPLE_REPORT)
+
+
+def arrival_rate(problem: Problem) -> float:
+    """Return the mean number of one user's tasks in a slot."""
+    return problem.num_tasks / problem.traffic.expected_slots
 
 
 def ring_size(problem: Problem) -> int:
@@ -85,6 +106,10 @@ class CompiledAgent(OwnsArrays):
         """Return the numbers and arrays that the kernels keep."""
         return ()
 
+    def kernels(self) -> tuple[Any, Any]:
+        """Return `choose` and `update` as they are compiled."""
+        return self.choose, self.update
+
     @property
     def state(self) -> Any:
         if self._state is None:
@@ -101,7 +126,8 @@ class CompiledAgent(OwnsArrays):
         state, offer = self.state, self._offer(info)
         if is_idle(info):
             return self._num_nodes - 1
-        self._bound_choose = self._bound_choose or jit.entry_point(self.choose, state, offer)
+        if not self._bound_choose:
+            self._bound_choose = jit.entry_point(self.kernels()[0], state, _SAMPLE_OFFER)
         node = self._bound_choose(state, offer)
         self._task += 1
         return int(node)
@@ -109,9 +135,8 @@ class CompiledAgent(OwnsArrays):
     def learn(self, report: Report) -> None:
         if not 0 <= report.node < self._num_nodes:
             raise self._misfit(f"a report from node {report.node}")
-        self._bound_update = self._bound_update or jit.entry_point(
-            self.update, self.state, _SAMPLE_REPORT
-        )
+        if not self._bound_update:
+            self._bound_update = jit.entry_point(self.kernels()[1], self.state, _SAMPLE_REPORT)
         self._bound_update(self.state, report)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from fog_offload_agents.specs.named_data import MAX_BYTES, MAX_FILES, named_data
 from fog_offload_agents.specs.sources import Sources, sources_of
 from fog_offload_agents.specs.spec import argument_names, code_version, model_in, runs_users_code
 from fog_offload_agents.specs.trained import is_plain_policy, trained_on
-from fog_offload_benchmarks.episodes.compiled_loop import is_built_in
+from fog_offload_benchmarks.episodes.compiled_loop import is_built_in, runs_compiled
 from fog_offload_benchmarks.episodes.global_generators import seeded_globals
 from fog_offload_env.errors import InputError
 from fog_offload_env.generation.generator import FIRST_TUNING_SEED
@@ -32,6 +32,7 @@ class Entrant(NamedTuple):
     cautions: tuple[str, ...] = ()  # what a reader of its results must know
     fingerprints: tuple[str, ...] = ()  # if another process has taken them already
     worlds_seen: frozenset[str] = frozenset()  # drawn when it was first built, and perhaps kept
+    compiled: bool = False  # whether it plays in the compiled loop
 
     @property
     def is_a_stored_model(self) -> bool:
@@ -76,6 +77,7 @@ def make_entrant(name: str, source: AgentSource, scenarios: dict[str, Settings])
         sources,
         (*_cautions(name, agent, sources), *_unseeded(name, agent, scenarios)),
         worlds_seen=frozenset(worlds_seen),
+        compiled=runs_compiled(agent),
     )
 
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fog_offload_agents import Agent, Local, make_agent, play
-from fog_offload_agents.protocol import begin_episode
+from fog_offload_agents import Agent, Local, make_agent
+from fog_offload_agents.protocol import begin_agent, begin_episode
 from fog_offload_agents.specs.trained import is_plain_policy
 from fog_offload_agents.user_code import user_frames
 from fog_offload_benchmarks.episodes.breakdowns import episode_breakdowns
@@ -17,9 +17,9 @@ from fog_offload_benchmarks.episodes.compiled_loop import (
     SlotCounter,
     compiled_loop,
     in_slices,
-    is_built_in,
     replay,
     replay_shared,
+    runs_compiled,
     slot_counter,
 )
 from fog_offload_benchmarks.episodes.diagnostics import diagnosed, with_diagnostics
@@ -30,12 +30,13 @@ from fog_offload_benchmarks.episodes.metrics import episode_curves, episode_metr
 from fog_offload_benchmarks.episodes.plan import Job
 from fog_offload_benchmarks.episodes.policy_episodes import choose_nodes
 from fog_offload_benchmarks.episodes.shared_episode import run_agents
-from fog_offload_env import InputError
+from fog_offload_env import InputError, reports
 from fog_offload_env.env import FogOffloadEnv
 from fog_offload_env.generation.generator import name_of_world
 from fog_offload_env.generation.scored_world import SAW_ITS_WORLD, forbidden
 from fog_offload_env.multi_user import Network
 from fog_offload_env.scenarios import resolve_settings
+from fog_offload_env.support.jit import DeferredKernel
 from fog_offload_env.world import Floats, Records
 
 CHOICE = np.dtype([("node", "i2"), ("oracle_node", "i2"), ("success", "?"), ("birth", "i4")])
@@ -69,30 +70,28 @@ class Failure(NamedTuple):
         return f"The agent {agent} failed on {scenario}, seed {seed}{step}. {self.cause}"
 
 
-class _Counted:
-    """An agent that writes down its step, where that can be read even after its process dies."""
-
-    def __init__(self, agent: Agent, step: SlotCounter) -> None:
-        self._agent, self._step, self.learn = agent, step, agent.learn
-
-    def act(self, observation: Any, info: dict[str, Any]) -> int:
-        self._step[0] += 1
-        return self._agent.act(observation, info)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._agent, name)
-
-
 def run_agent(
     env: FogOffloadEnv, agent: Agent, seed: int, reached: "SlotCounter | None" = None
 ) -> None:
-    """Play an episode, on the compiled path if the agent is built in."""
-    if is_built_in(agent):
-        begin_episode(env, agent, seed)
-        loop = partial(compiled_loop(agent.choose, agent.update), env.simulation, agent.state)
-        in_slices(loop, env.settings, reached)
+    """Play an episode, in the compiled loop if the agent's rule is made of kernels."""
+    if runs_compiled(agent):
+        env._begin(seed)
+        begin_agent(env, agent, seed)
+        loop = compiled_loop(*agent.kernels(), reached)
+        in_slices(partial(loop, env.simulation, agent.state), env.settings)
     else:
-        play(env, agent, seed)
+        _play_in_python(env, agent, seed, reached or slot_counter())
+
+
+def _play_in_python(env: FogOffloadEnv, agent: Agent, seed: int, reached: SlotCounter) -> None:
+    """As `play`, but write down each step where it can be read even after this process dies."""
+    observation, info = begin_episode(env, agent, seed)
+    for step in range(env.problem.num_tasks):
+        reached[0] = step
+        observation, _, _, _, info = env.step(agent.act(observation, info))
+        if info["num_reports"]:
+            for report in reports(info):
+                agent.learn(report)
 
 
 def run_batch(jobs: list[Job], keep_log: bool = False) -> list[Outcome]:
@@ -148,8 +147,7 @@ def _play(
             if isinstance(env, Network):
                 run_agents(env, agents, seed, reached=step)
             else:
-                agent: Any = agents[0] if is_built_in(agents[0]) else _Counted(agents[0], step)
-                run_agent(env, agent, seed, step)
+                run_agent(env, agents[0], seed, step)
             return [_outcome(env, seed, keep, agents)]
     choices = choose_nodes(agents[0], settings, [job.seed for job in jobs], step)
     outcomes = []
@@ -183,7 +181,8 @@ PLAIN = Entrant("plain", _Plain, privileged=False, code_version=None)
 
 def warm_up(entrant: Entrant, num_nodes: int, num_users: int) -> None:
     """Compile or load the kernels that an agent's episodes need."""
-    if not (entrant.batched or entrant.built_in):
+    DeferredKernel.allowance = 0
+    if not (entrant.batched or entrant.compiled):
         entrant = PLAIN
     tiny = resolve_settings(
         num_tasks=2, num_nodes=num_nodes, num_users=num_users, drift=1, outage_share=0.99
@@ -193,11 +192,12 @@ def warm_up(entrant: Entrant, num_nodes: int, num_users: int) -> None:
 
 
 def _replay(env: FogOffloadEnv | Network, seed: int, nodes: np.ndarray) -> None:
-    env.reset(seed=seed)
     if isinstance(env, Network):
+        env.reset(seed)
         rewards = np.zeros(len(nodes))
         loop = partial(replay_shared, env.batch.stack, nodes.T.copy(), env.batch.room, rewards)
     else:
+        env._begin(seed)
         loop = partial(replay, env.simulation, nodes[0])
     in_slices(loop, env.settings, steps=env.world.num_steps)
 

@@ -11,15 +11,15 @@ from fog_offload_benchmarks.episodes.compiled_loop import (
     SlotCounter,
     compiled_shared_loop,
     in_slices,
-    is_built_in,
+    runs_compiled,
 )
 from fog_offload_env import reports
 from fog_offload_env.feedback import is_idle
 from fog_offload_env.multi_user import Network
 from fog_offload_env.settings import Settings
+from fog_offload_env.support.validation import MAX_USERS
 
-# The loop is compiled afresh for each number of users, and more slowly the more there are.
-MAX_COMPILED_USERS = 8
+MAX_COMPILED_USERS = MAX_USERS  # a released name, from when the loop had a limit of its own
 
 
 def likely_steps(settings: Settings) -> int:
@@ -42,23 +42,23 @@ def run_agents(
     compiled: bool = True,
     reached: "SlotCounter | None" = None,
 ) -> None:
-    """Play an episode, on the compiled path if the agent is built in."""
+    """Play an episode, in the compiled loop if all the agents have one rule made of kernels."""
     observations, infos = network.reset(seed)
     for user, agent in enumerate(agents):
         if is_privileged(agent):
             agent.attach(network.users[user])
         agent.reset(network.settings.problem, user_seed(seed, user))
-    first = agents[0]
-    if compiled and is_built_in(first) and len(agents) <= MAX_COMPILED_USERS:
+    rules = {agent.kernels() if runs_compiled(agent) else None for agent in agents}
+    if compiled and len(rules) == 1 and (rule := rules.pop()):
         loop = partial(
-            compiled_shared_loop(first.choose, first.update),
+            compiled_shared_loop(*rule, reached),
             network.batch.stack,
             tuple(agent.state for agent in agents),
             np.zeros(len(agents), np.int64),
             network.batch.room,
             np.zeros(len(agents)),
         )
-        return in_slices(loop, network.settings, reached, network.world.num_steps)
+        return in_slices(loop, network.settings, network.world.num_steps)
     for step in range(network.world.num_steps):
         if reached is not None:
             reached[0] = step

@@ -274,8 +274,7 @@ class Batch(CopiedWhole):
             return out
         own, *others = self._ranges
         futures = [
-            _thread_pool(os.getpid(), len(others)).submit(call, *shared, *part)
-            for part in others
+            _thread_pool(os.getpid(), len(others)).submit(call, *shared, *part) for part in others
         ]
         call(*shared, *own)
         for future in futures:

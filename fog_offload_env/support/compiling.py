@@ -108,8 +108,12 @@ class DiskCache(caching.FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba would first import its implementations of all of NumPy, which only compiling needs.
         rtsys.initialize(context)
+        found = None
         with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
+            found = self._load_overload(signature, context)
+        # Two processes that save different signatures at once can mix up the files.
+        wanted = getattr(signature, "args", signature)
+        return found if found and found.signature.args == tuple(wanted) else None
 
 
 class _LinkOnlyLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]

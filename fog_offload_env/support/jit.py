@@ -18,6 +18,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 class Kernel:
     """A function that Python and other kernels can both call. It is compiled on first use."""
 
+    is_cached = True
+
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         update_wrapper(self, function)
         self.py_func, self._options = function, options
@@ -32,8 +34,9 @@ class Kernel:
     def dispatcher(self) -> Any:
         """What Python calls."""
         dispatcher = numba.jit(pipeline_class=Pipeline, **self._options)(self.py_func)
-        with suppress(RuntimeError):  # no folder can hold a cache
-            dispatcher._cache = DiskCache(self.py_func)
+        if self.is_cached:
+            with suppress(RuntimeError):  # no folder can hold a cache
+                dispatcher._cache = DiskCache(self.py_func)
         return dispatcher
 
     @cached_property
@@ -42,16 +45,20 @@ class Kernel:
         return callee_type(self.py_func, self._options)
 
 
+class UncachedKernel(Kernel):
+    is_cached = False
+
+
 class DeferredKernel(Kernel):
     """A kernel that runs as plain Python until it has had enough work to repay compiling it."""
 
-    elements_left = 50_000  # in the arrays that it is given
+    allowance = 50_000  # the elements of arrays that each such kernel may handle in Python
+    _handled = 0
 
     def __call__(self, *arguments: Any) -> Any:
-        if self.elements_left <= 0:
-            return self.dispatcher(*arguments)
-        self.elements_left -= sum(array.size for array in arguments)
-        return (self.py_func if self.elements_left > 0 else self.dispatcher)(*arguments)
+        if self._handled < self.allowance:
+            self._handled += sum(array.size for array in arguments)
+        return (self.py_func if self._handled < self.allowance else self.dispatcher)(*arguments)
 
 
 class Compiler:
@@ -75,6 +82,10 @@ class Compiler:
     def out_of_line(self, function: Function) -> Function:
         """Compile a kernel that is seldom called, and would slow the loop that it was put into."""
         return self(function, inline=False)
+
+    def without_cache(self, function: Function, runtime: bool = False) -> Function:
+        """Compile a kernel that calls code from outside the sources, afresh in each process."""
+        return self(function, runtime, kind=UncachedKernel)
 
     def deferred(self, function: Function) -> Function:
         """Make a `DeferredKernel`. It takes arrays alone, calls no kernel, and rounds nothing."""
@@ -104,9 +115,10 @@ class Compiler:
 def entry_point(function: Any, *sample: Any) -> Callable[..., Any]:
     """Return a kernel without Numba's look at its arguments' types, which takes longer than a
     step. So every call must pass the types that the sample has."""
+    dispatcher = function.dispatcher if isinstance(function, Kernel) else function
     found: Callable[..., Any] = function
-    if isinstance(function, Kernel):  # it is a plain function if the JIT is off
-        found = function.dispatcher.compile(tuple(map(numba.typeof, sample)))
+    if hasattr(dispatcher, "compile"):  # it is a plain function if the JIT is off
+        found = dispatcher.compile(tuple(map(numba.typeof, sample)))
     return found
 
 

@@ -12,7 +12,13 @@ from fog_offload_agents.bayes.adaptive.delay_price import DelayPrice
 from fog_offload_agents.bayes.adaptive.speeds import JUMPS, Speeds
 from fog_offload_agents.bayes.belief import LOWEST, NUM_LEVELS, SPACING, clipped_log
 from fog_offload_agents.bayes.ledger import Ledger
-from fog_offload_agents.kernels.compiled import CompiledAgent, Offer, checked_arguments, kernel
+from fog_offload_agents.kernels.compiled import (
+    CompiledAgent,
+    Offer,
+    arrival_rate,
+    checked_arguments,
+    kernel,
+)
 from fog_offload_env import Problem, Report
 from fog_offload_env.feedback import Traffic
 from fog_offload_env.support.validation import NonNegative
@@ -294,7 +300,7 @@ class AdaptiveBayes(CompiledAgent):
 
     def initial_state(self, problem: Problem, seed: int | None) -> State:
         chosen, traffic, deadline = self.parameters, problem.traffic, float(problem.max_latency)
-        rate, count = problem.num_tasks / traffic.expected_slots, problem.num_nodes
+        rate, count = arrival_rate(problem), problem.num_nodes
         costs, nodes = np.zeros(1, COSTS), np.zeros(count, NODE)
         costs["penalty"], nodes["looked"] = deadline, -FIRST_ABSENCE / rate
         own = ledger.start_ledger(problem)
