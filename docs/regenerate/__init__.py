@@ -1,0 +1,1 @@
+"""Runs the manual's experiments, and rewrites its tables and figures from their results."""

@@ -1,0 +1,150 @@
+"""Training runs, the policy for many worlds, and the examples of other RL libraries."""
+
+from functools import partial
+from typing import NamedTuple
+
+import pandas as pd
+
+from docs.regenerate.experiment import Experiment, repeated
+from docs.regenerate.folder import Folder
+from docs.regenerate.markdown import code, difference, mean, table
+from docs.regenerate.outputs import Output, Table
+from docs.regenerate.shared import ON_TRACES, TRACE_SCENARIOS, TRACES, V2, V2_SCENARIOS
+from docs.regenerate.statistics import by_seed, scores_on
+
+HELD_OUT = ["large", "busy-helpers", "shifting-tasks", "energy", "stale-queues", "cloud"]
+MET = [name for name in V2_SCENARIOS if name not in HELD_OUT]
+
+
+class Run(NamedTuple):
+    label: str
+    path: str
+    experiment: Experiment
+
+
+def _run(algorithm: str, seed: int, minutes: float, evaluate: bool = True) -> Run:
+    label, path = f"{algorithm} --seed {seed}", f"runs/{algorithm}-{seed}"
+    commands = [f"fog-offload train {label} --out {path}"]
+    commands += [f"fog-offload bench --seeds 100 --agent {path}"] * evaluate
+    return Run(label, path, Experiment(f"train-{algorithm}-{seed}", commands, minutes))
+
+
+PPO_RUNS = [_run("ppo", seed, 2.5) for seed in range(3)]
+OTHER_RUNS = [_run("a2c", 0, 2.5), _run("recurrent-ppo", 0, 12)]
+GENERAL_RUNS = [_run("ppo-general", seed, 6, evaluate=False) for seed in range(3)]
+COMPARED = [*(run.path for run in GENERAL_RUNS), "ppo", "tod"]
+SPREAD = Experiment(
+    "general-spread",
+    [f"fog-offload bench --scenario v2 {ON_TRACES} --seeds 32 {repeated('agent', COMPARED)}"],
+    7,
+    needs=[run.experiment for run in GENERAL_RUNS],
+)
+
+
+class Example(NamedTuple):
+    script: str
+    method: str
+    export: str
+    file: str
+    scenario: str
+    minutes: float
+
+
+def _experiment(example: Example) -> Experiment:
+    agents = repeated("agent", [example.file, "tod", "round-robin"])
+    commands = [
+        f"python examples/libraries/{example.script}",
+        f"fog-offload bench --scenario {example.scenario} {agents}",
+    ]
+    name = example.script.removeprefix("with_").removesuffix(".py").replace("_", "-")
+    return Experiment(f"library-{name}", commands, example.minutes, libraries=True)
+
+
+EXAMPLES = {
+    example: _experiment(example)
+    for example in [
+        Example("plain_ppo.py", "PPO in plain PyTorch", "ONNX", "plain_ppo.onnx", "paper", 1.3),
+        Example(
+            "with_torchrl.py", "PPO, flat network", "`torch.export`", "torchrl.pt2", "paper", 1.3
+        ),
+        Example("with_tianshou.py", "DQN", "TorchScript", "tianshou.pt", "paper", 2.3),
+        Example("with_skrl.py", "MAPPO", "`torch.export`", "skrl.pt2", "multi-user", 3),
+    ]
+}
+
+
+def trainings(runs: list[Run], folder: Folder) -> str:
+    rows = []
+    for run in runs:
+        episodes = folder.episodes(run.experiment)
+        curve = pd.read_csv(folder.path / run.path / "curve.csv")
+        ahead = curve["steps"][curve["mean_reward"] > curve["tod_mean_reward"]]
+        rows.append(
+            [
+                code(run.label),
+                mean(episodes["mean_reward"]),
+                mean(episodes["mean_latency"]),
+                mean(episodes["success_ratio"], 3),
+                f"{ahead.min():,.0f}" if len(ahead) else "never",
+                f"{curve['steps'].max():,.0f}",
+            ]
+        )
+    metrics = ["mean reward", "mean latency (slots)", "success ratio"]
+    return table(["run", *metrics, "steps to pass TOD", "steps in all"], rows)
+
+
+def general(scenarios: list[str], experiments: list[Experiment], folder: Folder) -> str:
+    episodes, rows = folder.episodes(*experiments), []
+    for scenario in scenarios:
+        rewards = by_seed(episodes, scenario)
+        leads = (difference(rewards["ppo-general"], rewards[other]) for other in ("ppo", "tod"))
+        rows.append([code(scenario), *leads])
+    return table(["scenario", "difference from `ppo`", "difference from `tod`"], rows)
+
+
+def spread(folder: Folder) -> str:
+    episodes = folder.episodes(SPREAD)
+    groups = {
+        "score on `v2`": V2_SCENARIOS,
+        f"score on its {len(MET)} scenarios of kinds met in training": MET,
+        f"score on its {len(HELD_OUT)} held-out scenarios": HELD_OUT,
+    }
+    rows = []
+    for label, scenarios in groups.items():
+        scores = scores_on(episodes, scenarios)["score"]
+        rows.append([label, *(f"{scores[agent]:.3f}" for agent in COMPARED)])
+    for scenario in TRACE_SCENARIOS:
+        means = by_seed(episodes, scenario).mean()
+        rows.append([f"mean reward on `{scenario}`", *(f"{means[a]:.2f}" for a in COMPARED)])
+    seeds = [f"seed {seed}" for seed in range(len(GENERAL_RUNS))]
+    return table(["", *seeds, "`ppo`", "`tod`"], rows)
+
+
+def libraries(folder: Folder) -> str:
+    rows = []
+    for example, experiment in EXAMPLES.items():
+        rewards = by_seed(folder.episodes(experiment), example.scenario)
+        own = rewards[example.file]
+        about = [code(example.script), example.method, example.export, code(example.scenario)]
+        leads = (difference(own, rewards[other]) for other in ("tod", "round-robin"))
+        rows.append([*about, f"{own.mean():.2f}", *leads])
+    figures = ["mean reward", "difference from `tod`", "difference from `round-robin`"]
+    return table(["script", "method", "export", "scenario", *figures], rows, 4)
+
+
+def _trainings(name: str, runs: list[Run]) -> Table:
+    return Table(name, [run.experiment for run in runs], partial(trainings, runs))
+
+
+def _general(name: str, scenarios: list[str], experiments: list[Experiment]) -> Table:
+    return Table(name, experiments, partial(general, scenarios, experiments))
+
+
+OUTPUTS: list[Output] = [
+    _trainings("training-ppo", PPO_RUNS),
+    _trainings("training-others", OTHER_RUNS),
+    _general("general-met", MET, [V2]),
+    _general("general-held-out", HELD_OUT + TRACE_SCENARIOS, [V2, TRACES]),
+    Table("general-spread", [SPREAD], spread),
+    Table("libraries", list(EXAMPLES.values()), libraries),
+]

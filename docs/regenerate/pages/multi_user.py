@@ -1,0 +1,74 @@
+"""Several users who share the helpers."""
+
+from docs.regenerate.experiment import Experiment
+from docs.regenerate.folder import Folder
+from docs.regenerate.markdown import agent_name, difference, estimate, mean, table
+from docs.regenerate.outputs import Output, Table
+from docs.regenerate.shared import V2
+from docs.regenerate.statistics import by_seed
+from fog_offload_benchmarks import summarise
+
+SHOWN = [
+    *("bayes-adaptive", "dqn", "bayes", "ppo-general", "c3", "greedy", "tod-tuned", "peak-ewma"),
+    *("shortest-queue", "tod", "ucb1", "round-robin", "random"),
+]
+DIGITS = {"herding": 2, "collision_ratio": 3, "fairness": 3}
+TRAININGS = [
+    Experiment(
+        f"train-shared-{seed}",
+        [f"fog-offload train ppo --scenario multi-user --seed {seed} --out runs/shared-{seed}"],
+        4,
+    )
+    for seed in range(3)
+]
+SHARED = Experiment(
+    "shared-policy",
+    [
+        "fog-offload bench --scenario multi-user --seeds 100 --reference dqn --agent dqn "
+        '--agent runs/shared-0 --agent "PPO=runs/shared-*"'
+    ],
+    2,
+    needs=TRAININGS,
+)
+
+
+def independent(folder: Folder) -> str:
+    episodes = folder.episodes(V2)
+    rewards = by_seed(episodes, "multi-user")
+    values = {metric: by_seed(episodes, "multi-user", metric) for metric in DIGITS}
+    rows = [
+        [
+            agent_name(agent),
+            mean(rewards[agent]),
+            difference(rewards[agent], rewards["tod"]),
+            *(mean(values[metric][agent], digits) for metric, digits in DIGITS.items()),
+        ]
+        for agent in rewards.columns
+        if agent in SHOWN
+    ]
+    headings = ["mean reward", "difference from `tod`", "herding", "collision ratio", "fairness"]
+    return table(["agent", *headings], rows)
+
+
+def shared_policy(folder: Folder) -> str:
+    # `summarise` gives a method an interval that covers its training runs as well as the worlds.
+    summary = summarise(folder.episodes(SHARED), "dqn").set_index("agent").to_dict("index")
+    labels = {"runs/shared-0": "the run of seed 0", "PPO": "all three runs, as one method"}
+    rows = [
+        [
+            label,
+            estimate(summary[agent], "mean_reward"),
+            estimate(summary[agent], "mean_reward_diff", sign="+"),
+            estimate(summary[agent], "herding"),
+            estimate(summary[agent], "collision_ratio", 3),
+        ]
+        for agent, label in labels.items()
+    ]
+    headings = ["mean reward", "difference from `dqn`", "herding", "collision ratio"]
+    return table(["policy", *headings], rows)
+
+
+OUTPUTS: list[Output] = [
+    Table("multi-user", [V2], independent),
+    Table("shared-policy", [SHARED], shared_policy),
+]

@@ -1,0 +1,108 @@
+"""Arrivals, slow links, late reports, stale queues and a cloud."""
+
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from docs.regenerate.experiment import Experiment, repeated
+from docs.regenerate.folder import Folder
+from docs.regenerate.markdown import agent_name, code, mean, table
+from docs.regenerate.outputs import Output, Picture, Table
+from docs.regenerate.shared import V1_SCENARIOS, V2, V2_SCENARIOS
+from docs.regenerate.statistics import by_seed, margin
+from fog_offload_benchmarks import draw_figure
+
+SCENARIOS = [name for name in V2_SCENARIOS if name not in V1_SCENARIOS]
+SWEPT = [
+    *("tod", "tod-tuned", "bayes", "bayes-adaptive", "ppo", "ppo-general"),
+    *("dqn", "c3", "peak-ewma", "d-linucb", "greedy"),
+]
+# A figure has eight distinct line styles.
+DRAWN = [agent for agent in SWEPT if agent not in ("tod-tuned", "d-linucb", "dqn")]
+RANKED = [*SWEPT, "scd", "ucb1", "shortest-queue", "iir", "round-robin", "random"]
+ALWAYS = "always.py:cloud"
+
+
+def _sweep(name: str, scenario: str, values: str, agents: list[str], minutes: float) -> Experiment:
+    options = f"--scenario {scenario} --sweep {values} --seeds 100 {repeated('agent', agents)}"
+    return Experiment(name, [f"fog-offload bench {options}"], minutes)
+
+
+DELAY = _sweep("delay", "paper", "feedback_delay=0,5,10,20,50,100,200", SWEPT, 5)
+BURSTINESS = _sweep("burstiness", "bursty", "burstiness=1,2,5,10,20,50", SWEPT, 5)
+STALE = _sweep(
+    "stale-queues",
+    "stale-queues",
+    "queue_period=1,10",
+    ["tod", "shortest-queue", "bayes", "peak-ewma"],
+    1,
+)
+ON_CLOUD = "fog-offload bench --scenario cloud --seeds 100"
+CLOUD = Experiment(
+    "cloud",
+    [f"{ON_CLOUD} --agent {ALWAYS} --agent bayes --agent greedy"],
+    0.4,
+    files={"always.py": "def cloud(observations): return [0] * len(observations)"},
+)
+FAR_CLOUD = Experiment("cloud-far", [f"{ON_CLOUD} --agent bayes --set cloud_rtt=1000"], 0.2)
+
+
+def ranking(folder: Folder) -> str:
+    rewards = [by_seed(folder.episodes(V2), scenario) for scenario in SCENARIOS]
+    order = sorted(RANKED, key=lambda agent: -sum(one[agent].mean() for one in rewards))
+    rows = [[agent_name(agent), *(mean(one[agent]) for one in rewards)] for agent in order]
+    return table(["agent", *map(code, SCENARIOS)], rows)
+
+
+def cloud(folder: Folder) -> str:
+    near = folder.episodes(CLOUD)
+    cases = {
+        agent_name("greedy"): near[near["agent"] == "greedy"],
+        code("bayes"): near[near["agent"] == "bayes"],
+        "every task to the cloud": near[near["agent"] == ALWAYS],
+        "`bayes`, with the cloud too far away to use": folder.episodes(FAR_CLOUD),
+    }
+    rows = [
+        [case, mean(own["mean_reward"]), f"{own['cloud_ratio'].mean():.0%}"]
+        for case, own in cases.items()
+    ]
+    return table(["agent", "mean reward", "tasks sent to the cloud"], rows)
+
+
+def sweep(experiment: Experiment, key: str, folder: Folder) -> str:
+    rewards = folder.episodes(experiment).groupby(["agent", key])["mean_reward"]
+    means = rewards.mean().unstack()
+    means = means.loc[means.mean(axis=1).sort_values(ascending=False).index]
+    rows = [[agent_name(a), *(f"{value:.2f}" for value in row)] for a, row in means.iterrows()]
+    text = table([code(key), *(f"{value:g}" for value in means.columns)], rows)
+    return f"{text}\n\nThe widest interval is ± {rewards.agg(margin).max():.2f}."
+
+
+def sweep_figure(experiment: Experiment, key: str, folder: Folder, path: Path) -> None:
+    figure = draw_figure(folder.episodes(experiment), f"sweep-{key}-reward", agents=DRAWN)
+    figure.set_size_inches(5.2, 4)  # a page is wider than a paper's column
+    figure.savefig(path, dpi=170)
+
+
+def stale_queues(folder: Folder) -> str:
+    metrics = ["mean_reward", "crowding", "herding"]
+    means = folder.episodes(STALE).groupby(["agent", "queue_period"])[metrics].mean()
+
+    def cell(values: pd.Series) -> str:
+        return " / ".join(f"{value:.2f}" for value in values)
+
+    agents = sorted(means.groupby("agent"), key=lambda one: -one[1]["mean_reward"].mean())
+    rows = [[code(agent), *(cell(own[metric]) for metric in metrics)] for agent, own in agents]
+    return table(["agent", "mean reward", "crowding", "herding"], rows)
+
+
+OUTPUTS: list[Output] = [
+    Table("traffic", [V2], ranking),
+    Table("cloud", [CLOUD, FAR_CLOUD], cloud),
+    Table("delay", [DELAY], partial(sweep, DELAY, "feedback_delay")),
+    Picture("feedback_delay.png", [DELAY], partial(sweep_figure, DELAY, "feedback_delay")),
+    Table("burstiness", [BURSTINESS], partial(sweep, BURSTINESS, "burstiness")),
+    Picture("burstiness.png", [BURSTINESS], partial(sweep_figure, BURSTINESS, "burstiness")),
+    Table("stale-queues", [STALE], stale_queues),
+]

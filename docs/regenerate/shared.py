@@ -1,0 +1,45 @@
+"""The experiments that several pages draw on."""
+
+from functools import cache
+
+import pandas as pd
+
+from docs.regenerate.experiment import Experiment, repeated
+from docs.regenerate.folder import Folder
+from docs.regenerate.statistics import scores_on
+from fog_offload_env.scenarios import SUITES
+
+V1_SCENARIOS, V2_SCENARIOS = list(SUITES["v1"]), list(SUITES["v2"])
+TRACE_SCENARIOS = ["aws-azure", "aws-azure-bursts"]
+ON_TRACES = repeated("scenario", TRACE_SCENARIOS)
+TUNING_SCENARIOS = ["paper", "paper-calm", "light"]
+
+V2 = Experiment("v2", ["fog-offload bench --scenario v2 --seeds 100"], 30)
+CEILING = Experiment(
+    "ceiling", ["fog-offload bench --scenario v2 --seeds 100 --agent greedy --ceiling"], 65
+)
+TRACES = Experiment("traces", [f"fog-offload bench {ON_TRACES} --seeds 100"], 4)
+
+
+@cache
+def with_ceiling(folder: Folder) -> pd.DataFrame:
+    """Return the episodes that one run of `v2` with `--ceiling` would have given."""
+    # The two runs have `greedy` and `random` in common.
+    rows = folder.episodes(V2, CEILING).drop_duplicates(["scenario", "agent", "seed"])
+    ends, world = ["plan_reward", "upper_bound"], ["scenario", "seed"]
+    plans = rows.loc[rows["agent"] == "hindsight", world + ends]
+    rows = rows.drop(columns=ends).merge(plans, on=world)
+    return rows.assign(
+        below_plan=rows["plan_reward"] - rows["mean_reward"],
+        below_bound=rows["upper_bound"] - rows["mean_reward"],
+    )
+
+
+@cache
+def scores_with_ceiling(folder: Folder) -> pd.DataFrame:
+    return scores_on(with_ceiling(folder), V2_SCENARIOS)
+
+
+def score_of_the_bound(folder: Folder) -> float:
+    plan = scores_with_ceiling(folder).to_dict("index")["hindsight"]
+    return float(plan["score"] + plan["score_below_bound"])
