@@ -51,7 +51,7 @@ class Lockstep(CopiedWhole):
         nodes = np.ascontiguousarray(nodes, np.int64)
         # Kernels check no bounds.
         assert self.steps_left and nodes.shape == (self.num_rows,)
-        assert nodes.min() >= 0 and nodes.max() < self.settings.num_nodes
+        assert nodes.view(np.uint64).max() < self.settings.num_nodes  # a negative one is huge
         self.steps_left -= 1
         if isinstance(self._batch, SharedBatch):
             return self._batch.step_worlds(nodes)

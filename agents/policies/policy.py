@@ -15,9 +15,8 @@ from fog_offload_env.errors import abridged
 from fog_offload_env.generation.generator import FIRST_TUNING_SEED
 from fog_offload_env.lockstep import Lockstep
 from fog_offload_env.settings import Settings
-from fog_offload_env.simulator.observation import BLOCK_WIDTH, NodeBlock, Observation
+from fog_offload_env.simulator.observation import IN_REACH, Observation
 
-IN_REACH = np.s_[:, 1 + NodeBlock._fields.index("available") :: BLOCK_WIDTH]
 TRIAL_STEPS = 20
 
 

@@ -9,13 +9,13 @@ from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.vec_env import VecNormalize
 
 from fog_offload_agents.model_files import TRAINED_ON
+from fog_offload_agents.networks.player import other_size
 from fog_offload_agents.sb3.history import evaluation_seeds_met, missing_statistics, refuse_wrapped
 from fog_offload_agents.sb3.inference import numpy_scores
 from fog_offload_agents.sb3.masking import preferences
 from fog_offload_agents.sb3.policies import scorer_of
-from fog_offload_agents.sb3.scorer import AVAILABLE
 from fog_offload_env import InputError, Problem, Report
-from fog_offload_env.simulator.observation import BLOCK_WIDTH, Observation, observation_size
+from fog_offload_env.simulator.observation import IN_REACH, Observation, observation_size
 from fog_offload_env.support.copying import OwnsArrays
 from fog_offload_env.support.forwarding import forward
 
@@ -75,12 +75,7 @@ class PolicyAgent(OwnsArrays):
                 "observation wrapper, give that too: model.zip(wrappers=...) in a SPEC, or "
                 "as_policy(model, wrappers=...) in Python."
             )
-        if chosen.n != num_nodes:
-            return (
-                f"It was trained on {chosen.n} nodes, and there are {num_nodes}. Use "
-                f"num_nodes={chosen.n}, or a model that scores nodes, as ppo does."
-            )
-        return None
+        return other_size(int(chosen.n), num_nodes)
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
         if cause := self.misfit(problem.num_nodes):
@@ -93,10 +88,7 @@ class PolicyAgent(OwnsArrays):
     def act_on_batch(self, observations: Observation) -> np.ndarray:
         """Return a node for each row. The rows are episodes that began together, at `reset`."""
         seen = self._normaliser.normalize_obs(observations) if self._normaliser else observations
-        seen, reachable = (
-            np.asarray(seen, np.float32),
-            observations[:, 1 + AVAILABLE :: BLOCK_WIDTH],
-        )
+        seen, reachable = np.asarray(seen, np.float32), observations[IN_REACH]
         if self._scores is not None:
             scores: np.ndarray | None = self._scores(seen)
         else:

@@ -3,11 +3,10 @@
 import torch
 from torch import Tensor, nn
 
-from fog_offload_env.simulator.observation import BLOCK_WIDTH, NodeBlock
+from fog_offload_agents.networks.steps import TYPICAL_NODE_COUNT
+from fog_offload_env.simulator.observation import AVAILABLE, BLOCK_WIDTH
 
-AVAILABLE = NodeBlock._fields.index("available")
 UNAVAILABLE_SCORE = -1e8
-TYPICAL_NODE_COUNT = 10
 
 
 class NodeScorer(nn.Module):

@@ -13,6 +13,7 @@ from fog_offload_agents.model_files import (
     file_digest,
     is_training_folder,
 )
+from fog_offload_agents.networks.player import NetworkPlayer
 from fog_offload_agents.policies.files import format_of, load_function, weight_files
 from fog_offload_agents.policies.policy import Policy
 from fog_offload_agents.protocol import Agent
@@ -67,10 +68,10 @@ class ModelFile(NamedTuple):
         return "-".join(map(file_digest, [self.path, *statistics, *self.companions()]))
 
 
-def is_plain_policy(agent: object) -> "TypeGuard[Policy | PolicyAgent]":
+def is_plain_policy(agent: object) -> "TypeGuard[Policy | NetworkPlayer | PolicyAgent]":
     """Tell, without importing torch, a policy that no subclass has changed."""
     module = sys.modules.get("fog_offload_agents.sb3.agent")
-    return type(agent) is Policy or (module is not None and type(agent) is module.PolicyAgent)
+    return type(agent) in (Policy, NetworkPlayer, module and module.PolicyAgent)
 
 
 def trained_on(agent: object) -> range:

@@ -5,11 +5,17 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
-from fog_offload_agents import Agent, Hindsight, Policy, is_privileged, make_agent
+from fog_offload_agents import Agent, Hindsight, Policy, is_privileged
 from fog_offload_agents.ceiling.bracket import too_large
 from fog_offload_agents.specs.named_data import MAX_BYTES, MAX_FILES, named_data
 from fog_offload_agents.specs.sources import Sources, sources_of
-from fog_offload_agents.specs.spec import argument_names, code_version, model_in, runs_users_code
+from fog_offload_agents.specs.spec import (
+    argument_names,
+    code_version,
+    make_player,
+    model_in,
+    runs_users_code,
+)
 from fog_offload_agents.specs.trained import is_plain_policy, trained_on
 from fog_offload_benchmarks.episodes.compiled_loop import is_built_in, runs_compiled
 from fog_offload_benchmarks.episodes.global_generators import seeded_globals
@@ -92,7 +98,7 @@ def sample_agent(source: AgentSource) -> tuple[Agent, set[str]]:
             with forbidden(()), suppress(Exception):  # `make_agent` words any error
                 code_version(source)
         with forbidden(()) as drawn:
-            agent = make_agent(source)
+            agent = make_player(source)
     return agent, drawn
 
 

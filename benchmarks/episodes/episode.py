@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fog_offload_agents import Agent, Local, make_agent
+from fog_offload_agents import Agent, Local
 from fog_offload_agents.protocol import begin_agent, begin_episode
+from fog_offload_agents.specs.spec import make_player
 from fog_offload_agents.specs.trained import is_plain_policy
 from fog_offload_agents.user_code import user_frames
 from fog_offload_benchmarks.episodes.breakdowns import episode_breakdowns
@@ -41,6 +42,8 @@ from fog_offload_env.world import Floats, Records
 
 CHOICE = np.dtype([("node", "i2"), ("oracle_node", "i2"), ("success", "?"), ("birth", "i4")])
 TIMELINE_SLOTS = 2000
+
+DeferredKernel.allowance = 0  # the harness draws many worlds, so compiling pays at once
 
 
 class Keep(NamedTuple):
@@ -138,7 +141,7 @@ def _play(
                 raise InputError(SAW_ITS_WORLD)
             stack.enter_context(forbidden(names, env.settings))
         # New agents each time, so that results do not depend on how episodes are shared out.
-        agents: list[Any] = [make_agent(entrant.source) for _ in range(settings.num_users)]
+        agents: list[Any] = [make_player(entrant.source) for _ in range(settings.num_users)]
         if not is_plain_policy(agents[0]):
             if len(set(map(id, agents))) < len(agents):
                 raise InputError("Each user needs an agent of its own. Make the factory build one.")
@@ -181,7 +184,6 @@ PLAIN = Entrant("plain", _Plain, privileged=False, code_version=None)
 
 def warm_up(entrant: Entrant, num_nodes: int, num_users: int) -> None:
     """Compile or load the kernels that an agent's episodes need."""
-    DeferredKernel.allowance = 0
     if not (entrant.batched or entrant.compiled):
         entrant = PLAIN
     tiny = resolve_settings(

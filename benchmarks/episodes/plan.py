@@ -6,10 +6,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple, TypeVar
 
-from fog_offload_agents import make_agent
 from fog_offload_agents.registry import HINDSIGHT
 from fog_offload_agents.rl_extra import has_rl_extra
-from fog_offload_agents.specs.spec import NAMES
+from fog_offload_agents.specs.spec import NAMES, make_player
 from fog_offload_agents.specs.trained import SHIPPED
 from fog_offload_benchmarks.episodes.cells import Cell, Origin
 from fog_offload_benchmarks.episodes.entrant import (
@@ -209,7 +208,7 @@ def _default_agents(scenarios: dict[str, Settings]) -> tuple[Mapping[str, AgentS
     # With brackets, a name cannot be taken for a folder.
     sources = {name: f"{name}()" for name in NAMES}
     if has_rl_extra():
-        causes = {name: misfit(make_agent(sources[name]), scenarios) for name in SHIPPED}
+        causes = {name: misfit(make_player(sources[name]), scenarios) for name in SHIPPED}
         left_out = [name for name in SHIPPED if causes[name]]
         notices = [f"Left out: {name} {causes[name]}" for name in left_out]
     else:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fog_offload_agents import Policy
+from fog_offload_agents.networks.player import NetworkPlayer
 from fog_offload_agents.policies.functions import one_thread
 from fog_offload_benchmarks.episodes.compiled_loop import SlotCounter
 from fog_offload_benchmarks.episodes.shared_episode import likely_steps, user_seed
@@ -23,7 +24,7 @@ def block_size(settings: Settings) -> int:
 
 
 def choose_nodes(
-    agent: "Policy | PolicyAgent",
+    agent: "Policy | NetworkPlayer | PolicyAgent",
     settings: Settings,
     seeds: Sequence[int],
     reached: "SlotCounter | None" = None,

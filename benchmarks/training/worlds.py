@@ -85,7 +85,7 @@ class TrainingWorlds(NativeVecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, chosen = self._blank(self.num_envs), self._chosen
-        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in observations]
+        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False}] * self.num_envs
         rewards, ended = np.empty(self.num_envs, np.float32), np.zeros(self.num_envs, bool)
         for part, rows in self._parts:
             seen, paid = part.step(self._actions[rows])

@@ -31,6 +31,8 @@ class NodeBlock(NamedTuple):
 
 
 BLOCK_WIDTH = len(NodeBlock._fields)
+AVAILABLE = NodeBlock._fields.index("available")
+IN_REACH = np.s_[:, 1 + AVAILABLE :: BLOCK_WIDTH]  # of a batch of observations
 NEWEST_REPORT_WEIGHT = 0.25
 NEVER = -1e300  # so long ago that it squashes to 1
 

@@ -52,7 +52,7 @@ class UncachedKernel(Kernel):
 class DeferredKernel(Kernel):
     """A kernel that runs as plain Python until it has had enough work to repay compiling it."""
 
-    allowance = 50_000  # the elements of arrays that each such kernel may handle in Python
+    allowance = 20_000  # the elements of arrays that each such kernel may handle in Python
     _handled = 0
 
     def __call__(self, *arguments: Any) -> Any:

@@ -5,6 +5,7 @@ address.
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numba
@@ -83,14 +84,19 @@ def write_at(value: Any, address: int) -> None:
     _write(value, address)
 
 
+@cache
+def _size_of(kind: Any) -> int:
+    context = registry.cpu_target.target_context
+    return int(context.get_abi_sizeof(context.get_value_type(kind)))
+
+
 class Pinned:
     """A value laid out as kernels see it, at an `address` that is good while this object lives."""
 
     def __init__(self, value: Any, kind: Any, write: Callable[[Any, int], None]) -> None:
         self.address = self._value = value
         if not numba.config.DISABLE_JIT:
-            context = registry.cpu_target.target_context
-            self._memory = np.empty(context.get_abi_sizeof(context.get_value_type(kind)) + 1, "u1")
+            self._memory = np.empty(_size_of(kind) + 1, np.uint8)
             self.address = self._memory.ctypes.data
             write(value, self.address)
 

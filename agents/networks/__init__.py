@@ -1,0 +1,1 @@
+"""Our trained networks without PyTorch, which takes seconds to import and is slow at this size."""
