@@ -54,6 +54,7 @@ class Destination:
             if self._options.figures:
                 refuse_if_blocked(self.folder.path)
             self.folder.make_room(plan)
+        workers.prepare(plan)
         admit(workers, plan, self.store, self._options.replace_changed or self._options.overwrite)
         if self.folder:
             self.folder.describe(plan)

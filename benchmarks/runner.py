@@ -42,7 +42,7 @@ def bench(
     settings: Mapping[str, Any] | None = None,
     seeds: int = 30,
     first_seed: int = 0,
-    jobs: int = 1,
+    jobs: int | None = 1,
     out: str | PathLike[str] | None = None,
     tasks: bool = False,
     overwrite: bool = False,
@@ -56,31 +56,38 @@ def bench(
     return_tasks: bool = False,
     ceiling: bool = False,
 ) -> Any:
-    """Run every agent on the same worlds, and return a row for each episode.
+    """Run every agent on the same worlds, and return a DataFrame with a row for each episode.
 
-    `agents` are SPECs, classes or factories, or a dict of them by label. The default is every
-    built-in one that can run. A list under one label, or a pattern such as `runs/ppo-*`, gives the
-    training runs of one method. `settings` override each scenario. The worlds are those of `seeds`
-    seeds, from `first_seed` up.
+    What to run:
 
-    `sweep` has a list of values for each of some settings or agents' arguments. Every combination
-    is run on the same seeds, and the rows get a column for each key. `LABEL.ARGUMENT` sweeps the
-    argument of one agent only.
+    - `scenarios`: one or several names, suites or TOML files. `settings` override each of them.
+    - `agents`: SPECs, classes or factories, or a dict of them by label. The default is every
+      built-in agent that can run. A list under one label, or a pattern such as `runs/ppo-*`, gives
+      the training runs of one method.
+    - `seeds`, `first_seed`: the number of worlds, and the seed of the first.
+    - `sweep`: a list of values for each of some settings or agents' arguments. Every combination
+      runs on the same seeds, and the rows get a column for each key. The key `LABEL.ARGUMENT`
+      sweeps the argument of one agent only.
+    - `ceiling`: adds the agent `hindsight`, which takes from one to several seconds for each world.
+      Every row then has its world's `plan_reward` and `upper_bound`, between which the best
+      possible mean reward lies, and its distances from them, `below_plan` and `below_bound`.
 
-    `jobs` is the number of processes, and with 0 everything runs in this one. `cluster` is a Dask
-    client, cluster or address to use instead. `timeout` is in seconds for an episode.
+    Where to run it:
 
-    `out` names a result folder, in which only the missing episodes are run, and `tasks` adds a row
-    for each task to it. `replace_changed` drops its episodes of agents and scenarios that have
-    changed since, and `overwrite` replaces all that it holds. Its tables take their differences
-    from the agent `reference`, and `figures` also writes its figures as PDF files.
+    - `jobs`: the number of processes. With 0, everything runs in this process. With `None`, a long
+      run gives the built-in agents up to 8 processes, and your own agents one.
+    - `cluster`: a Dask client, cluster or address to use instead.
+    - `timeout`: the seconds that an episode may take before it counts as failed.
 
-    With `return_tasks`, the result is a pair: the episodes, and a row for each of their tasks,
-    which includes what an agent's `diagnostics()` returned. That needs no folder.
+    What to keep:
 
-    `ceiling` adds the agent `hindsight`, which takes from one to several seconds for each world.
-    Every row then has its world's `plan_reward` and `upper_bound`, between which the best possible
-    mean reward lies, and the agent's distances from them, `below_plan` and `below_bound`.
+    - `out`: a result folder. Only the episodes that it lacks are run.
+    - `replace_changed`: drops the folder's episodes of agents and scenarios that have changed.
+    - `overwrite`: replaces all that the folder holds.
+    - `reference`: the agent that the folder's tables compare the others with.
+    - `tasks`, `figures`: also write a row for each task, and the figures as PDF files.
+    - `return_tasks`: makes the result a pair of the episodes and a row for each of their tasks,
+      which includes what an agent's `diagnostics()` returned. This needs no folder.
     """
     options = RunOptions.among(locals())
     if reference and out is None:

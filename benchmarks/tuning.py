@@ -63,7 +63,7 @@ def tune(
     settings: Mapping[str, Any] | None = None,
     tuning_seeds: int = 30,
     seeds: int = 30,
-    jobs: int = 1,
+    jobs: int | None = 1,
     out: str | PathLike[str] | None = None,
     overwrite: bool = False,
     progress: bool = True,

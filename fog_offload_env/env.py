@@ -39,7 +39,7 @@ __all__ = ["FogOffloadEnv"]
 
 Info = dict[str, Any]
 
-_transition = {extended: Direct(transition) for extended in (False, True)}
+_transition = {extended: Direct(transition, notice=True) for extended in (False, True)}
 KEYWORDS = [*CHOICES, "render_mode", "numpy_info"]
 
 

@@ -1,10 +1,12 @@
 """One episode's true speeds, with a mark for each task at the node that it was sent to."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import matplotlib
 import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
@@ -26,6 +28,38 @@ def timeline_figure(world: World, choices: Records, title: str) -> Figure:
     figure.subplots_adjust(left=0.06, right=1.06, bottom=0.12, top=0.91)
     _draw(figure, world, _born_before(TIMELINE_SLOTS, choices), shortened(title), 1)
     return figure
+
+
+def timeline_pictures(
+    world: World, choices: Mapping[str, Records], dpi: int
+) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield the pixels of `timeline_figure` for each title's choices, which are of one episode.
+
+    The world is most of the drawing, so it is drawn once.
+    """
+    figure = timeline_figure(world, next(iter(choices.values())), "")
+    figure.set_dpi(dpi)
+    canvas, axes = FigureCanvasAgg(figure), figure.axes[0]
+    for marks in axes.lines:
+        marks.set_animated(True)
+    canvas.draw()  # type: ignore[no-untyped-call]
+    background = canvas.copy_from_bbox(figure.bbox)  # type: ignore[no-untyped-call]
+    for title, own in choices.items():
+        canvas.restore_region(background)  # type: ignore[no-untyped-call]
+        for marks, points in zip(
+            axes.lines, _marks(_born_before(TIMELINE_SLOTS, own)), strict=True
+        ):
+            marks.set_data(*points)
+            axes.draw_artist(marks)
+        axes.draw_artist(axes.set_title(shortened(title), loc="left"))
+        yield title, np.array(canvas.buffer_rgba())  # type: ignore[no-untyped-call]
+
+
+def _marks(shown: Records) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield the slots and heights of the marks for each of the `OUTCOMES`."""
+    for success, _, offset, _, _ in OUTCOMES:
+        tasks = shown["success"] == success
+        yield _births(shown)[tasks], shown["node"][tasks] + offset
 
 
 def printed_timeline(world: World, choices: Records, title: str) -> Figure:
@@ -80,10 +114,9 @@ def _draw(figure: Figure, world: World, shown: Records, title: str, scale: float
     )
     image.set(edgecolor="face", lw=0.1)  # or a PDF viewer shows seams
     axes.invert_yaxis()
-    for success, colour, offset, marker, label in OUTCOMES:
-        tasks = shown["success"] == success
+    for (success, colour, _, marker, label), points in zip(OUTCOMES, _marks(shown), strict=True):
         look: Any = {"ms": (5 if success else 3.5) * scale, "mew": 0.8 * scale, "label": label}
-        axes.plot(births[tasks], shown["node"][tasks] + offset, marker, color=colour, **look)
+        axes.plot(*points, marker, color=colour, **look)
     axes.yaxis.set_major_locator(MaxNLocator(int(NUMBERED_NODES * scale), integer=True))
     axes.set_title(title, loc="left")
     axes.legend(

@@ -59,24 +59,25 @@ class RunFlags:
     Parameters
     ----------
     seeds
-        How many worlds to evaluate on.
+        The number of worlds to evaluate on.
     jobs
-        How many processes. 0 runs even your own agent in this one, for a debugger.
+        The number of processes. With 0, even your own agent runs in this one, for a debugger.
+        Default: one for your own agents, and up to 8 for the built-in ones in a long run.
     out
         The result folder. Episodes that it already holds are not run again.
-        Default: a new one under results/.
+        Default: a new folder under results/.
     overwrite
-        Replace results that the folder already holds.
+        Replace the results that the folder already holds.
     timeout
-        Seconds that an episode may take.
+        The seconds that an episode may take before it counts as failed.
     cluster
-        A Dask scheduler's address, as in tcp://HOST:8786, to run on in place of --jobs.
+        The address of a Dask scheduler, such as tcp://HOST:8786, to run on in place of --jobs.
     reference
-        The label of the agent that paired differences are taken from. Default: tod.
+        The label of the agent that the others are compared with. Default: tod.
     """
 
     seeds: int = 30
-    jobs: int = 1
+    jobs: int | None = None
     out: Annotated[Path | None, OUT] = None
     overwrite: bool = False
     timeout: float | None = None

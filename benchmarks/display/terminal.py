@@ -4,11 +4,10 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
-from typing import Any, TypeVar
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TypeVar
 
 import pandas as pd
-from numba.core import event
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console
@@ -29,6 +28,7 @@ from fog_offload_benchmarks.statistics.best import BEST, TIED
 from fog_offload_benchmarks.statistics.ranking import across_scenarios
 from fog_offload_benchmarks.statistics.summary import summary_table
 from fog_offload_benchmarks.statistics.sweeps import slices, unswept
+from fog_offload_env.support.jit import on_compiling
 
 Item = TypeVar("Item")
 
@@ -172,20 +172,7 @@ def with_progress(items: Iterable[Item], total: int, unit: str) -> Iterator[Item
             show(done)
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    said = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.said:
-            self.said = True
-            say("Compiling the simulator and agents. This takes up to a minute or so, only once.")
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-@contextmanager
-def compile_notice() -> Iterator[None]:
-    """Say so if Numba compiles, which it does not when it finds its cache."""
-    with event.install_listener("numba:compile", _CompileNotice()):
-        yield
+def compile_notice(shown: bool = True) -> AbstractContextManager[None]:
+    """Say so if Numba compiles. If the notice is not `shown`, the env gives none either."""
+    text = "Compiling the simulator and agents. This takes some seconds, and only once."
+    return on_compiling(lambda: say(text) if shown else None)

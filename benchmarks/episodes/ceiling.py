@@ -1,10 +1,12 @@
 """Each world's ceiling: stored with the episode of `hindsight`, and shown for every agent."""
 
 from collections.abc import Sequence
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from fog_offload_agents import Hindsight
+
+if TYPE_CHECKING:  # a worker process would import it for nothing
+    import pandas as pd
 
 PLAN, BOUND = "plan_reward", "upper_bound"
 DISTANCES = {PLAN: "below_plan", BOUND: "below_bound"}
@@ -19,7 +21,7 @@ def ceiling_metrics(agents: Sequence[object], mean_reward: float) -> dict[str, f
     return {PLAN: mean_reward} | ({} if bound is None else {BOUND: bound})
 
 
-def with_ceilings(episodes: pd.DataFrame, world_keys: list[str]) -> pd.DataFrame:
+def with_ceilings(episodes: "pd.DataFrame", world_keys: list[str]) -> "pd.DataFrame":
     """Add to each row the best plan and lowest bound for its world, and its distance to each."""
     if PLAN not in episodes:
         return episodes

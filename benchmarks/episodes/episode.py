@@ -37,6 +37,7 @@ from fog_offload_env.generation.generator import name_of_world
 from fog_offload_env.generation.scored_world import SAW_ITS_WORLD, forbidden
 from fog_offload_env.multi_user import Network
 from fog_offload_env.scenarios import resolve_settings
+from fog_offload_env.settings import Settings
 from fog_offload_env.support.jit import DeferredKernel
 from fog_offload_env.world import Floats, Records
 
@@ -182,15 +183,21 @@ class _Plain(Local):
 PLAIN = Entrant("plain", _Plain, privileged=False, code_version=None)
 
 
-def warm_up(entrant: Entrant, num_nodes: int, num_users: int) -> None:
-    """Compile or load the kernels that an agent's episodes need."""
+def tiny_settings(num_nodes: int, num_users: int, **more: Any) -> Settings:
+    return resolve_settings(num_tasks=2, num_nodes=num_nodes, num_users=num_users, **more)
+
+
+def warm_up(entrant: Entrant, num_nodes: int, num_users: int, thorough: bool = True) -> None:
+    """Compile or load the kernels that an agent's episodes need.
+
+    Unless it is `thorough`, it leaves out those that only some scenarios need.
+    """
     if not (entrant.batched or entrant.compiled):
         entrant = PLAIN
-    tiny = resolve_settings(
-        num_tasks=2, num_nodes=num_nodes, num_users=num_users, drift=1, outage_share=0.99
-    )
-    with suppress(InputError):  # a failure belongs to the real episodes
-        run_batch([Job("", tiny, entrant, seed=0)])
+    extras: list[dict[str, Any]] = [{}, {"drift": 1, "outage_share": 0.99}]
+    for more in extras[: 1 + thorough]:
+        with suppress(InputError):  # a failure belongs to the real episodes
+            run_batch([Job("", tiny_settings(num_nodes, num_users, **more), entrant, seed=0)])
 
 
 def _replay(env: FogOffloadEnv | Network, seed: int, nodes: np.ndarray) -> None:

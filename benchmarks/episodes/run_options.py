@@ -18,6 +18,7 @@ class RunOptions(BaseModel, frozen=True):
     seeds: Annotated[Whole, Field(ge=1, le=1_000_000)] = 30
     first_seed: Annotated[Whole, Field(ge=0, le=10**18)] = 0
     jobs: Jobs = 1
+    spare_cores: bool = False  # whether our own agents may use more processes than `jobs`
     timeout: Annotated[Positive, Field(le=1e8)] | None = None
     cluster: Any = None
     out: Any = None
@@ -34,6 +35,8 @@ class RunOptions(BaseModel, frozen=True):
     def among(cls, arguments: Mapping[str, Any]) -> Self:
         """Check those of a function's arguments that are options."""
         given = {name: arguments[name] for name in cls.model_fields if name in arguments}
+        if given.get("jobs", 1) is None:
+            given |= {"jobs": 1, "spare_cores": True}
         options = validated(cls, given, "option")
         if options.timeout and not options.jobs:
             raise InputError(

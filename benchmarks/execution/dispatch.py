@@ -4,7 +4,8 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack
-from itertools import chain, islice
+from functools import cache, partial
+from itertools import chain, groupby, islice
 from typing import Any, Self
 
 from fog_offload_agents.specs.spec import runs_users_code
@@ -18,6 +19,7 @@ from fog_offload_benchmarks.episodes.episode import (
     Outcome,
     attempt,
     sound,
+    tiny_settings,
     warm_up,
 )
 from fog_offload_benchmarks.episodes.plan import Job, Plan
@@ -26,7 +28,7 @@ from fog_offload_benchmarks.episodes.shared_episode import likely_steps
 from fog_offload_benchmarks.execution.cluster import DaskPool
 from fog_offload_benchmarks.execution.in_memory import Results
 from fog_offload_benchmarks.execution.interrupts import no_interrupt_lost
-from fog_offload_benchmarks.execution.local import Done, LocalPool, Submit
+from fog_offload_benchmarks.execution.local import Done, LocalPool, Submit, processes_worth_starting
 from fog_offload_benchmarks.execution.shipment import Order, pack
 from fog_offload_env import InputError
 
@@ -60,8 +62,8 @@ class Workers:
             if self._options.progress and not self._pool.size():
                 say("The cluster has no workers yet. Waiting for them.")
         self._stack.enter_context(no_interrupt_lost())
+        self._stack.enter_context(compile_notice(self._options.progress))
         if self._options.progress:
-            self._stack.enter_context(compile_notice())
             self._stack.enter_context(polled_progress(self._total, "episodes", self._progress))
         return self
 
@@ -71,6 +73,22 @@ class Workers:
                 self._pool.close(at_once=raised[0] is not None)
         finally:
             self._stack.__exit__(*raised)
+
+    def prepare(self, plan: Plan) -> None:
+        """Start the processes of a plan that will use the spare cores, and let them compile.
+
+        They go through the agents from the last, while this process checks them from the first.
+        """
+        if self._pool or self._cluster is not None or not self._options.spare_cores:
+            return
+        if (size := processes_worth_starting(plan)) > 1:
+            self._pool, first = LocalPool(size), next(iter(plan.scenarios.values()))
+            tiny = plan._replace(scenarios={"": tiny_settings(first.num_nodes, first.num_users)})
+            ours = [entrant for entrant in reversed(plan.entrants) if entrant.is_ours]
+            ours.sort(key=lambda entrant: not entrant.batched)
+            submit = self._pool.submitter(pack(tiny, ours, Keep(), with_files=False))
+            for turn in range(size - 1):
+                submit([Order("", entrant.name, [0]) for entrant in ours[turn :: size - 1]])
 
     def count(self, episodes: int) -> None:
         self._done += episodes
@@ -83,6 +101,7 @@ class Workers:
         return self._done, sum(
             len(order.seeds) * min(max(slot, 0) / self._lengths[order.scenario], 1)
             for order, slot in under_way
+            if order.scenario in self._lengths
         )
 
     def results(self, plan: Plan, amend: Callable[[Job, Outcome], None] | None = None) -> Results:
@@ -116,10 +135,19 @@ class Workers:
 
     def _ended(self, plan: Plan, batches: Iterable[Batch], keep: Keep) -> Ended:
         self._lengths |= {name: likely_steps(settings) for name, settings in plan.scenarios.items()}
-        if self._cluster is None and self._options.jobs <= 1:
-            away = [entrant for entrant in plan.entrants if self._runs_away(entrant)]
-            return self._one_by_one(plan, iter(batches), keep, away)
-        return self._side_by_side(plan, iter(batches), keep)
+        if self._cluster is not None or self._options.jobs > 1:
+            submit = self._lazy_submitter(plan, plan.entrants, keep)
+            yield from self._side_by_side(iter(batches), submit)
+            return
+        has_spare = bool(self._pool and self._pool.size() > 1)
+        spread = {one.name for one in plan.entrants if has_spare and one.is_ours}
+        away = [one for one in plan.entrants if one.name in spread or self._runs_away(one)]
+        submit, names = self._lazy_submitter(plan, away, keep), {one.name for one in away}
+        for together, group in groupby(batches, lambda jobs: jobs[0].entrant.name in spread):
+            if together:
+                yield from self._side_by_side(group, submit)
+            else:
+                yield from self._one_by_one(group, keep, names, submit)
 
     def _runs_away(self, entrant: Entrant) -> bool:
         """A class or function given in Python stays here, where its side effects are expected."""
@@ -128,22 +156,20 @@ class Workers:
         return bool(self._options.timeout or (self._options.jobs and isolated))
 
     def _one_by_one(
-        self, plan: Plan, batches: Iterator[Batch], keep: Keep, away: list[Entrant]
+        self, batches: Iterator[Batch], keep: Keep, away: set[str], submitter: Callable[[], Submit]
     ) -> Ended:
-        names, submit = {entrant.name for entrant in away}, None
         for jobs in batches:
-            if jobs[0].entrant.name in names:
-                submit = submit or self._submitter(plan, away, keep)
-                ((results, _),) = submit([Order.of(jobs)]).result()
+            if jobs[0].entrant.name in away:
+                ((results, _),) = submitter()([Order.of(jobs)]).result()
             else:
                 self._here = Order.of(jobs)
                 results, self._here = attempt(jobs, keep, self._reached), None
             yield from zip(jobs, results, strict=True)
 
-    def _side_by_side(self, plan: Plan, batches: Iterator[Batch], keep: Keep) -> Ended:
+    def _side_by_side(self, batches: Iterator[Batch], submitter: Callable[[], Submit]) -> Ended:
         if (first := next(batches, None)) is None:
             return
-        submit = self._submitter(plan, plan.entrants, keep)
+        submit = submitter()
         chunks = self._chunks(chain([first], batches))
         running: dict[Future[Done], list[Batch]] = {}
         counted = -float("inf")
@@ -187,13 +213,20 @@ class Workers:
             seconds += own
         yield chunk
 
+    def _lazy_submitter(
+        self, plan: Plan, entrants: list[Entrant], keep: Keep
+    ) -> Callable[[], Submit]:
+        """Nothing is packed or started unless an episode has to be sent."""
+        return cache(partial(self._submitter, plan, entrants, keep))
+
     def _submitter(self, plan: Plan, entrants: list[Entrant], keep: Keep) -> Submit:
         shipment = pack(plan, entrants, keep, with_files=self._cluster is not None)
         if self._cluster is None:
             # Compiled once here, where it can be announced, and not in every worker.
             for users, nodes in {s.num_users: s.num_nodes for s in plan.scenarios.values()}.items():
                 for entrant in entrants:
-                    warm_up(entrant if entrant.is_ours else PLAIN, nodes, users)
+                    if entrant.is_ours or not entrant.compiled:
+                        warm_up(entrant if entrant.is_ours else PLAIN, nodes, users, False)
         self._pool = self._pool or LocalPool(min(self._options.jobs, self._total))
         return self._pool.submitter(shipment)
 

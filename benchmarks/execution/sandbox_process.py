@@ -26,6 +26,7 @@ from fog_offload_benchmarks.episodes.episode import Failure, Outcome, attempt, w
 from fog_offload_benchmarks.episodes.fingerprint import fingerprints
 from fog_offload_benchmarks.execution.shipment import Inspection, Order, Shipment, unpack, unpickled
 from fog_offload_env import InputError
+from fog_offload_env.support.jit import on_compiling
 
 STEP_FILE, STACK_FILE = "step", "stack"
 LOADING = -2  # the step, while an agent is being imported and built
@@ -38,7 +39,11 @@ def serve(scratch: Path) -> None:
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     requests, replies = _take_pipes()
     threading.Thread(target=_listen, args=(requests, inbox, scratch), daemon=True).start()
-    with (scratch / STEP_FILE).open("r+b") as file, (scratch / STACK_FILE).open("w") as stack:
+    with (
+        (scratch / STEP_FILE).open("r+b") as file,
+        (scratch / STACK_FILE).open("w") as stack,
+        on_compiling(lambda: None),
+    ):
         step = memoryview(mmap.mmap(file.fileno(), 8)).cast("q")
         faulthandler.enable(stack, all_threads=False)
         server = _Server(scratch, step, stack)

@@ -3,7 +3,9 @@
 import io
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -12,7 +14,7 @@ from fog_offload_benchmarks.charts.chart import Chart
 from fog_offload_benchmarks.charts.curves import AXIS_LABELS
 from fog_offload_benchmarks.charts.for_page import page_data
 from fog_offload_benchmarks.charts.for_print import curves_figure
-from fog_offload_benchmarks.charts.timeline import timeline_figure
+from fog_offload_benchmarks.charts.timeline import timeline_pictures
 from fog_offload_benchmarks.display.pages import embedded_png, render_page
 from fog_offload_benchmarks.display.plots import agent_styles, plain_text
 from fog_offload_benchmarks.display.remarks import footnotes, remarks
@@ -134,7 +136,7 @@ class _Page:
         curves = self._contents.curves_at(part.where)
         styles = {agent: self._styles[agent] for agent in self._contents.leading}
         return [
-            (y_label, _embedded(curves_figure(curves, styles, x_label, {name: y_label}), 100))
+            (y_label, _embedded(_pixels(curves_figure(curves, styles, x_label, {name: y_label}))))
             for name, (x_label, y_label) in AXIS_LABELS.items()
             if curves["agent"].isin(styles).any()
         ]
@@ -146,13 +148,14 @@ class _Page:
         drawn = [agent for agent in self._contents.by_interest if agent in whole][:MAX_DRAWN]
         if len(drawn) * len(self._contents.scenarios) > MAX_TIMELINES:
             drawn = drawn[:1]
-        labels = {agent: self._contents.labels[agent] for agent in drawn}
+        if not drawn:
+            return None
+        choices = {self._contents.labels[agent]: found.choices[agent] for agent in drawn}
         pictures = [
-            (label, _embedded(timeline_figure(found.world, found.choices[agent], label), 130))
-            for agent, label in labels.items()
+            (label, _embedded(pixels))
+            for label, pixels in timeline_pictures(found.world, choices, dpi=130)
         ]
-        outages = len(found.world.outages)
-        return {"seed": found.seed, "outages": outages, "pictures": pictures} if drawn else None
+        return {"seed": found.seed, "outages": len(found.world.outages), "pictures": pictures}
 
 
 def _description(scenario: str, settings: dict[str, Any]) -> str:
@@ -169,9 +172,16 @@ def _description(scenario: str, settings: dict[str, Any]) -> str:
     return NAMED[scenario].description + but
 
 
-def _embedded(figure: Figure, dpi: int) -> str:
-    raw, image = io.BytesIO(), io.BytesIO()
-    figure.savefig(raw, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
+def _pixels(figure: Figure) -> np.ndarray:
+    figure.set_dpi(100)
+    (canvas := FigureCanvasAgg(figure)).draw()  # type: ignore[no-untyped-call]
+    return np.asarray(canvas.buffer_rgba())  # type: ignore[no-untyped-call]
+
+
+def _embedded(pixels: np.ndarray) -> str:
+    image = io.BytesIO()
     # A palette makes the picture a third of the size.
-    Image.open(raw).convert("RGB").quantize(method=Image.Quantize.FASTOCTREE).save(image, "png")
+    Image.fromarray(pixels).convert("RGB").quantize(method=Image.Quantize.FASTOCTREE).save(
+        image, "png"
+    )
     return embedded_png(image.getvalue())

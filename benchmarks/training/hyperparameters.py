@@ -22,6 +22,8 @@ class Common(BaseModel, frozen=True):
     default_steps: ClassVar[int] = 2_000_000
     # Other defaults, `steps` among them, if a scenario has several users. Tuned on `multi-user`.
     for_several_users: ClassVar[Mapping[str, float]] = {}
+    # The defaults up to release 0.5.0, under which a folder from then is carried on.
+    earlier_defaults: ClassVar[Mapping[str, float]] = {}
     not_for_sb3: ClassVar[tuple[str, ...]] = ()  # of a subclass's own fields
 
     network: Network = "scorer"
@@ -66,16 +68,33 @@ class Proximal(ActorCritic, frozen=True):
 
 
 class PPO(Proximal, frozen=True):
+    default_steps = 1_200_000
     # The users of one world learn much the same, and the team's reward is noisy.
     for_several_users: ClassVar[Mapping[str, float]] = {
         "steps": 4_000_000,
         "num_envs": 1024,
+        "n_steps": 32,
         "batch_size": 2048,
+        "learning_rate": 6e-3,
+        "reward_scale": 0.01,
         "gamma": 0.9,
+        "gae_lambda": 0.8,
+    }
+    earlier_defaults: ClassVar[Mapping[str, float]] = {
+        "steps": 2_000_000,
+        "n_steps": 32,
+        "learning_rate": 6e-3,
+        "reward_scale": 0.01,
+        "gamma": 0.95,
+        "gae_lambda": 0.8,
     }
 
     network: Literal["scorer"] = "scorer"
-    learning_rate: Rate = 6e-3
+    learning_rate: Rate = 1e-2
+    reward_scale: Positive = 0.03
+    n_steps: Annotated[Count, Field(ge=2)] = 16
+    gamma: Share = 0.92
+    gae_lambda: Share = 0.7
 
 
 class GeneralPPO(Proximal, frozen=True):

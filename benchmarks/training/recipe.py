@@ -86,6 +86,7 @@ def make_recipe(
     seed: int,
     mix: bool,
     wrappers: Any = None,
+    earlier_defaults: bool = False,
 ) -> Recipe:
     refuse_unknown("algorithm", [algorithm], ALGORITHMS)
     resolved, kind = resolve_scenarios(scenarios, settings), ALGORITHMS[algorithm]
@@ -97,9 +98,12 @@ def make_recipe(
                 "ppo-general draws its own worlds. Leave out --mix, and give one scenario at most."
             )
         refuse_drawn(next(iter(resolved.values())), settings)
-    defaults = dict(
-        kind.for_several_users if any(s.num_users > 1 for s in resolved.values()) else {}
-    )
+    defaults = {}
+    if any(one.num_users > 1 for one in resolved.values()):
+        defaults = dict(kind.for_several_users)
+    elif earlier_defaults:
+        params = {**kind.earlier_defaults, **params}
+        defaults = {"steps": params.pop("steps", kind.default_steps)}
     default_steps = defaults.pop("steps", kind.default_steps)
     hyperparameters = validated(kind, defaults | dict(params), "hyperparameter")
     given = {"steps": default_steps if steps is None else steps, "seed": seed, "mix": mix}

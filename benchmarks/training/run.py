@@ -1,6 +1,7 @@
 """Training an agent."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import partial
 from importlib.util import find_spec
 from os import PathLike
@@ -17,7 +18,7 @@ from fog_offload_benchmarks.display.terminal import say
 from fog_offload_benchmarks.display.user_text import printable
 from fog_offload_benchmarks.episodes.plan import Scenario
 from fog_offload_benchmarks.storage.out_path import out_path
-from fog_offload_benchmarks.training.recipe import make_recipe
+from fog_offload_benchmarks.training.recipe import Recipe, make_recipe
 from fog_offload_benchmarks.training.several_runs import write_joint_curve
 from fog_offload_env import InputError
 from fog_offload_env.support.validation import Whole, validated
@@ -42,17 +43,23 @@ def train(
     runs: int | None = None,
     wrappers: str | Wrapper | Iterable[str | Wrapper] | None = None,
 ) -> pd.DataFrame:
-    """Train into the folder `out`, or carry on the run that it holds. Return the learning curve.
+    """Train an agent into the folder `out`, and return its learning curve.
 
-    `settings` override each scenario, and `params` the algorithm's hyperparameters. Like any SB3
-    model, this seeds the global generators of Python, NumPy and torch.
+    If the folder holds an unfinished run of the same call, that run is resumed. As with any
+    Stable-Baselines3 model, training seeds the global generators of Python, NumPy and PyTorch.
 
-    With `runs`, that many are trained, with the seeds from `seed` up. Each gets a folder such as
-    `ppo-0` within `out`, their joint curve is drawn there, and the result has a column `run`.
-
-    `wrappers` change the observation or the reward that the model learns from, innermost first.
-    Each is a class or a function that takes a Gymnasium env and returns it wrapped, or text such as
-    `"FrameStackObservation(4)"` or `"mine.py:Shaped"`. The folder keeps them for `bench`.
+    - `algorithm`: `ppo`, `ppo-general`, `ppo-mlp`, `dqn`, `a2c` or `recurrent-ppo`.
+    - `scenarios`: one or several names or TOML files. `settings` override each of them.
+    - `params`: hyperparameters to override, by name.
+    - `steps`: the number of tasks to learn from. Each algorithm has its own default.
+    - `seed`: which run this is. The training worlds never come from evaluation seeds.
+    - `mix`: gives half of the envs other loads, task sizes and numbers of nodes.
+    - `tensorboard`: also writes TensorBoard logs in the folder.
+    - `runs`: trains this many runs, with the seeds from `seed` up. Each gets a folder such as
+      `ppo-0` within `out`, their joint curve is drawn there, and the result has a column `run`.
+    - `wrappers`: Gymnasium wrappers of the observation or the reward, innermost first. Each is a
+      class, a function that takes an env and returns it wrapped, or text such as
+      `"FrameStackObservation(4)"` or `"mine.py:Shaped"`. The folder keeps them for `bench`.
     """
     scenarios = scenarios if isinstance(scenarios, str | PathLike) else list(scenarios)
     recipe_of = partial(make_recipe, algorithm, scenarios, settings or {}, params or {}, steps)
@@ -66,12 +73,21 @@ def train(
     from fog_offload_benchmarks.training.folder import TrainingFolder
     from fog_offload_benchmarks.training.session import run_session
 
+    def continuing(home: str | PathLike[str], recipe: Recipe) -> Recipe:
+        """Keep a run from an earlier release on the defaults that it began with."""
+        if TrainingFolder(home, recipe).holds_other_work():
+            with suppress(InputError):
+                earlier = recipe_of(recipe.seed, mix, wrappers, earlier_defaults=True)
+                return recipe if TrainingFolder(home, earlier).holds_other_work() else earlier
+        return recipe
+
     if count is None:
-        return run_session(recipes[0], out, tensorboard, progress)
+        return run_session(continuing(out, recipes[0]), out, tensorboard, progress)
     folder, curves = out_path(out), []
     if is_training_folder(str(folder)):
         raise InputError(f"{folder} holds a single run. Give another folder for several.")
     homes = [folder / f"{algorithm}-{recipe.seed}" for recipe in recipes]
+    recipes = list(map(continuing, homes, recipes))
     for home, recipe in zip(homes, recipes, strict=True):
         TrainingFolder(home, recipe).refuse_other_work()
     for place, (home, recipe) in enumerate(zip(homes, recipes, strict=True), 1):

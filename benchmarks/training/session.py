@@ -102,8 +102,7 @@ def _learn(recipe: Recipe, folder: TrainingFolder, tensorboard: bool, progress: 
     started, rows, checkpoint = time.monotonic(), [], folder.path / CHECKPOINT
     with ExitStack() as stack:
         stack.enter_context(one_thread())
-        if progress:
-            stack.enter_context(compile_notice())
+        stack.enter_context(compile_notice(progress))
         if checkpoint.exists():
             model, saved = load_checkpoint(checkpoint, recipe)
             started, rows = started - saved["seconds"], saved["curve"]

@@ -1,5 +1,6 @@
 """Scoring a policy on seeds of its own, and keeping the best."""
 
+import time
 from typing import Any
 
 import pandas as pd
@@ -25,6 +26,7 @@ from fog_offload_env.generation.generator import FIRST_TUNING_SEED
 
 BASELINES = ["tod", "greedy"]
 CURVE = "curve.csv"
+SECONDS_BETWEEN_DRAWINGS = 20
 
 
 class Validator:
@@ -32,6 +34,7 @@ class Validator:
 
     def __init__(self, recipe: Recipe, folder: TrainingFolder, rows: list[dict[str, Any]]) -> None:
         self._recipe, self._folder, self.rows = recipe, folder, rows
+        self._drawn = time.monotonic()
         count = recipe.hyperparameters.validation_seeds
         self._seeds = range(FIRST_TUNING_SEED, FIRST_TUNING_SEED + count)
         self._baselines = [make_entrant(name, f"{name}()", recipe.scenarios) for name in BASELINES]
@@ -75,6 +78,10 @@ class Validator:
         curve = pd.DataFrame(self.rows)
         with self._folder.writing(CURVE) as draft:
             curve.to_csv(draft, index=False)
+        is_last = self.rows[-1]["steps"] >= self._recipe.steps
+        if not is_last and time.monotonic() < self._drawn + SECONDS_BETWEEN_DRAWINGS:
+            return
+        self._drawn = time.monotonic()
         scenarios = printable(", ".join(self._recipe.scenarios))
         title = f"{learner.name} on {scenarios}: {len(self._seeds)} validation seeds (* privileged)"
         with plain_text(), self._folder.writing("curve.png") as draft:

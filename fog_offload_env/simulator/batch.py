@@ -100,7 +100,7 @@ def _step_range(
             out.task_sizes[env] = next_task_size(sim)
 
 
-_step_directly = {extended: Direct(_step_range) for extended in (False, True)}
+_step_directly = {extended: Direct(_step_range, notice=True) for extended in (False, True)}
 
 
 @cache

@@ -115,7 +115,7 @@ def _step_worlds(
         out.task_sizes[row] = next_task_size(sim)
 
 
-_step_directly = Direct(_step_worlds)
+_step_directly = Direct(_step_worlds, notice=True)
 
 
 class SharedBatch(Batch):

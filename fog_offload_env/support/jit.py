@@ -1,14 +1,16 @@
 """Kernels: functions that Numba compiles, with a disk cache that cannot go stale."""
 
 import hashlib
+import logging
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 from fog_offload_env.support.compiling import DiskCache, Pipeline, callee_type
 
@@ -113,8 +115,10 @@ class Compiler:
 
 
 def entry_point(function: Any, *sample: Any) -> Callable[..., Any]:
-    """Return a kernel without Numba's look at its arguments' types, which takes longer than a
-    step. So every call must pass the types that the sample has."""
+    """Return a version of a kernel that does not inspect its arguments' types.
+
+    That inspection takes longer than a step. Every call must pass the types that the sample has.
+    """
     dispatcher = function.dispatcher if isinstance(function, Kernel) else function
     found: Callable[..., Any] = function
     if hasattr(dispatcher, "compile"):  # it is a plain function if the JIT is off
@@ -122,14 +126,54 @@ def entry_point(function: Any, *sample: Any) -> Callable[..., Any]:
     return found
 
 
+class CompileNotice(event.Listener):  # type: ignore[misc]
+    """Calls `say` when Numba first compiles, which it does not if it finds its cache."""
+
+    listening = 0
+
+    def __init__(self, say: Callable[[], object]) -> None:
+        self._say: Callable[[], object] | None = say
+
+    def on_start(self, _: Any) -> None:
+        if say := self._say:
+            self._say = None
+            say()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextmanager
+def on_compiling(say: Callable[[], object]) -> Iterator[None]:
+    """Give one notice if anything is compiled meanwhile. Only the outermost of these gives it."""
+    listener = CompileNotice(say if not CompileNotice.listening else lambda: None)
+    CompileNotice.listening += 1
+    try:
+        with event.install_listener("numba:compile", listener):
+            yield
+    finally:
+        CompileNotice.listening -= 1
+
+
+def _log_notice() -> None:
+    logging.getLogger("fog_offload_env").warning(
+        "FogOffload is compiling its simulator. This takes a few seconds, and the result is "
+        "cached for later runs."
+    )
+
+
 class Direct:
-    """`call` is the kernel's `entry_point` for the arguments of the first call."""
+    """`call` is the kernel's `entry_point` for the arguments of the first call.
+
+    With `notice`, the user is told if that call has to wait for the compiler.
+    """
 
     call: Callable[..., Any]
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, notice: bool = False) -> None:
         def first_call(*arguments: Any) -> Any:
-            self.call = entry_point(function, *arguments)
+            with on_compiling(_log_notice) if notice else nullcontext():
+                self.call = entry_point(function, *arguments)
             return self.call(*arguments)
 
         self.call = first_call
