@@ -1,22 +1,25 @@
 """Speed as a multiple of CartPole's, measured side by side."""
 
-import statistics
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from itertools import cycle, islice
+from subprocess import PIPE, Popen
 from typing import Any
 
 import gymnasium
 import numpy as np
 
-from fog_offload_agents import TOD, make_agent
+from fog_offload_agents import TOD, KernelAgent, Offer, make_agent
 from fog_offload_agents.bandits.arms import unit_reward
 from fog_offload_benchmarks.display.tables import TextTable
 from fog_offload_benchmarks.display.terminal import compile_notice, with_progress
 from fog_offload_benchmarks.runner import bench
+from fog_offload_benchmarks.waiting import GAIN, compared
 from fog_offload_env import ENV_ID, Problem, Report, reports
 from fog_offload_env.generation.generator import FIRST_TUNING_SEED
 
@@ -39,6 +42,36 @@ class PlainAgent:
 
     def learn(self, report: Report) -> None:
         pass
+
+
+class OwnKernels(KernelAgent):
+    """`ucb1` as a user would write it, to be timed beside the built-in one."""
+
+    def initial_state(self, problem: Problem, seed: int | None) -> Any:
+        counts, totals, pending = np.zeros((3, problem.num_nodes))
+        return counts, totals, pending, problem.max_latency
+
+    @staticmethod
+    def choose(state: Any, offer: Offer) -> int:
+        counts, totals, pending, _ = state
+        spread, best, highest = 22.0 * math.log(max(counts.sum(), 1.0)), 0, -np.inf
+        for node in range(len(counts)):
+            if counts[node] > 0:
+                bonus = math.sqrt(spread / (counts[node] + pending[node]))
+                bound = totals[node] / counts[node] + bonus
+            else:
+                bound = -pending[node] if pending[node] > 0 else np.inf
+            if bound > highest and offer.reachable[node]:
+                best, highest = node, bound
+        pending[best] += 1
+        return best
+
+    @staticmethod
+    def update(state: Any, report: Report) -> None:
+        counts, totals, pending, deadline = state
+        pending[report.node] = max(pending[report.node] - 1, 0.0)
+        counts[report.node] += 1
+        totals[report.node] += max(0.5 + report.reward / (2 * deadline), 0.0)
 
 
 def _seconds_per_step(env_id: str) -> float:
@@ -67,6 +100,16 @@ def _seconds_per_env_step(env_id: str, num_envs: int, **keywords: Any) -> float:
     for batch in islice(cycle(actions), TASKS):
         envs.step(batch)
     return (time.perf_counter() - start) / (TASKS * num_envs)
+
+
+def _seconds_per_envpool_step(num_envs: int) -> float:
+    envs = import_module("envpool").make_gymnasium("CartPole-v1", num_envs=num_envs, num_threads=1)
+    actions = np.random.default_rng(0).integers(2, size=(max(TASKS // 10, 1), num_envs))
+    envs.reset()
+    start = time.perf_counter()
+    for batch in actions:
+        envs.step(batch)
+    return (time.perf_counter() - start) / actions.size
 
 
 def _seconds_per_task(agent: Any, share: float = 1.0) -> float:
@@ -127,6 +170,10 @@ _ours = partial(_seconds_per_env_step, ENV_ID)
 CASES: dict[str, Callable[[], float]] = {
     "CartPole-v1, single": partial(_seconds_per_step, "CartPole-v1"),
     "CartPole-v1, 256 envs": partial(_seconds_per_env_step, "CartPole-v1", 256),
+    **{
+        "EnvPool's CartPole, 256 envs": partial(_seconds_per_envpool_step, 256)
+        for _ in filter(find_spec, ["envpool"])
+    },
     f"{ENV_ID}, single": partial(_seconds_per_step, ENV_ID),
     f"{ENV_ID}, 256 envs": partial(_ours, 256),
     f"{ENV_ID}, 256 envs, no infos": partial(_ours, 256, infos=False),
@@ -135,6 +182,8 @@ CASES: dict[str, Callable[[], float]] = {
     "harness, compiled tod": partial(_seconds_per_task, "tod"),
     "harness, compiled bayes": partial(_seconds_per_task, "bayes", 0.4),
     "harness, compiled bayes-adaptive": partial(_seconds_per_task, "bayes-adaptive", 0.4),
+    "harness, compiled ucb1": partial(_seconds_per_task, "ucb1"),
+    "harness, ucb1 as a KernelAgent": partial(_seconds_per_task, OwnKernels),
     "harness, a plain Python agent": partial(_seconds_per_task, PlainAgent, 0.1),
     "decision from Python, TOD": partial(_seconds_per_decision, "tod"),
     **{
@@ -145,25 +194,55 @@ CASES: dict[str, Callable[[], float]] = {
 }
 
 
-def measure_speed() -> TextTable:
-    """Run the cases in turn, round after round, so that the machine's drift falls on them alike."""
-    with compile_notice():
+# Run by the other Python, on its own release's cases.
+CASE_SERVER = """
+import sys
+from fog_offload_benchmarks.speed import CASES
+for line in sys.stdin:
+    print(CASES[line.strip()]() if line.strip() in CASES else "nan", flush=True)
+"""
+
+
+@contextmanager
+def _cases_of(python: str | None) -> Iterator[Callable[[str], float]]:
+    """Yield a function that times a case in another installation, or gives NaN if it has none."""
+    if python is None:
+        yield lambda _: math.nan
+        return
+    with Popen([python, "-P", "-c", CASE_SERVER], stdin=PIPE, stdout=PIPE, text=True) as server:
+
+        def timed(name: str) -> float:
+            assert server.stdin and server.stdout
+            print(name, file=server.stdin, flush=True)
+            return float(server.stdout.readline())
+
+        yield timed
+
+
+def measure_speed(against: str | None = None) -> TextTable:
+    """Run the cases in turn, round after round, so that the machine's drift falls on them alike.
+
+    `against` is the Python of another installation, whose cases are run in between ours.
+    """
+    with compile_notice(), _cases_of(against) as other:
         _warm_up, *rounds = [
-            [case() for case in CASES.values()]
+            [(case(), other(name)) for name, case in CASES.items()]
             for _ in with_progress(range(1 + ROUNDS), 1 + ROUNDS, "rounds")
         ]
+    ours, theirs = np.transpose(rounds)
     rows = []
-    for place, name in enumerate(CASES):
-        seconds = statistics.median(times[place] for times in rounds)
-        ratios = [times[0] / times[place] for times in rounds]
+    for name, times, others in zip(CASES, ours, theirs, strict=True):
+        seconds, ratios = np.median(times), ours[0] / times
         rows.append(
             [
                 name,
                 f"{seconds * 1e6:.2f}",
                 f"{1 / seconds:,.0f}",
-                f"{statistics.median(ratios):.3g}x",
+                f"{np.median(ratios):.3g}x",
                 f"{min(ratios):.3g} to {max(ratios):.3g}",
+                *(compared(times * 1e6, others * 1e6) if against else []),
             ]
         )
     headings = ["case", "us a step", "steps a second", "vs CartPole", "range"]
+    headings += ["the other, us", GAIN] if against else []
     return TextTable(f"Speed, on one core unless stated: median of {ROUNDS} rounds", headings, rows)

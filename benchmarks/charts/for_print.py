@@ -204,7 +204,8 @@ def curves_figure(
     curves: pd.DataFrame, styles: dict[str, Style], x_label: str, panels: dict[str, str]
 ) -> Figure:
     """Draw a panel for each curve in `panels`, with its axis label. The page has the legend."""
-    figure = Figure((5.4 * len(panels), 4), layout="constrained")
+    figure = Figure((5.4 * len(panels), 4))  # fixed margins, which halve the drawing time
+    figure.subplots_adjust(left=0.16 / len(panels), right=0.97, bottom=0.12, top=0.96, wspace=0.25)
     for place, (curve, y_label) in enumerate(panels.items(), 1):
         axes = tidy(figure.add_subplot(1, len(panels), place, xlabel=x_label, ylabel=y_label))
         draw_lines(axes, curve_chart(curves, curve), styles)

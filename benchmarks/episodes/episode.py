@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fog_offload_agents import Agent, Local
-from fog_offload_agents.protocol import begin_agent, begin_episode
+from fog_offload_agents import Agent, Local, play
+from fog_offload_agents.protocol import begin_agent
 from fog_offload_agents.specs.spec import make_player
 from fog_offload_agents.specs.trained import is_plain_policy
 from fog_offload_agents.user_code import user_frames
@@ -30,8 +30,9 @@ from fog_offload_benchmarks.episodes.global_generators import TURN, seeded_globa
 from fog_offload_benchmarks.episodes.metrics import episode_curves, episode_metrics
 from fog_offload_benchmarks.episodes.plan import Job
 from fog_offload_benchmarks.episodes.policy_episodes import choose_nodes
+from fog_offload_benchmarks.episodes.python_loop import play_in_python
 from fog_offload_benchmarks.episodes.shared_episode import run_agents
-from fog_offload_env import InputError, reports
+from fog_offload_env import InputError
 from fog_offload_env.env import FogOffloadEnv
 from fog_offload_env.generation.generator import name_of_world
 from fog_offload_env.generation.scored_world import SAW_ITS_WORLD, forbidden
@@ -83,19 +84,10 @@ def run_agent(
         begin_agent(env, agent, seed)
         loop = compiled_loop(*agent.kernels(), reached)
         in_slices(partial(loop, env.simulation, agent.state), env.settings)
+    elif reached is None:
+        play(env, agent, seed)
     else:
-        _play_in_python(env, agent, seed, reached or slot_counter())
-
-
-def _play_in_python(env: FogOffloadEnv, agent: Agent, seed: int, reached: SlotCounter) -> None:
-    """As `play`, but write down each step where it can be read even after this process dies."""
-    observation, info = begin_episode(env, agent, seed)
-    for step in range(env.problem.num_tasks):
-        reached[0] = step
-        observation, _, _, _, info = env.step(agent.act(observation, info))
-        if info["num_reports"]:
-            for report in reports(info):
-                agent.learn(report)
+        play_in_python(env, agent, seed, reached)
 
 
 def run_batch(jobs: list[Job], keep_log: bool = False) -> list[Outcome]:

@@ -28,7 +28,8 @@ from fog_offload_env import InputError
 from fog_offload_env.generation import scored_world
 
 START = (
-    "import json, pathlib, sys; sys.path[:] = json.loads(sys.argv[1]); "
+    "import gc, json, pathlib, sys; gc.set_threshold(50_000); "
+    "sys.path[:] = json.loads(sys.argv[1]); "
     "from fog_offload_benchmarks.execution.sandbox_process import serve; "
     "serve(pathlib.Path(sys.argv[2]))"
 )

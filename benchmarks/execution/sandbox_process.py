@@ -1,6 +1,7 @@
 """The process that a `Sandbox` starts: orders come on standard input, results go on its output."""
 
 import faulthandler
+import gc
 import mmap
 import os
 import pickle
@@ -36,13 +37,14 @@ IDLE_SECONDS = 600  # a cluster's worker cannot tell that the run's client has d
 
 
 def serve(scratch: Path) -> None:
+    gc.freeze()  # or the collector would walk all that is imported, above all at the exit
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     requests, replies = _take_pipes()
     threading.Thread(target=_listen, args=(requests, inbox, scratch), daemon=True).start()
     with (
         (scratch / STEP_FILE).open("r+b") as file,
         (scratch / STACK_FILE).open("w") as stack,
-        on_compiling(lambda: None),
+        on_compiling(lambda: None),  # the harness gives any notice
     ):
         step = memoryview(mmap.mmap(file.fileno(), 8)).cast("q")
         faulthandler.enable(stack, all_threads=False)

@@ -1,4 +1,4 @@
-"""A vector instruction that Numba would not choose itself. It changes no result."""
+"""Two instructions that Numba would not choose itself. They change no result."""
 
 from typing import Any
 
@@ -37,3 +37,20 @@ def _compiled(typing_context: Any, values: Any, midpoints: Any) -> Any:
 
 # Returns each x / (x + c). Compiled, the four take as long as one.
 squash_four = _in_python if config.DISABLE_JIT else _compiled
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch(typing_context: Any, array: Any, place: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        fields, flag = context.make_array(array)(context, builder, arguments[0]), ir.IntType(32)
+        item = builder.bitcast(builder.gep(fields.data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(fetch, [builder.gep(item, [arguments[2]]), flag(0), flag(3), flag(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, types.int64), generate
+
+
+# Starts loading the bytes at an offset from an array's item into the processor's cache.
+prefetch = (lambda array, place, offset: None) if config.DISABLE_JIT else _prefetch

@@ -1,0 +1,95 @@
+"""An episode of an agent that is plain Python, with as little Python around it as can be."""
+
+from collections.abc import Generator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fog_offload_agents import Agent, is_privileged
+from fog_offload_agents.protocol import begin_agent
+from fog_offload_benchmarks.episodes.compiled_loop import SlotCounter
+from fog_offload_env import reports
+from fog_offload_env.env import FogOffloadEnv, Info, node_of
+from fog_offload_env.simulator.observation import Observation
+from fog_offload_env.simulator.state import Simulation
+from fog_offload_env.simulator.transition import NO_NODE, transition
+from fog_offload_env.support import jit
+from fog_offload_env.world import Floats, Records
+
+kernel = jit.kernel.including(Path(__file__))
+
+BYTES_IN_A_BLOCK = 100_000
+
+# Yields each observation and info, and is sent the action that follows.
+Steps = Generator[tuple[Observation, Info], Any, None]
+
+
+class Block(NamedTuple):
+    """The arrays of several steps. A view of a row is quicker to make than an array of its own."""
+
+    observations: Observation
+    queues: Floats
+    transmissions: Floats
+    masks: np.ndarray
+    reports: Floats
+
+
+@kernel
+def _step_into(
+    sim: Simulation, memory: Records, node: int, block: Block, row: int
+) -> tuple[float, int, float, int]:
+    result = transition(sim, memory, node, False, block.observations[row], block.reports[row])
+    for index in range(len(sim.nodes)):
+        block.queues[row, index] = sim.queue[index]
+        block.transmissions[row, index] = sim.transmission[index]
+        block.masks[row, index] = sim.reachable[index]
+    return result
+
+
+_step_directly = {extended: jit.Direct(_step_into) for extended in (False, True)}
+
+
+def _quick_steps(env: FogOffloadEnv, seed: int) -> Steps:
+    """Give what `env.reset` and `env.step` would. No row of a block is ever used twice."""
+    env._begin(seed)
+    sim, memory, num_nodes, node = env._sim, env._memory, env.problem.num_nodes, NO_NODE
+    parts = env._blank_observation, sim.queue, sim.transmission, sim.reachable, env._blank_rows
+    length = 1 + BYTES_IN_A_BLOCK // sum(part.nbytes for part in parts)
+    step = _step_directly[sim.extended]
+    while True:
+        block = Block(*(np.zeros((length, *part.shape), part.dtype) for part in parts))
+        for row, observation, queue, links, mask, rows in zip(range(length), *block, strict=True):
+            _, count, size, slot = step.call(sim, memory, node, block, row)
+            info = {
+                "task_size": size,
+                "queue": queue,
+                "transmission": links,
+                "action_mask": mask,
+                "reports": rows,
+                "num_reports": count,
+                "slot": slot,
+            }
+            node = yield observation, info
+            if type(node) is not int or not 0 <= node < num_nodes:
+                node = node_of(node, num_nodes)
+
+
+def _env_steps(env: FogOffloadEnv, seed: int) -> Steps:
+    observation, info = env.reset(seed=seed)
+    while True:
+        observation, _, _, _, info = env.step((yield observation, info))
+
+
+def play_in_python(env: FogOffloadEnv, agent: Agent, seed: int, reached: SlotCounter) -> None:
+    """As `play`, but write down each step where it can be read even after this process dies."""
+    # A privileged agent holds the env, and may copy it, so for that one the env itself is stepped.
+    steps = (_env_steps if is_privileged(agent) else _quick_steps)(env, seed)
+    observation, info = next(steps)
+    begin_agent(env, agent, seed)
+    for step in range(env.problem.num_tasks):
+        reached[0] = step
+        observation, info = steps.send(agent.act(observation, info))
+        if info["num_reports"]:
+            for report in reports(info):
+                agent.learn(report)
