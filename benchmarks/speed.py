@@ -102,7 +102,7 @@ def _seconds_per_env_step(env_id: str, num_envs: int, **keywords: Any) -> float:
     return (time.perf_counter() - start) / (TASKS * num_envs)
 
 
-def _seconds_per_envpool_step(num_envs: int) -> float:
+def _seconds_per_envpool_step(num_envs: int = 256) -> float:
     envs = import_module("envpool").make_gymnasium("CartPole-v1", num_envs=num_envs, num_threads=1)
     actions = np.random.default_rng(0).integers(2, size=(max(TASKS // 10, 1), num_envs))
     envs.reset()
@@ -170,10 +170,7 @@ _ours = partial(_seconds_per_env_step, ENV_ID)
 CASES: dict[str, Callable[[], float]] = {
     "CartPole-v1, single": partial(_seconds_per_step, "CartPole-v1"),
     "CartPole-v1, 256 envs": partial(_seconds_per_env_step, "CartPole-v1", 256),
-    **{
-        "EnvPool's CartPole, 256 envs": partial(_seconds_per_envpool_step, 256)
-        for _ in filter(find_spec, ["envpool"])
-    },
+    **({"EnvPool's CartPole, 256 envs": _seconds_per_envpool_step} if find_spec("envpool") else {}),
     f"{ENV_ID}, single": partial(_seconds_per_step, ENV_ID),
     f"{ENV_ID}, 256 envs": partial(_ours, 256),
     f"{ENV_ID}, 256 envs, no infos": partial(_ours, 256, infos=False),

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from fog_offload_agents.specs.spec import NAMES
-from fog_offload_benchmarks import speed
+from fog_offload_benchmarks import speed, waiting
 from fog_offload_benchmarks.cli import app, main
 from fog_offload_env.scenarios import SCENARIOS
 
@@ -131,6 +131,20 @@ def test_speed_gives_each_case_as_a_ratio(monkeypatch, capsys):
     rates = [int(rate.replace(",", "")) for rate, _ in rows]
     assert len(rows) == len(speed.CASES)
     assert [float(x) for _, x in rows] == pytest.approx([r / rates[0] for r in rates], rel=0.01)
+
+
+@pytest.mark.full_size
+def test_speed_sets_another_installation_beside_this_one(monkeypatch, capsys, tmp_path):
+    monkeypatch.setattr(waiting, "ROUNDS", 1)
+    monkeypatch.setattr(waiting, "LATER_STARTS", 1)
+    monkeypatch.setattr(waiting, "FIRST_STEP", "import time; time.sleep(0.1)")
+    assert main(["speed", "start", "--against", sys.executable]) == 0
+    rows = re.findall(r"first step.* ([\d.]+) +([\d.]+) +([\d.]+)", capsys.readouterr().out)
+    assert len(rows) == 3
+    for ours, theirs, gain in (map(float, row) for row in rows):
+        assert gain == pytest.approx(theirs / ours, rel=0.12)
+    assert main(["speed", "--against", str(tmp_path)]) == 1
+    assert "is not a program" in capsys.readouterr().err
 
 
 @pytest.mark.full_size

@@ -1,0 +1,183 @@
+import copy
+import pickle
+from pathlib import Path
+
+import gymnasium as gym
+import pandas as pd
+import pytest
+
+from fog_offload_agents import KernelAgent, kernel, make_agent, play
+from fog_offload_benchmarks import AgentsFailed, bench
+from fog_offload_benchmarks.cli import main
+from fog_offload_benchmarks.speed import OwnKernels
+from fog_offload_env import ENV_ID, ActionError, InputError, Problem
+
+SHORT = {"settings": {"num_tasks": 200}, "seeds": 2, "jobs": 0, "progress": False}
+EXAMPLE = f"{Path(__file__).parents[2] / 'examples/compiled_agent.py'}:LeastWait"
+FILE = """import numpy as np
+from fog_offload_agents import KernelAgent, kernel
+
+@kernel
+def helper(state, offer):
+    return {helper}
+
+class Mine(KernelAgent):
+    def initial_state(self, problem, seed):
+        return {state}
+
+    @staticmethod
+    def choose(state, offer):
+        {statement}
+        return helper(state, offer)
+"""
+compiled_only = pytest.mark.full_size
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def written(helper="0", statement="pass", state="np.zeros(3)"):
+    Path("mine.py").write_text(FILE.format(helper=helper, statement=statement, state=state))
+    return "mine.py:Mine"
+
+
+def failure_of(spec, scenario="paper"):
+    with pytest.raises(AgentsFailed) as raised:
+        bench(scenario, [spec, "tod"], **SHORT)
+    rows = raised.value.episodes.set_index("agent")
+    assert rows.loc["tod", "mean_reward"].tolist() == pytest.approx(
+        bench(scenario, "tod", **SHORT)["mean_reward"].tolist()
+    )
+    return str(raised.value)
+
+
+@pytest.mark.parametrize("scenario", ["paper", "busy-helpers", "multi-user"])
+def test_a_users_ucb1_equals_the_built_in_one(scenario):
+    rewards = bench(scenario, {"own": OwnKernels, "ours": "ucb1"}, **SHORT).groupby("agent")
+    own, ours = (rewards.get_group(name)["mean_reward"].tolist() for name in ("own", "ours"))
+    assert own == ours
+
+
+def test_the_example_plays_alike_in_the_harness_and_in_a_gymnasium_loop():
+    env = gym.make(ENV_ID, num_tasks=200)
+    by_hand = [play(env, make_agent(EXAMPLE), seed) / 200 for seed in range(2)]
+    assert bench(agents=EXAMPLE, **SHORT)["mean_reward"].tolist() == pytest.approx(by_hand)
+
+
+def test_a_copy_in_mid_episode_goes_on_alike():
+    env, agent = gym.make(ENV_ID, num_tasks=60), OwnKernels()
+    play(env, agent, 0)
+    info = env.reset(seed=1)[1]
+    twins = agent, copy.deepcopy(agent), pickle.loads(pickle.dumps(agent))
+    assert len({tuple(one.act(None, info) for _ in range(30)) for one in twins}) == 1
+
+
+def test_an_overridden_act_is_not_skipped():
+    class Stubborn(OwnKernels):
+        def act(self, observation, info):
+            return 9
+
+    rewards = bench(agents=[Stubborn, "local"], **SHORT)["mean_reward"].tolist()
+    assert rewards[:2] == rewards[2:]
+
+
+def test_an_edit_takes_effect():
+    for node in 1, 2:
+        _, tasks = bench(agents=written(helper=node), return_tasks=True, **SHORT)
+        assert set(tasks["node"]) == {node}
+
+
+@pytest.mark.parametrize("node", [-1, 10, 2**40])
+@pytest.mark.parametrize("scenario", ["paper", "multi-user"])
+def test_a_node_out_of_range_fails_its_episode_alone(node, scenario):
+    message = failure_of(written(f"{node} if offer.task == 7 else 0"), scenario)
+    assert "step 7." in message and f"The action {node}" in message and "from 0 to 9" in message
+
+
+def test_a_node_out_of_range_is_refused_in_a_gymnasium_loop():
+    with pytest.raises(ActionError):
+        play(gym.make(ENV_ID), make_agent(written("10")), 0)
+
+
+@pytest.mark.parametrize(
+    "parts", [{"statement": "state[offer.task] = 1.0"}, {"helper": "int(state[offer.task])"}]
+)
+def test_an_index_out_of_range_fails_its_episode(parts):
+    message = failure_of(written(**parts))
+    assert "step 3. IndexError" in message
+
+
+@compiled_only
+@pytest.mark.parametrize(
+    ("parts", "expected"),
+    [
+        ({"statement": "size = offer.sise"}, ["'sise'", "mine.py, line 14", "size = offer.sise"]),
+        ({"helper": "offer.size + 'KB'"}, ["add", "mine.py, line 6", "return offer.size + 'KB'"]),
+        ({"statement": "offer.queue[0] = 0.0"}, ["read-only", "line 14"]),
+        ({"statement": "import os"}, ["cannot compile choose", "mine.py, line 1"]),
+        ({"helper": "offer.size"}, ["must return an integer", "float64", "mine.py"]),
+        ({"state": "(1.0, [0.0])"}, ["state[1] is of type list"]),
+    ],
+)
+def test_what_cannot_be_compiled_is_explained(parts, expected):
+    message = failure_of(written(**parts))
+    assert [part for part in expected if part not in message] == []
+    assert len(message) < 1200 and "site-packages" not in message
+
+
+@compiled_only
+def test_the_command_line_runs_it_in_a_process_of_its_own(capsys):
+    options = ["--seeds=2", "--set=num_tasks=200", "--timeout=30"]
+    assert main(["bench", f"--agent={EXAMPLE}", "--out=good", *options]) == 0
+    assert pd.read_csv("good/episodes.csv")["mean_reward"].tolist() == pytest.approx(
+        bench(agents=EXAMPLE, **SHORT)["mean_reward"].tolist()
+    )
+    assert main(["bench", f"--agent={written('offer.nodes')}", *options]) == 1
+    assert "Traceback" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {"helper": "np.random.randint(10)"},
+        {"helper": "state.integers(0, 10)", "state": "np.random.default_rng(seed)"},
+    ],
+)
+def test_random_choices_follow_the_seed(parts):
+    first, again = (bench(agents=written(**parts), return_tasks=True, **SHORT)[1] for _ in "12")
+    by_seed = first.groupby("seed")["node"].apply(list)
+    assert first.equals(again) and by_seed[0] != by_seed[1] and len(set(by_seed[0])) == 10
+
+
+FAVOURITE = 1
+
+
+@kernel
+def favourite():
+    return FAVOURITE
+
+
+class Loyal(KernelAgent):
+    @staticmethod
+    def choose(state, offer):
+        return favourite()
+
+
+@compiled_only
+def test_a_global_that_changed_after_compiling_is_refused(monkeypatch):
+    Loyal().reset(Problem(10, 100, 20, 0))
+    monkeypatch.setitem(globals(), "FAVOURITE", 2)
+    with pytest.raises(InputError, match="global FAVOURITE has changed"):
+        Loyal().reset(Problem(10, 100, 20, 0))
+
+
+def test_a_missing_or_bound_choose_is_explained():
+    class Bound(KernelAgent):
+        def choose(self, state, offer):
+            return 0
+
+    for agent, expected in (KernelAgent(), "needs a static method"), (Bound(), "cannot take self"):
+        with pytest.raises(InputError, match=expected):
+            agent.reset(Problem(10, 100, 20, 0))
