@@ -4,11 +4,12 @@ KERNEL_TESTS := tests/env tests/agents $(addprefix tests/benchmarks/,test_harnes
 # These train or export models, run the dev extra's outside libraries, start and stop workers, or
 # write many result folders.
 SLOW_TESTS := tests/agents/adapters tests/agents/policies tests/test_examples.py \
+	tests/test_result_tables.py \
 	$(addprefix tests/benchmarks/,training episodes/test_trained_agents.py execution) \
 	$(addprefix tests/benchmarks/,storage reports test_sweeps.py test_tuning.py)
 WITHOUT_SLOW := $(addprefix --ignore=,$(SLOW_TESTS))
 
-.PHONY: bench test test-outside test-libraries lint format wheel
+.PHONY: bench test test-outside test-libraries lint format wheel docs results
 
 bench: .venv/rl-installed
 	$(BIN)/fog-offload bench $(ARGS)
@@ -28,15 +29,24 @@ test-libraries: .venv/dev-installed .venv-libraries/installed
 	$(BIN)/pytest -q -n 2 --dist loadscope $(SLOW_TESTS)
 	.venv-libraries/bin/pytest -q -n 2 tests/libraries
 
-# mypy finds a package by its folder's name, so it gets links under the import names.
-lint: .venv/dev-installed
+lint: .venv/dev-installed build/packages
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
-	mkdir -p build/typing
-	ln -sfn ../../agents build/typing/fog_offload_agents
-	ln -sfn ../../benchmarks build/typing/fog_offload_benchmarks
-	MYPYPATH=build/typing $(BIN)/mypy -p fog_offload_env -p fog_offload_agents -p fog_offload_benchmarks
+	MYPYPATH=build/packages $(BIN)/mypy -p fog_offload_env -p fog_offload_agents \
+		-p fog_offload_benchmarks -p docs.regenerate
+
+docs: .venv/dev-installed build/packages
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+results: .venv/dev-installed
+	$(BIN)/python -m docs.regenerate $(ARGS)
+
+# mypy and MkDocs find a package by its folder's name, so they get links under the import names.
+build/packages:
+	mkdir -p $@
+	ln -s ../../agents $@/fog_offload_agents
+	ln -s ../../benchmarks $@/fog_offload_benchmarks
 
 wheel: .venv/dev-installed
 	.ci/wheel

@@ -7,7 +7,7 @@ from fog_offload_benchmarks import bench
 from fog_offload_env.settings import Settings, unit_of
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXAMPLES = [
     pytest.param(
         code,
@@ -45,3 +45,8 @@ def test_the_source_files_that_a_page_names_exist(page):
     pattern = r"`((?:fog_offload_env|agents|benchmarks|tests|docs)/[a-z_/0-9]+\.(?:py|json))`"
     named = re.findall(pattern, page.read_text(encoding="utf-8"))
     assert [path for path in named if not (ROOT / path).exists()] == []
+
+
+def test_the_guide_shows_the_compiled_example_as_it_is():
+    code = (ROOT / "examples/compiled_agent.py").read_text(encoding="utf-8").split("\n", 2)[2]
+    assert code in (ROOT / "docs/compiled-agents.md").read_text(encoding="utf-8")

@@ -3,7 +3,6 @@
 import ast
 import importlib
 import re
-import runpy
 from importlib.metadata import version
 from pathlib import Path
 
@@ -30,13 +29,8 @@ def test_the_api_page_lists_exactly_the_names_in_each_all():
                 parts = package, *file.relative_to(folder_of(package)).with_suffix("").parts
                 path = ".".join(parts).removesuffix(".__init__")
                 declared[path] = importlib.import_module(path).__all__
-    sections = re.findall(r"^## `(\S+)`(.*?)(?=^## |\Z)", PAGE, re.MULTILINE | re.DOTALL)
-    assert {path: re.findall(r"\n### `(\w+)`", text) for path, text in sections} == declared
-
-
-def test_the_api_page_has_the_present_docstrings_and_signatures():
-    written = runpy.run_path(ROOT / "docs/write_api.py")["api_page"]()
-    assert written == PAGE, "Run python docs/write_api.py"
+    lists = re.findall(r"^::: (\S+)\n.*?members: \[(.*?)\]", PAGE, re.MULTILINE | re.DOTALL)
+    assert {path: re.findall(r"\w+", names) for path, names in lists} == declared
 
 
 def test_one_version_stands_everywhere(capsys):

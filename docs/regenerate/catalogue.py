@@ -10,6 +10,7 @@ from docs.regenerate.pages import (
     multi_user,
     paper,
     readme,
+    speed,
     traces,
     traffic,
     tuning,
@@ -25,6 +26,7 @@ PAGES: dict[str, list[Output]] = {
     "docs/results/bayes.md": bayes.OUTPUTS,
     "docs/results/tuning.md": tuning.OUTPUTS,
     "docs/results/learned.md": learned.OUTPUTS,
+    "docs/results/speed.md": speed.OUTPUTS,
     "README.md": readme.OUTPUTS,
 }
 EXPERIMENTS = with_prerequisites(

@@ -15,7 +15,7 @@ class Experiment:
     commands: list[str]
     minutes: float  # a rough estimate on one core, for planning
     needs: list["Experiment"] = field(default_factory=list)  # these must have finished first
-    files: Mapping[str, str] = field(default_factory=dict)  # one-line files that a command reads
+    files: Mapping[str, str] = field(default_factory=dict)  # files that a command reads
     libraries: bool = False  # runs in the environment that has the other RL libraries
     verbatim: bool = False  # for timings: no option is added, and standard error is saved too
 

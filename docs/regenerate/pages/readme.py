@@ -1,13 +1,15 @@
-"""The README's headline table, which is an extract of the results pages, and its picture."""
+"""The README's figures, most of which are extracts of the results pages, and its picture."""
 
 import base64
 import re
+import textwrap
 from pathlib import Path
 
-from docs.regenerate.experiment import Experiment
+from docs.regenerate.experiment import ROOT, Experiment
 from docs.regenerate.folder import Folder
-from docs.regenerate.markdown import agent_name, estimate, mean, table
+from docs.regenerate.markdown import agent_name, difference, estimate, mean, table
 from docs.regenerate.outputs import Output, Picture, Table
+from docs.regenerate.pages.speed import STEPS, printed_rows
 from docs.regenerate.shared import (
     CEILING,
     V2,
@@ -22,6 +24,50 @@ SHOWN = [
     *("c3", "ppo", "tod-tuned", "tod", "shortest-queue"),
 ]
 TIMELINE = Experiment("timeline", ["fog-offload bench --agent tod --seeds 1"], 0.1)
+(AGENT,) = re.findall(
+    r"```python\n(class MyAgent.*?)\n```", (ROOT / "README.md").read_text("utf-8"), re.S
+)
+OWN = Experiment(
+    "own-agent",
+    ["fog-offload bench --agent mine.py:MyAgent --agent tod --agent bayes --agent random"],
+    0.2,
+    files={"mine.py": AGENT},
+)
+
+
+def own_agent(folder: Folder) -> str:
+    rewards, successes = (
+        by_seed(folder.episodes(OWN), "paper", metric)
+        for metric in ("mean_reward", "success_ratio")
+    )
+    rows = [
+        [
+            agent_name(a),
+            mean(rewards[a]),
+            difference(rewards[a], rewards["tod"]),
+            mean(successes[a], 3),
+        ]
+        for a in rewards.mean().sort_values(ascending=False).index
+    ]
+    return table(["agent", "mean reward", "difference from `tod`", "success ratio"], rows)
+
+
+def headline_speed(folder: Folder) -> str:
+    ratios = {row[0]: row[3].removesuffix("x") for row in printed_rows(folder, STEPS)}
+    single, vector, harness = (
+        ratios[case]
+        for case in (
+            "FogOffload-v0, single",
+            "FogOffload-v0, 256 envs, no infos",
+            "harness, compiled tod",
+        )
+    )
+    return textwrap.fill(
+        f"On one core, a step of the environment runs at {single} times the rate of CartPole's, a "
+        f"step in the vector env at {vector} times, and a task of TOD in the benchmark at "
+        f"{harness} times. [Speed](docs/results/speed.md) has the details.",
+        100,
+    )
 
 
 def headline(folder: Folder) -> str:
@@ -48,5 +94,7 @@ def timeline(folder: Folder, path: Path) -> None:
 
 OUTPUTS: list[Output] = [
     Table("headline", [V2, CEILING], headline, show_commands=False),
+    Table("own-agent", [OWN], own_agent, show_commands=False),
+    Table("headline-speed", [STEPS], headline_speed, show_commands=False),
     Picture("timeline.png", [TIMELINE], timeline),
 ]

@@ -1,0 +1,78 @@
+"""Speed and scale. These experiments need an idle machine."""
+
+import re
+from functools import partial
+
+from docs.regenerate.experiment import Experiment
+from docs.regenerate.folder import Folder
+from docs.regenerate.markdown import code, table
+from docs.regenerate.outputs import Output, Table
+
+FIRST_RELEASE = Experiment(
+    "first-release", ["python docs/regenerate/first_release.py"], 0.3, verbatim=True
+)
+STEPS, WAITS, TRAINING = (
+    Experiment(
+        f"speed-{name}",
+        [f"fog-offload speed {parts} --against first-release/bin/python"],
+        minutes,
+        needs=[FIRST_RELEASE],
+        verbatim=True,
+    )
+    for name, parts, minutes in (
+        ("steps", "steps", 3),
+        ("waits", "start bench", 7),
+        ("training", "train", 7),
+    )
+)
+SIZES = [
+    "--agent tod --seeds 1000 --jobs 1",
+    "--agent tod --seeds 5000 --jobs 1",
+    "--agent tod --seeds 5000 --jobs 2",
+    "--agent tod --seeds 10 --set num_tasks=1000000 --jobs 1",
+    "--agent tod --seeds 100 --set num_nodes=1000 --jobs 1",
+    "--agent ppo --seeds 1 --set num_nodes=1000 --jobs 1",
+]
+SCALE = Experiment(
+    "speed-scale",
+    [f"python docs/regenerate/cost.py bench {one}" for one in SIZES],
+    2,
+    verbatim=True,
+)
+
+
+def printed_rows(folder: Folder, experiment: Experiment) -> list[list[str]]:
+    """Return the cells of the rows that `fog-offload speed` printed."""
+    rows = (re.split(r"\s{2,}", line.strip()) for line in folder.printed(experiment).splitlines())
+    return [row for row in rows if len(row) > 1 and re.fullmatch(r"[\d.]+|nan", row[1])]
+
+
+def steps(folder: Folder) -> str:
+    rows = [
+        [name, time, ratio.removesuffix("x"), spread, *(other or ["", ""])]
+        for name, time, _, ratio, spread, *other in printed_rows(folder, STEPS)
+    ]
+    headings = ["case", "µs a step", "times CartPole's rate", "range of that ratio"]
+    return table([*headings, "µs in 0.1.0", "times as fast as 0.1.0"], rows)
+
+
+def waits(experiment: Experiment, folder: Folder) -> str:
+    headings = ["case", "seconds", "seconds in 0.1.0", "times as fast as 0.1.0"]
+    return table(headings, printed_rows(folder, experiment))
+
+
+def scale(folder: Folder) -> str:
+    costs = (folder.printed(SCALE, place).split()[-2:] for place in range(len(SIZES)))
+    rows = [
+        [code(options), f"{float(seconds):.1f}", f"{float(megabytes):.0f}"]
+        for options, (seconds, megabytes) in zip(SIZES, costs, strict=True)
+    ]
+    return table(["options of `fog-offload bench`", "seconds", "peak memory (MB)"], rows)
+
+
+OUTPUTS: list[Output] = [
+    Table("speed-waits", [WAITS], partial(waits, WAITS)),
+    Table("speed-training", [TRAINING], partial(waits, TRAINING)),
+    Table("speed-steps", [STEPS], steps),
+    Table("speed-scale", [SCALE], scale, show_commands=False),
+]
