@@ -8,13 +8,13 @@ from fog_offload_env import Problem, Report, reports
 
 
 class Agent(Protocol):
-    """Any object with these three methods.
+    """An agent is any object with the methods `reset`, `act` and `learn`.
 
-    One that sets `privileged = True` also has `attach(env)`, through which it gets the env and
-    its hidden state. It is marked as privileged wherever it is shown.
+    An agent that reads the hidden state sets `privileged = True`, and has a method `attach(env)`
+    through which it gets the env. It is then marked as privileged wherever it is shown.
 
-    One may also have `diagnostics()`, which returns a dict of numbers by name. When the harness
-    keeps the task log, it calls that method after each `act` and adds the numbers to the log.
+    An agent may also have a method `diagnostics()`, which returns a dict of numbers. When the
+    harness keeps the task log, it calls that method after each `act`, and adds the numbers to it.
     """
 
     def reset(self, problem: Problem, seed: int | None, /) -> None:
@@ -24,7 +24,7 @@ class Agent(Protocol):
         """Return the node for the next task."""
 
     def learn(self, report: Report, /) -> None:
-        """Take one report. Called once for each, before the next `act`."""
+        """Learn from a task that has ended. This is called for each report, before `act`."""
 
 
 def is_privileged(agent: object) -> bool:

@@ -23,11 +23,11 @@ MAX_RETURNED_TASKS = 50_000_000  # which take about 8 GB
 
 
 class AgentsFailed(InputError):
-    """Raised once all the other episodes have run and been stored.
+    """Raised if any episode failed, after all the other episodes have run and been stored.
 
-    `episodes` has every row, and a failed one has its `failure`. `written` says whether the
-    folder's files show them. If the agent ran in this process, as with `jobs=0`, its own first
-    exception is the `__cause__`.
+    `episodes` has every row, and the column `failure` gives the cause for those that failed.
+    `written` says whether the result folder's files were updated. If the agent ran in this
+    process, as it does with `jobs=0`, the first exception that it raised is the `__cause__`.
     """
 
     episodes: pd.DataFrame

@@ -60,15 +60,17 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
 
     ## Rewards
     A task earns `max_latency - latency`, or `-failure_penalty` if it misses its deadline, less
-    `energy_weight` times its energy and what it paid to a cloud. A step pays for the tasks that it
-    reports, or with `reward_timing="immediate"` for the task just sent.
+    `energy_weight` times its energy and what it paid to a cloud. A step's reward is the sum over
+    the tasks that it reports. With `reward_timing="immediate"`, it is that of the task just sent.
 
     ## Episode End
-    Step `num_tasks` settles every task under way and truncates. The episode never terminates.
+    The episode is truncated after `num_tasks` steps, and never terminates. The last step runs the
+    clock on until every task has ended, and reports them all.
 
     ## Arguments
-    `scenario` is a name or a TOML file. Any field of `Settings` overrides it, and
-    `reset(options=...)` overrides both for one episode. One dict may hold all the keywords.
+    `scenario` is a scenario's name or a TOML file. Any field of `Settings` may be given as a
+    keyword to override it, and `reset(options=...)` overrides both for one episode. You may also
+    pass all the keywords as one dict.
     `numpy_info=True` makes the plain numbers in `info` NumPy scalars, which TorchRL needs.
     """
 
@@ -102,7 +104,7 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
 
     @cached_property
     def _configuration(self) -> Configuration:
-        """For an env that was made from settings, or pickled by an earlier release."""
+        """An env lacks this attribute if it was made from settings, or by an earlier release."""
         return Configuration.of(self.settings)
 
     @property

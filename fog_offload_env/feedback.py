@@ -10,10 +10,11 @@ _make_tuple = tuple.__new__
 
 
 class Traffic(NamedTuple):
-    """How tasks and news travel. The last five fields are the settings of the same names.
+    """What an agent is told of arrivals, delays and a cloud.
 
     `expected_slots` is the mean length of an episode. `most_under_way` is the most tasks that can
     have been sent and not yet reported, so `task % most_under_way` tells those tasks apart.
+    The other five fields are the settings of the same names.
     """
 
     expected_slots: int
@@ -39,7 +40,10 @@ class _SharedTraffic(Traffic):
 
 
 class Problem(NamedTuple):
-    """What an agent knows before its first task. `breakpoints` is a count."""
+    """What an agent knows before its first task.
+
+    `max_latency` is the deadline in slots, and `breakpoints` is the number of changes of speed.
+    """
 
     num_nodes: int
     num_tasks: int
@@ -74,11 +78,16 @@ def with_traffic(problem: Problem, traffic: Traffic, num_users: int = 1) -> Prob
 
 
 class Report(NamedTuple):
-    """How one task ended, in slots and KB. The fields are the columns of `info["reports"]`.
+    """How one task ended. Times are in slots, and sizes in KB.
 
-    `task` is its index, `queue` the node's queue as shown when the task was sent, and `done` the
-    instant when it ended. A failed task has the waiting and processing time that it had had by its
-    deadline.
+    - `task` is the task's index, `node` is where it ran, and `size` is its size.
+    - `queue` is the length of that node's queue, as the device saw it when it sent the task.
+    - `waiting` and `processing` are the task's times in the queue and at work. For a failed task
+      they count up to its deadline.
+    - `latency` is the time from its birth to its end, and `done` is the time of its end.
+    - `reward` is what it earned, and `success` says whether it met its deadline.
+
+    These fields are also the columns of `info["reports"]`.
     """
 
     task: int

@@ -40,10 +40,14 @@ class Options(BaseModel):
 
 
 class FogOffloadVectorEnv(CopiedWhole, VectorEnv[Any, Any, Any]):
-    """Many `FogOffloadEnv`s in one compiled call, equal to a `SyncVectorEnv` of them.
+    """Many `FogOffloadEnv`s, stepped in one compiled call, with the results of a `SyncVectorEnv`.
 
-    Besides the single env's keywords it takes `autoreset_mode`; `infos=False`, which leaves out
-    all of `info` but `final_obs`; and `num_threads`, which changes no result.
+    It takes the single env's keywords, and these:
+
+    - `autoreset_mode`: when an env whose episode has ended starts its next one.
+    - `infos`: with `False`, `info` holds nothing but `final_obs`, and a step is faster.
+    - `num_threads`: the number of threads that step the envs. It changes no result.
+    - `max_episode_steps`: truncates each episode after this many steps, as `TimeLimit` does.
     """
 
     metadata = FogOffloadEnv.metadata | {
@@ -133,9 +137,10 @@ class FogOffloadVectorEnv(CopiedWhole, VectorEnv[Any, Any, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, Info]:
-        """Env `i` gets the seed `seed + i`, or `seed[i]`. `options["reset_mask"]` picks envs.
+        """Start new episodes. Env `i` gets the seed `seed + i`, or `seed[i]` if it is a list.
 
-        Settings in `options` hold for those envs' new episodes, and not after an autoreset.
+        `options["reset_mask"]` limits the reset to some of the envs. Any settings in `options`
+        apply to these new episodes only, and not to those that an autoreset starts.
         """
         seeds, settings = self._seeds(seed), self._configuration.for_episode(options)
         chosen = self._chosen((options or {}).get("reset_mask"))

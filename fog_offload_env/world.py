@@ -58,7 +58,8 @@ class World(NamedTuple):
         """One step for each task or, with several users, one for each slot that has a task."""
         if not self.other_users or not any(map(len, self._every_users_births())):
             return len(self.sizes)
-        return len(np.unique(np.concatenate([*map(births_of, (self, *self.other_users))])))
+        births = [births_of(self), *map(births_of, self.other_users)]
+        return len(np.unique(np.concatenate(births)))
 
     def _every_users_births(self) -> list[Integers]:
         return [self.births, *(device.births for device in self.other_users)]

@@ -23,10 +23,12 @@ forward(__name__)
 
 
 class PolicyAgent(OwnsArrays):
-    """Takes a model's most likely node in reach, from the observation alone, and learns no more.
+    """Plays a Stable-Baselines3 model or policy as an agent, with no further learning.
 
-    `normaliser` is the `VecNormalize` that it was trained under; a model's own is the default. A
-    model that was loaded from a file has none, and is refused if it needs one.
+    It sees only the observation, and takes the most likely of the nodes that are in reach.
+
+    `normaliser` is the `VecNormalize` that the model was trained with. By default it is the model's
+    own. A model that was loaded from a file has none, and is refused if it needs one.
     """
 
     def __init__(

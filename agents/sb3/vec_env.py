@@ -45,7 +45,7 @@ class NativeVecEnv(CopiedWhole, VecEnv):
 def _no_single_envs(wish: str) -> InputError:
     return InputError(
         f"Cannot {wish}: this VecEnv holds no separate envs. "
-        'For those, use SB3\'s make_vec_env("fog_offload_env:FogOffload-v0").'
+        'If you need them, use SB3\'s make_vec_env("fog_offload_env:FogOffload-v0").'
     )
 
 

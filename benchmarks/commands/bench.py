@@ -36,22 +36,22 @@ def bench(
     Parameters
     ----------
     scenario
-        A name, a TOML file, or a suite: `v1` (also called `all`) or `v2`. Repeat it for several.
-        Default: paper.
+        A scenario's name, a TOML file, or a suite: `v1` (also called `all`) or `v2`. Repeat the
+        option for several. Default: paper.
     agent
-        `tod`, `"tod(gamma=0.98)"`, `file.py:MyAgent`, `package.module:MyAgent`, a function that
-        scores nodes, a training folder, or a file of ONNX, torch.export, TorchScript or SB3.
-        Loading any of the last three runs its pickle. Repeat it for several. `LABEL=SPEC`
-        names an agent, and several agents under one label, as in `"PPO=runs/ppo-*"`, are its
-        training runs.
-        Default: `all`, every built-in agent but `hindsight`.
+        The agent to run. It may be a built-in one (`tod` or `"tod(gamma=0.98)"`), your own class
+        or scoring function (`file.py:MyAgent` or `package.module:MyAgent`), a training folder, or
+        a model's file from ONNX, torch.export, TorchScript or Stable-Baselines3. Loading any of the
+        last three can run code. Repeat the option for several agents. Write `LABEL=SPEC` to name
+        one. Several under one label, as in `"PPO=runs/ppo-*"`, count as the training runs of one
+        method. Default: `all`, which is every built-in agent except `hindsight`.
     assignments
-        KEY=VALUE, a setting to override in every scenario. Repeat it for several.
+        KEY=VALUE, a setting to override in every scenario. Repeat the option for several.
     sweep
         KEY=VALUE,VALUE,... runs each value on the same seeds. The key is a setting, an agent's
         argument, or LABEL.ARGUMENT for one agent's. Repeat it to run every combination.
     first_seed
-        The first world's seed. Tune and train from 1000000 up.
+        The seed of the first world. Seeds from 1000000 up are for tuning and training.
     ceiling
         Also run `hindsight`, which knows the future, and show how far each agent is from its plan
         and from a proven upper bound. This takes from one to several seconds for each world.

@@ -54,7 +54,7 @@ def train(
     steps
         How many tasks to learn from. Each algorithm has its own default.
     seed
-        Which run this is. Whatever it is, the worlds come from seeds above 1000000.
+        The number of this run. Its worlds always come from seeds above 1000000.
     runs
         How many runs to train, with the seeds from --seed up, for one learning curve with a band.
     param

@@ -127,7 +127,7 @@ def _unseeded(name: str, agent: Agent, scenarios: dict[str, Settings]) -> Iterat
     if trials[:1] != trials[1:]:
         yield (
             f"{name} draws random numbers that no seed controls, so its results cannot be "
-            "repeated. Let it return its scores, and give it sample=true."
+            "repeated. Make it return its scores, and give it sample=true to draw from them."
         )
 
 

@@ -118,8 +118,8 @@ def pickled(with_agents: object) -> bytes:
         content: bytes = cloudpickle.dumps(with_agents)
     except Exception as error:
         raise InputError(
-            f"An agent cannot be sent to another process ({error}). Give a class or a function "
-            "that builds what cannot be pickled, or run with jobs=0."
+            f"An agent cannot be sent to another process ({error}). Create the part that cannot be "
+            "pickled inside the agent's constructor or factory, or run with jobs=0."
         ) from error
     return content
 

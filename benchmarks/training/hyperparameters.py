@@ -93,7 +93,7 @@ class PPO(Proximal, frozen=True):
     learning_rate: Rate = 1e-2
     reward_scale: Positive = 0.03
     n_steps: Annotated[Count, Field(ge=2)] = 16
-    gamma: Share = 0.92
+    gamma: Share = 0.88  # with a longer horizon, the early validations are erratic
     gae_lambda: Share = 0.7
 
 

@@ -166,7 +166,10 @@ def _check_fit(recipe: Recipe) -> None:
             f"{', '.join(map(str, node_counts))}. Give scenarios of one size, without --mix."
         )
     if chosen.num_envs < len(shares):
-        raise InputError(f"The training has {len(shares)} parts. Raise num_envs to at least that.")
+        raise InputError(
+            f"The training has {len(shares)} parts, each with its own settings, and each needs an "
+            f"env. Raise num_envs to at least {len(shares)}."
+        )
     for settings in recipe.scenarios.values():
         sample_of(settings, chosen.num_envs, reports=bool(recipe.wrappers))
     rows = sum(settings.num_users * count for settings, count in recipe.parts())

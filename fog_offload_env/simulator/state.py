@@ -138,7 +138,10 @@ class Simulation(NamedTuple):
     guests: Records  # TASKs of others under way: the helpers' own, and other users'
     births: Integers = PERIODIC
 
-    extended = True  # whether it may have anything that `is_basic` rules out
+    @property
+    def extended(self) -> bool:
+        """Whether it may have anything that `is_basic` rules out. In a kernel it is a constant."""
+        return True
 
 
 class BasicSimulation(Simulation):

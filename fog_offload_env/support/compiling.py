@@ -18,17 +18,22 @@ from types import FunctionType
 from typing import Any
 
 import numpy as np
-from numba.core import caching, cgutils, codegen, compiler, ir, registry, types
+from numba.core import caching, cgutils, codegen, compiler, ir, registry
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.datamodel import models
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.runtime import rtsys
+from numba.core.types import Array, Type, boolean, int8, int16, int32, int64
+from numba.core.types.containers import NamedTuple, StarArgTuple
+from numba.core.types.misc import Omitted, unliteral
 from numba.core.typing.templates import AttributeTemplate
 from numba.core.untyped_passes import IRProcessing
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, register_model
 
 # These passes serve closures, array expressions and Numba's own inlining, which no kernel uses.
 NEEDLESS_PASSES = {"InlineClosureLikes", "InlineOverloads", "NopythonRewrites"}
+# Properties of a named tuple that depend on its class alone.
+CLASS_FLAGS = {"extended"}
 
 
 def _extreme(beats: Callable[[Any, Any], bool]) -> Any:
@@ -38,13 +43,13 @@ def _extreme(beats: Callable[[Any, Any], bool]) -> Any:
         common = typing_context.unify_types(*kinds)
 
         def choose(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-            compare = context.get_function(beats, types.boolean(common, common))
+            compare = context.get_function(beats, boolean(common, common))
             best, *others = cgutils.unpack_tuple(builder, *arguments)
             for other in others:
                 best = builder.select(compare(builder, (other, best)), other, best)
             return best
 
-        return common(types.StarArgTuple([common] * len(kinds))), choose
+        return common(StarArgTuple([common] * len(kinds))), choose
 
     return intrinsic(define)
 
@@ -55,7 +60,7 @@ QUICK_BUILTINS = {"min": _extreme(operator.lt), "max": _extreme(operator.gt), "i
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _FoldClassFlags(FunctionPass):  # type: ignore[misc]
-    """Make `argument.flag` a constant if it is a boolean of the named tuple's class.
+    """Make `argument.flag` a constant, for each of the `CLASS_FLAGS`.
 
     Numba then drops the branches that the flag rules out, before it compiles what they call.
     """
@@ -71,7 +76,8 @@ class _FoldClassFlags(FunctionPass):  # type: ignore[misc]
             for line in block.find_insts(ir.Assign):
                 if isinstance(read := line.value, ir.Expr) and read.op == "getattr":
                     owner = getattr(kinds.get(read.value.name), "instance_class", None)
-                    if isinstance(flag := getattr(owner, read.attr, None), bool):
+                    if owner and read.attr in CLASS_FLAGS:
+                        flag = getattr(tuple.__new__(owner), read.attr)
                         line.value = ir.Const(flag, read.loc)
                         state.func_ir._definitions[line.target.name] = [line.value]
         return True
@@ -126,7 +132,7 @@ class _LinkOnlyLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
-class _Reference(types.Type):  # type: ignore[misc]
+class _Reference(Type):
     """The address of a named tuple. By value, Numba would pass seven words for each array in it."""
 
     def __init__(self, target: Any) -> None:
@@ -161,13 +167,13 @@ def address_of(builder: Any, value: Any) -> Any:
 
 def _widened(kind: Any) -> Any:
     """Make all signed integers one type, so that a kernel is not compiled once for each."""
-    kind = types.unliteral(kind)
-    return types.int64 if isinstance(kind, types.Integer) and kind.signed else kind
+    kind = unliteral(kind)
+    return int64 if kind in (int8, int16, int32) else kind
 
 
 def _passed_as(kind: Any) -> Any:
-    holds_arrays = isinstance(kind, types.NamedTuple) and any(
-        isinstance(member, types.Array) for member in kind
+    holds_arrays = isinstance(kind, NamedTuple) and any(
+        isinstance(member, Array) for member in kind
     )
     return _Reference(kind) if holds_arrays else kind
 
@@ -190,7 +196,7 @@ def callee_type(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     def define(_: Any, *positional: Any, **named: Any) -> Any:
         given = parameters.bind(*positional, **named).arguments
         kinds = [
-            _widened(given[name]) if name in given else types.Omitted(parameter.default)
+            _widened(given[name]) if name in given else Omitted(parameter.default)
             for name, parameter in parameters.parameters.items()
         ]
         callee = translated(*map(_passed_as, kinds))

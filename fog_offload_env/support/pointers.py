@@ -12,6 +12,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, registry, types
+from numba.core.types.containers import BaseTuple
 from numba.extending import intrinsic
 
 from fog_offload_env.support.jit import Kernel
@@ -59,7 +60,7 @@ def _call_at(_: Any, function: Any, first: Any, second: Any, third: Any) -> Any:
 
 def _borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     """Return the value without the reference counts that lasted only for one call from Python."""
-    if isinstance(kind, types.BaseTuple):
+    if isinstance(kind, BaseTuple):
         parts = zip(kind, cgutils.unpack_tuple(builder, value, len(kind)), strict=True)
         return context.make_tuple(builder, kind, [_borrowed(context, builder, *p) for p in parts])
     if isinstance(kind, types.Array | types.NumPyRandomGeneratorType):
