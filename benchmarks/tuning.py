@@ -128,6 +128,7 @@ def tune(
     with Destination(options) as destination:
         folder = destination.folder
         with Workers(total, options) as workers:
+            workers.prepare(trial)
             with Store(folder.path / SEARCH if folder else None) as tried, resumable(tried):
                 best, ranking = search(workers, trial, candidates, metric, tried)
             winner = next(entrant for entrant in trial.entrants if entrant.name == best.name)

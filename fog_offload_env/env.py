@@ -101,6 +101,8 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
             sim = upgraded(sim, len(sim.sizes))
             state = state | {"_sim": sim, "_episode": (state["_episode"][0], sim)}
         super().__setstate__(state)
+        if self._episode:  # joblib gives each of the two tuples arrays of its own
+            self._sim = specialised(self._episode[1])
 
     @cached_property
     def _configuration(self) -> Configuration:

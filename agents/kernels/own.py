@@ -1,5 +1,7 @@
 """An agent of the user's own whose rule is compiled, with the checks that ours can do without."""
 
+import dis
+import linecache
 import random
 import re
 from collections.abc import Callable, Iterator
@@ -10,7 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import errors, types
+from numba.core import types
 
 from fog_offload_agents.kernels import compiled
 from fog_offload_agents.kernels.compiled import OFFER, REPORT, CompiledAgent, Offer
@@ -25,12 +27,19 @@ COLOUR = re.compile(r"\x1b\[[\d;]*m")
 PLACE = re.compile(r'File "(.+)", line (\d+)')
 # What Numba says about its own workings, from the first of these words to the end of a paragraph.
 ASIDE = re.compile(r"(?:Failed in nopython.*|During: .*|There are \d+ candidate(?s:.*))")
+ADVICE = {
+    "setitem.*readonly array": "It writes to a read-only array, such as one of the offer's.",
+    r"lowering .*\)\.\w+ = ": "A kernel cannot assign to a field of the state. Keep the value in an "
+    "array of length 1.",
+    "Numba type of <class 'function'>": "Decorate each function that it calls with @kernel.",
+    "attribute 'birth' of type Report": "Use round(report.done - report.latency) for the birth.",
+}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that the `choose` or `update` of a `KernelAgent` calls.
 
-    This is `numba.njit` with every array index checked, and with NumPy's rules for division by
+    This is `numba.njit` with array indices checked, and with NumPy's rules for division by
     zero. `choose` and `update` themselves need no decorator.
     """
     options = {"boundscheck": True, "error_model": "numpy", "nogil": True}
@@ -73,6 +82,11 @@ class KernelAgent(CompiledAgent):
     def kernels(self) -> tuple[Any, Any]:
         if type(self).choose is KernelAgent.choose:
             raise InputError(f"{type(self).__name__} needs a static method choose(state, offer).")
+        if self._state is None:
+            raise InputError(
+                "The agent has no state. Call its reset first. If you override reset, call "
+                "super().reset(problem, seed) in it, and return the state from initial_state."
+            )
         kind = numba.typeof(self.state)
         return (
             _compiled_for(self._function("choose"), kind, OFFER),
@@ -127,13 +141,18 @@ def _compiled_for(function: Callable[..., Any], state: Any, message: Any) -> Cal
             )
     try:
         dispatcher.compile((state, message))
-    except (errors.NumbaError, errors.UnsupportedBytecodeError) as error:
+    except Exception as error:  # Numba raises several kinds
         raise InputError(_explained(error, function)) from error
     result = dispatcher.overloads[state, message].signature.return_type
     if message is OFFER and not isinstance(result, types.Integer):
         raise InputError(
             f"choose must return an integer on every path, but it returns {result}."
             + _first_line(function)
+        )
+    if message is REPORT and result != types.none:
+        raise InputError(
+            "update returns a value, which would be thrown away. Change the state's arrays in "
+            f"place, and return nothing.{_first_line(function)}"
         )
     return cast(Callable[..., Any], dispatcher)
 
@@ -160,15 +179,24 @@ def _explained(error: Exception, function: Callable[..., Any]) -> str:
     """Keep the cause and the user's own lines from a message of Numba's."""
     text = COLOUR.sub("", str(error))
     cause = " ".join(ASIDE.sub("", PLACE.split(text)[0]).split()).replace(" >>>", "")
-    if "readonly array" in cause and "setitem" in cause:
-        cause = "It writes to a read-only array, such as one of the offer's. Write to a copy."
+    advice = "".join(f" {words}" for sign, words in ADVICE.items() if re.search(sign, cause))
     places = dict.fromkeys((Path(file).resolve(), int(line)) for file, line in PLACE.findall(text))
     lines = [frame_text(str(file), line) for file, line in places if "numba" not in file.parts]
     return (
-        f"Numba cannot compile {function.__name__}. {abridged(cause, 600)}"
-        f"{''.join(reversed(lines)) or _first_line(function)}"
+        f"Numba cannot compile {function.__name__}.{advice} It says: {abridged(cause, 600)}"
+        f"{''.join(reversed(lines)) or _likely_line(function)}"
     )
 
 
+def _likely_line(function: Callable[..., Any]) -> str:
+    """Numba gives no place for an assignment to a field."""
+    stores = (one for one in dis.get_instructions(function) if one.opname == "STORE_ATTR")
+    line = next((one.positions.lineno for one in stores if one.positions), None)
+    return frame_text(function.__code__.co_filename, line) if line else _first_line(function)
+
+
 def _first_line(function: Callable[..., Any]) -> str:
-    return frame_text(function.__code__.co_filename, function.__code__.co_firstlineno)
+    file, line = function.__code__.co_filename, function.__code__.co_firstlineno
+    while linecache.getline(file, line).lstrip().startswith("@"):
+        line += 1
+    return frame_text(file, line)

@@ -174,5 +174,5 @@ def with_progress(items: Iterable[Item], total: int, unit: str) -> Iterator[Item
 
 def compile_notice(shown: bool = True) -> AbstractContextManager[None]:
     """Say so if Numba compiles. If the notice is not `shown`, the env gives none either."""
-    text = "Compiling the simulator and agents. This takes some seconds, and only once."
+    text = "Compiling. This takes some seconds. Our own code is then cached for later runs."
     return on_compiling(lambda: say(text) if shown else None)

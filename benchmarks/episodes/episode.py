@@ -173,6 +173,7 @@ class _Plain(Local):
 
 
 PLAIN = Entrant("plain", _Plain, privileged=False, code_version=None)
+COMPILED = Entrant("compiled", Local, privileged=False, code_version=None, built_in=True)
 
 
 def tiny_settings(num_nodes: int, num_users: int, **more: Any) -> Settings:
@@ -182,14 +183,19 @@ def tiny_settings(num_nodes: int, num_users: int, **more: Any) -> Settings:
 def warm_up(entrant: Entrant, num_nodes: int, num_users: int, thorough: bool = True) -> None:
     """Compile or load the kernels that an agent's episodes need.
 
-    Unless it is `thorough`, it leaves out those that only some scenarios need.
+    Unless it is `thorough`, it leaves out those that only some scenarios need. It runs none of a
+    user's own agent but a policy.
     """
-    if not (entrant.batched or entrant.compiled):
-        entrant = PLAIN
+    stand_ins = [PLAIN, COMPILED] if entrant.compiled else [PLAIN]
     extras: list[dict[str, Any]] = [{}, {"drift": 1, "outage_share": 0.99}]
-    for more in extras[: 1 + thorough]:
-        with suppress(InputError):  # a failure belongs to the real episodes
-            run_batch([Job("", tiny_settings(num_nodes, num_users, **more), entrant, seed=0)])
+    for one in [entrant] if entrant.batched or entrant.built_in else stand_ins:
+        for more in extras[: 1 + thorough]:
+            try_out(one, tiny_settings(num_nodes, num_users, **more))
+
+
+def try_out(entrant: Entrant, settings: Settings) -> None:
+    with suppress(InputError):  # a failure belongs to the real episodes
+        run_batch([Job("", settings, entrant, seed=0)])
 
 
 def _replay(env: FogOffloadEnv | Network, seed: int, nodes: np.ndarray) -> None:

@@ -13,6 +13,7 @@ from fog_offload_benchmarks.display.terminal import compile_notice, polled_progr
 from fog_offload_benchmarks.episodes.compiled_loop import slot_counter
 from fog_offload_benchmarks.episodes.entrant import Entrant
 from fog_offload_benchmarks.episodes.episode import (
+    COMPILED,
     PLAIN,
     Failure,
     Keep,
@@ -225,8 +226,8 @@ class Workers:
             # Compiled once here, where it can be announced, and not in every worker.
             for users, nodes in {s.num_users: s.num_nodes for s in plan.scenarios.values()}.items():
                 for entrant in entrants:
-                    if entrant.is_ours or not entrant.compiled:
-                        warm_up(entrant if entrant.is_ours else PLAIN, nodes, users, False)
+                    stand_in = COMPILED if entrant.compiled else PLAIN
+                    warm_up(entrant if entrant.is_ours else stand_in, nodes, users, thorough=False)
         self._pool = self._pool or LocalPool(min(self._options.jobs, self._total))
         return self._pool.submitter(shipment)
 

@@ -23,7 +23,14 @@ from fog_offload_benchmarks.episodes.entrant import (
     make_entrant,
     sample_agent,
 )
-from fog_offload_benchmarks.episodes.episode import Failure, Outcome, attempt, warm_up
+from fog_offload_benchmarks.episodes.episode import (
+    Failure,
+    Outcome,
+    attempt,
+    tiny_settings,
+    try_out,
+    warm_up,
+)
 from fog_offload_benchmarks.episodes.fingerprint import fingerprints
 from fog_offload_benchmarks.execution.shipment import Inspection, Order, Shipment, unpack, unpickled
 from fog_offload_env import InputError
@@ -96,6 +103,9 @@ class _Server:
                 sample_agent(entrant.source)
             if timeout:
                 warm_up(entrant, settings.num_nodes, settings.num_users)
+            if timeout and entrant.compiled and not entrant.built_in:
+                with self._loading(timeout):
+                    try_out(entrant, tiny_settings(settings.num_nodes, settings.num_users))
             self._warm.add((order.agent, settings.num_users))
         with self._within(timeout and timeout * jobs[0].block_size):
             results = attempt(jobs, self._shipment.keep, self._step)

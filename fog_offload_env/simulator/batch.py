@@ -222,7 +222,8 @@ class Batch(CopiedWhole):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         first_release = {"rules": _rules_of(state["_settings"]).repeat(state["_size"])}
-        super().__setstate__(first_release | state)
+        # joblib would give `_specialised` arrays of its own, and not those of the stack.
+        super().__setstate__(first_release | state | {"_specialised": None})
         if is_outdated(self.stack):
             rows = (Simulation(*own) for own in zip(*self.stack[:-1], strict=True))
             sims = map(upgraded, rows, self.rules["num_tasks"])

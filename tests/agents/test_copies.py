@@ -141,3 +141,16 @@ def test_what_is_copied_with_an_env_still_sees_its_state(way):
     for twin, simulation, queue in WAYS[way]((env, env.simulation, env.simulation.queue)):
         assert simulation is twin.simulation
         assert queue is twin.simulation.queue
+
+
+@each_way
+def test_copies_in_the_papers_model_keep_their_log_and_end_on_time(way):
+    env, envs = make(num_tasks=40).unwrapped, gym.make_vec(ENV_ID, 2, num_tasks=40)
+    env.reset(seed=0), envs.reset(seed=0)
+    env.step(0), envs.step([0, 1])
+    (twin, _), (twins, _) = WAYS[way](env), WAYS[way](envs)
+    for step in range(1, 45):
+        assert data_equivalence(envs.step([step % 10, 1]), twins.step([step % 10, 1]))
+    for step in range(1, 40):
+        env.step(step % 10), twin.step(step % 10)
+    assert np.array_equal(twin.task_log(), env.task_log())

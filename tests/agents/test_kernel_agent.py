@@ -29,6 +29,9 @@ class Mine(KernelAgent):
     def choose(state, offer):
         {statement}
         return helper(state, offer)
+
+from collections import namedtuple
+State = namedtuple("State", "count")
 """
 compiled_only = pytest.mark.full_size
 
@@ -116,6 +119,10 @@ def test_an_index_out_of_range_fails_its_episode(parts):
         ({"statement": "size = offer.sise"}, ["'sise'", "mine.py, line 14", "size = offer.sise"]),
         ({"helper": "offer.size + 'KB'"}, ["add", "mine.py, line 6", "return offer.size + 'KB'"]),
         ({"statement": "offer.queue[0] = 0.0"}, ["read-only", "line 14"]),
+        (
+            {"statement": "state.count += 1", "state": "State(0)"},
+            ["array of length 1", "line 14", "state.count += 1"],
+        ),
         ({"statement": "import os"}, ["cannot compile choose", "mine.py, line 1"]),
         ({"helper": "offer.size"}, ["must return an integer", "float64", "mine.py"]),
         ({"state": "(1.0, [0.0])"}, ["state[1] is of type list"]),
@@ -136,6 +143,24 @@ def test_the_command_line_runs_it_in_a_process_of_its_own(capsys):
     )
     assert main(["bench", f"--agent={written('offer.nodes')}", *options]) == 1
     assert "Traceback" not in capsys.readouterr().err
+
+
+@compiled_only
+def test_a_timeout_stops_a_kernel_that_never_returns():
+    spec = written(statement="while offer.size > state[0]: state[0] *= 1.0")
+    with pytest.raises(AgentsFailed, match=r"passed the timeout of 0\.5 s"):
+        bench(agents=spec, settings={"num_tasks": 50}, seeds=1, timeout=0.5)
+
+
+@compiled_only
+def test_an_update_that_returns_a_new_state_is_refused():
+    class Functional(OwnKernels):
+        @staticmethod
+        def update(state, report):
+            return state[0] + 1
+
+    with pytest.raises(InputError, match=r"(?s)thrown away.*def update"):
+        Functional().reset(Problem(10, 100, 20, 0))
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import os
 import pandas as pd
 import pytest
 
-from fog_offload_benchmarks import bench
+from fog_offload_benchmarks import bench, tune
 from fog_offload_benchmarks.execution import local
 
 OPTIONS = {"settings": {"num_tasks": 100}, "seeds": 3}
@@ -45,3 +45,12 @@ def test_built_in_agents_use_the_spare_cores_and_a_users_class_stays_here(starte
 def test_a_short_run_starts_no_process(started):
     assert len(bench(agents=["tod", "iir"], jobs=None, **OPTIONS)) == 6
     assert not started
+
+
+def test_the_search_of_tune_uses_them_too(started, monkeypatch):
+    # Only the search is long enough.
+    monkeypatch.setattr(local, "TASKS_WORTH_A_PROCESS", 1000)
+    options = {"grid": {"xi": [0.1, 1]}, "tuning_seeds": 20, **OPTIONS}
+    spread = tune("tod", jobs=None, **options)
+    assert len(started) == 2
+    pd.testing.assert_frame_equal(spread[2], tune("tod", **options)[2])
