@@ -29,8 +29,8 @@ PLACE = re.compile(r'File "(.+)", line (\d+)')
 ASIDE = re.compile(r"(?:Failed in nopython.*|During: .*|There are \d+ candidate(?s:.*))")
 ADVICE = {
     "setitem.*readonly array": "It writes to a read-only array, such as one of the offer's.",
-    r"lowering .*\)\.\w+ = ": "A kernel cannot assign to a field of the state. Keep the value in an "
-    "array of length 1.",
+    r"lowering .*\)\.\w+ = ": "A kernel cannot assign to a field of the state. Keep the value in "
+    "an array of length 1.",
     "Numba type of <class 'function'>": "Decorate each function that it calls with @kernel.",
     "attribute 'birth' of type Report": "Use round(report.done - report.latency) for the birth.",
 }
