@@ -105,7 +105,7 @@ def _wrapped(env: Env, wrappers: Sequence[Wrapper]) -> Env:
     return env
 
 
-def _normalisers(env: Env) -> Iterator[NormalizeObservation[Any, Any]]:
+def _normalisers(env: Env) -> "Iterator[NormalizeObservation[Any, Any]]":
     while isinstance(env, gymnasium.Wrapper):
         if isinstance(env, NormalizeObservation):
             yield env
