@@ -1,17 +1,21 @@
 """Importing a user's own agent, and wording what goes wrong inside it."""
 
+import dis
 import hashlib
 import importlib
 import linecache
 import os
 import sys
 import traceback
+from functools import lru_cache
 from importlib.util import decode_source
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 from fog_offload_env.errors import InputError, abridged, unknown_name
+
+GLOBAL_READS = {"LOAD_GLOBAL", "LOAD_NAME"}
 
 _agent_folders: set[Path] = set()
 
@@ -75,6 +79,17 @@ def _import_file(path: Path) -> ModuleType:
             del sys.modules[name]
             raise
     return sys.modules[name]
+
+
+@lru_cache(maxsize=1024)
+def global_names(code: CodeType) -> tuple[str, ...]:
+    """Return the globals that the code, or a function within it, reads."""
+    inner = (one for one in code.co_consts if isinstance(one, CodeType))
+    reads = (step for step in dis.get_instructions(code) if step.opname in GLOBAL_READS)
+    return (
+        *(step.argval for step in reads),
+        *(name for one in inner for name in global_names(one)),
+    )
 
 
 def user_frames(error: BaseException, libraries: bool = True) -> str:

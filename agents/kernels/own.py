@@ -6,7 +6,7 @@ import random
 import re
 from collections.abc import Callable, Iterator
 from functools import cache
-from inspect import getattr_static, getclosurevars, isfunction
+from inspect import getattr_static, isfunction
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -16,7 +16,7 @@ from numba.core import types
 
 from fog_offload_agents.kernels import compiled
 from fog_offload_agents.kernels.compiled import OFFER, REPORT, CompiledAgent, Offer
-from fog_offload_agents.user_code import frame_text
+from fog_offload_agents.user_code import frame_text, global_names
 from fog_offload_env import InputError, Problem, Report
 from fog_offload_env.errors import abridged
 
@@ -54,6 +54,8 @@ class KernelAgent(CompiledAgent):
     `initial_state` makes. This class supplies `reset`, `act` and `learn`.
     """
 
+    _checked: tuple[Any, Any] | None = None  # the kernels for this episode's state
+
     def initial_state(self, problem: Problem, seed: int | None) -> Any:
         """Return the state for a new episode. This method runs as plain Python.
 
@@ -73,13 +75,16 @@ class KernelAgent(CompiledAgent):
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
         """Start an episode, and compile the rule if this process has not done so yet."""
+        self._checked = None
         super().reset(problem, seed)
         _refuse_unfit(self._state, "state")
-        self.kernels()
+        self._checked = self.kernels()
         if seed is not None and not numba.config.DISABLE_JIT:
             _seed_compiled_generators(seed % 2**32)
 
     def kernels(self) -> tuple[Any, Any]:
+        if self._checked:
+            return self._checked
         if type(self).choose is KernelAgent.choose:
             raise InputError(f"{type(self).__name__} needs a static method choose(state, offer).")
         if self._state is None:
@@ -92,6 +97,9 @@ class KernelAgent(CompiledAgent):
             _compiled_for(self._function("choose"), kind, OFFER),
             _compiled_for(self._function("update"), kind, REPORT),
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_checked": None}
 
     def _function(self, name: str) -> Callable[..., Any]:
         found = getattr_static(self, name)
@@ -140,7 +148,8 @@ def _compiled_for(function: Callable[..., Any], state: Any, message: Any) -> Cal
                 "value in the state."
             )
     try:
-        dispatcher.compile((state, message))
+        if (state, message) not in dispatcher.overloads:
+            dispatcher.compile((state, message))
     except Exception as error:  # Numba raises several kinds
         raise InputError(_explained(error, function)) from error
     result = dispatcher.overloads[state, message].signature.return_type
@@ -165,8 +174,10 @@ def _dispatcher(function: Callable[..., Any]) -> tuple[Any, dict[tuple[Any, str]
 def _constants(function: Any, seen: set[Any]) -> Iterator[tuple[tuple[Any, str], bytes]]:
     """Yield the outer variables that Numba freezes into a function and the kernels it calls."""
     seen.add(function)
-    outer = getclosurevars(function)
-    for name, value in {**outer.globals, **outer.nonlocals}.items():
+    code, cells = function.__code__, function.__closure__ or ()
+    outer = {name: function.__globals__.get(name) for name in global_names(code)}
+    outer |= {name: cell.cell_contents for name, cell in zip(code.co_freevars, cells, strict=True)}
+    for name, value in outer.items():
         callee = getattr(value, "py_func", None)
         if callee or isinstance(value, NUMBER | str | tuple | np.ndarray):
             is_array = isinstance(value, np.ndarray)

@@ -1,6 +1,5 @@
 """A digest that changes whenever an agent does, so that two versions never share a name."""
 
-import dis
 import hashlib
 import secrets
 import sys
@@ -15,6 +14,7 @@ import numpy as np
 
 from fog_offload_agents import Agent
 from fog_offload_agents.specs.sources import Sources, gist_of, is_installed, module_sources
+from fog_offload_agents.user_code import GLOBAL_READS, global_names  # noqa: F401 (a released name)
 from fog_offload_benchmarks.episodes.compiled_loop import is_built_in
 from fog_offload_benchmarks.episodes.entrant import Entrant, sample_agent
 from fog_offload_benchmarks.episodes.episode import run_agent
@@ -29,7 +29,6 @@ PROBES: list[dict[str, Any]] = [
 ]
 # A kernel's name ends in a digest of our sources. Fingerprints keep those of release 0.1.0.
 KERNEL_SUFFIXES = {"fog_offload_env": "fe43f833de07", "fog_offload_agents": "ede507661ac2"}
-GLOBAL_READS = {"LOAD_GLOBAL", "LOAD_NAME"}
 # What Python itself puts in a class, which differs between runs or says nothing of its behaviour.
 BOOKKEEPING = {
     "__dict__",
@@ -184,12 +183,5 @@ def _body(value: type | FunctionType) -> Any:
         value.__defaults__,
         value.__kwdefaults__,
         [cell.cell_contents for cell in value.__closure__ or ()],
-        [names[name] for name in _names_in(value.__code__) if name in names],
+        [names[name] for name in global_names(value.__code__) if name in names],
     )
-
-
-def _names_in(code: CodeType) -> list[str]:
-    """Return the globals that the code, or a function within it, reads."""
-    inner = (name for one in code.co_consts if isinstance(one, CodeType) for name in _names_in(one))
-    reads = (step for step in dis.get_instructions(code) if step.opname in GLOBAL_READS)
-    return [*(step.argval for step in reads), *inner]

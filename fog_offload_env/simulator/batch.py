@@ -58,7 +58,7 @@ class Step(NamedTuple):
 
 
 @kernel
-def simulation_at(stack: Simulation, env: int) -> Simulation:
+def simulation_at(stack: Simulation, env: int | np.integer) -> Simulation:
     arrays = (
         stack.episode[env],
         stack.sizes[env],
@@ -110,7 +110,7 @@ def _step_range(
     # Unsigned, an index needs no check for counting from the end.
     for env in range(np.uint64(start), np.uint64(stop)):
         if not resting[env]:
-            _prefetch_next_task(simulation_at(stack, min(int(env) + 2, stop - 1)))
+            _prefetch_next_task(simulation_at(stack, np.uint64(min(int(env) + 2, stop - 1))))
             sim = simulation_at(stack, env)
             immediate = send(sim, nodes[env])
             advance(sim)

@@ -198,6 +198,19 @@ def test_a_global_that_changed_after_compiling_is_refused(monkeypatch):
         Loyal().reset(Problem(10, 100, 20, 0))
 
 
+def test_a_global_that_only_shares_a_fields_name_may_change(monkeypatch):
+    class Picky(KernelAgent):
+        @staticmethod
+        def choose(state, offer):
+            return int(offer.size > 5)
+
+    env, rewards = gym.make(ENV_ID, num_tasks=20), set()
+    for value in 1, 2:
+        monkeypatch.setitem(globals(), "size", value)
+        rewards.add(play(env, Picky(), 0))
+    assert len(rewards) == 1
+
+
 def test_a_missing_or_bound_choose_is_explained():
     class Bound(KernelAgent):
         def choose(self, state, offer):

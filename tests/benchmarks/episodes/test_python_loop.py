@@ -24,7 +24,7 @@ class Hoarder:
         return self.rng.integers(10)
 
     def learn(self, report):
-        self.seen.append((*report, report.requested))
+        self.seen.append((*report, report.requested, repr(report)))
 
 
 @pytest.mark.parametrize("scenario", ["paper", "busy-helpers", "bursty", "cloud"])
