@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from fog_offload_env.errors import InputError
 from fog_offload_env.generation.generator import draw_world, world_of_seed
 from fog_offload_env.settings import Settings
-from fog_offload_env.simulator.clock import advance
 from fog_offload_env.simulator.dynamics import send
 from fog_offload_env.simulator.observation import (
     MEMORY,
@@ -31,7 +30,7 @@ from fog_offload_env.simulator.state import (
     report_shape,
     specialised,
 )
-from fog_offload_env.simulator.transition import tell
+from fog_offload_env.simulator.transition import finish_step
 from fog_offload_env.simulator.upgrade import is_outdated, upgraded
 from fog_offload_env.support.copying import CopiedWhole
 from fog_offload_env.support.jit import Direct, kernel
@@ -113,8 +112,7 @@ def _step_range(
             _prefetch_next_task(simulation_at(stack, np.uint64(min(int(env) + 2, stop - 1))))
             sim = simulation_at(stack, env)
             immediate = send(sim, nodes[env])
-            advance(sim)
-            delayed = tell(sim, memory[env], out.observations[env], out.reports[env])
+            delayed = finish_step(sim, memory[env], out.observations[env], out.reports[env])
             out.rewards[env] = immediate if rules[env]["pay_at_once"] else delayed
             out.task_sizes[env] = next_task_size(sim)
 

@@ -20,6 +20,13 @@ def _write_report(report: Report, requested: int, row: Floats) -> None:
 
 
 @kernel
+def finish_step(sim: Simulation, memory: Records, observation: Observation, rows: Floats) -> float:
+    """Move to a lone user's next birth, and `tell` what has happened."""
+    advance(sim)
+    return tell(sim, memory, observation, rows)
+
+
+@kernel
 def tell(sim: Simulation, memory: Records, observation: Observation, rows: Floats) -> float:
     """Fill the observation and any rows of reports, and return the reports' reward."""
     delayed = 0.0

@@ -16,6 +16,7 @@ pytestmark = pytest.mark.full_size
 
 
 @pytest.mark.parametrize("name", SHIPPED)
+@torch.no_grad()
 def test_shipped_weights_choose_as_their_torch_policy_does(name):
     player, agent = make_player(name), make_agent(name)
     worlds = Lockstep(resolve_settings("busy-helpers", num_tasks=100), 32, reports=False)
