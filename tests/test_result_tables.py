@@ -59,7 +59,7 @@ def test_the_printed_commands_are_those_that_run():
     assert len({one.name for one in EXPERIMENTS}) == len(EXPERIMENTS)
     for experiment in EXPERIMENTS:
         lines = command_block([experiment]).replace("\\\n", "").splitlines()
-        printed = lines[1 + len(experiment.files) : -1]
+        printed = lines[-1 - len(experiment.commands) : -1]
         assert list(map(shlex.split, printed)) == list(map(shlex.split, experiment.commands))
 
 
