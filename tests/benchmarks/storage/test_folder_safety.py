@@ -96,7 +96,7 @@ def test_episodes_of_other_worlds_are_never_paired_or_merged():
     execute("a", "UPDATE world_digests SET digest = 'other' WHERE seed = 1")
     with pytest.raises(InputError, match=r"Cannot merge b.*paper, seed 1, .* different world"):
         rebuild_report(["a", "b"], "both")
-    with pytest.raises(InputError, match=r"paper, seed 1, whose world.*--replace-changed"):
+    with pytest.raises(InputError, match=r"paper, seed 1, .* different world.*--replace-changed"):
         run("a", ["tod", "local"])
     assert len(run("a", ["tod", "local"], replace_changed=True)) == 4
     assert len(rebuild_report(["a", "b"], "both")) == 4
