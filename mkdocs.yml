@@ -44,6 +44,7 @@ nav:
       - compiled-agents.md
       - benchmark.md
       - experiments.md
+      - your-model.md
       - figures.md
       - long-runs.md
       - training.md

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from fog_offload_benchmarks.paper.run import reproduce_paper
     from fog_offload_benchmarks.reports.figures import draw_figure, draw_figures
     from fog_offload_benchmarks.reports.rebuild import rebuild_report
+    from fog_offload_benchmarks.reports.results import ranked_table
     from fog_offload_benchmarks.runner import AgentsFailed, bench
     from fog_offload_benchmarks.statistics.profiles import performance_profiles
     from fog_offload_benchmarks.statistics.ranking import leaderboard
@@ -31,6 +32,7 @@ __all__ = [
     "list_agents",
     "list_scenarios",
     "performance_profiles",
+    "ranked_table",
     "read_episodes",
     "read_tasks",
     "rebuild_report",
@@ -53,6 +55,7 @@ forward(
     list_agents="catalogue",
     list_scenarios="catalogue",
     performance_profiles="statistics.profiles",
+    ranked_table="reports.results",
     read_episodes="storage.opening",
     read_tasks="storage.opening",
     rebuild_report="reports.rebuild",

@@ -15,6 +15,7 @@ from fog_offload_benchmarks.episodes.job import Job
 from fog_offload_benchmarks.execution.dispatch import Workers
 from fog_offload_benchmarks.execution.inspection import IsolatedInspector
 from fog_offload_benchmarks.planning.methods import Agents
+from fog_offload_benchmarks.planning.own_metrics import Metrics, own_metrics
 from fog_offload_benchmarks.planning.plan import Plan, Scenario, make_plan
 from fog_offload_benchmarks.planning.run_options import RunOptions
 from fog_offload_benchmarks.storage.reading import episode_table, task_table
@@ -56,6 +57,7 @@ def bench(
     figures: bool = False,
     return_tasks: bool = False,
     ceiling: bool = False,
+    metrics: Metrics | None = None,
 ) -> Any:
     """Run every agent on the same worlds, and return a DataFrame with a row for each episode.
 
@@ -68,7 +70,10 @@ def bench(
     - `seeds`, `first_seed`: the number of worlds, and the seed of the first.
     - `sweep`: a list of values for each of some settings or agents' arguments. Every combination
       runs on the same seeds, and the rows get a column for each key. The key `LABEL.ARGUMENT`
-      sweeps the argument of one agent only.
+      sweeps the argument of one agent only, and `world_function.ARGUMENT` that of the function.
+    - `metrics`: your own metrics, as a dict by name or as a list. Each is a function, or text such
+      as `"mine.py:function"`, that takes an episode's task log as a DataFrame and returns a number.
+      To have the best agents marked, give the function the attribute `higher_is_better`.
     - `ceiling`: adds the agent `hindsight`, which takes from one to several seconds for each world.
       Every row then has its world's `plan_reward` and `upper_bound`, between which the best
       possible mean reward lies, and its distances from them, `below_plan` and `below_bound`.
@@ -98,6 +103,7 @@ def bench(
         )
     with IsolatedInspector(options) as inspector:
         plan = make_plan(scenarios, agents, settings or {}, options, inspector, sweep)
+    plan = plan._replace(metrics=own_metrics(metrics, plan.scenarios.values()))
     if return_tasks:
         _refuse_too_many_tasks(plan)
     failures = _Failures(progress)
@@ -143,9 +149,10 @@ class _Failures:
                 say(printable(self._first[name], keep="\n") + "\nThe other episodes go on.")
 
     def message(self, plan: Plan, kept_aside: bool) -> str:
-        each = len(plan.scenarios) * len(plan.seeds)
+        scenarios = Counter(entrant.name for _, entrant in plan.pairs())
         lines = [
-            f"{count:,} of {each:,} episodes failed, this one first: {self._first[name]}"
+            f"{count:,} of {scenarios[name] * len(plan.seeds):,} episodes failed, this one first: "
+            f"{self._first[name]}"
             for name, count in self.counts.items()
         ]
         if kept_aside:

@@ -18,6 +18,7 @@ from fog_offload_benchmarks.execution.inspection import IsolatedInspector
 from fog_offload_benchmarks.measuring.metrics import HIGHER_IS_BETTER
 from fog_offload_benchmarks.planning.grid import checked_axes, given_arguments, points_of
 from fog_offload_benchmarks.planning.methods import name_of
+from fog_offload_benchmarks.planning.own_metrics import Metrics, OwnMetric, own_metrics
 from fog_offload_benchmarks.planning.plan import Plan, Scenario, make_plan, refuse_too_many
 from fog_offload_benchmarks.planning.roles import checked_label
 from fog_offload_benchmarks.planning.run_options import RunOptions
@@ -62,7 +63,7 @@ def tune(
     grid: Mapping[str, Iterable[Any]],
     scenarios: Scenario | Iterable[Scenario] = "paper",
     *,
-    metric: str = "mean_reward",
+    metric: Metrics = "mean_reward",
     settings: Mapping[str, Any] | None = None,
     tuning_seeds: int = 30,
     seeds: int = 30,
@@ -85,7 +86,7 @@ def tune(
     - `grid`: a dict that maps keyword arguments of the agent to lists of values to try.
     - `scenarios`: one scenario or several. With several, the metric is averaged over them.
     - `metric`: the metric to optimise. It is maximised if higher is better, and minimised
-      otherwise.
+      otherwise. It may be one of your own, as in `bench`, if it has `higher_is_better`.
     - `tuning_seeds`: the number of seeds on which each combination is tried.
     - `seeds`: the number of evaluation seeds.
     - `out`: a result folder to write the evaluation to.
@@ -98,7 +99,8 @@ def tune(
     The result has `best` (the name of the winner), `parameters` (its values), `grid` (a table of
     all the combinations, best first) and `episodes` (the episodes on the evaluation seeds).
     """
-    refuse_unknown("metric", [metric], HIGHER_IS_BETTER)
+    if is_built_in := isinstance(metric, str) and ":" not in metric:
+        refuse_unknown("metric", [metric], HIGHER_IS_BETTER)
     count = validated(Seeds, {"tuning_seeds": tuning_seeds}, "option").tuning_seeds
     options = RunOptions.among(locals())
     label, agent = split_label(agent) if isinstance(agent, str) else (None, agent)
@@ -106,6 +108,9 @@ def tune(
     final = make_plan(scenarios, {"tod": "tod()"}, settings or {}, options)
     # Keep only `tod`. For a suite, `make_plan` also adds `random` and `greedy`.
     final = final._replace(entrants=final.entrants[:1], notices=())
+    if not is_built_in:
+        final = final._replace(metrics=[_own_goal(metric, final)])
+    goal = final.metrics[0].name if final.metrics else str(metric)
     others, num_scenarios = {"tod": final.entrants[0]}, len(final.scenarios)
     refuse_too_many({"points": len(candidates), "scenarios": num_scenarios, "tuning seeds": count})
     refuse_too_many({"agents": 3, "scenarios": num_scenarios, "seeds": options.seeds})
@@ -133,7 +138,7 @@ def tune(
         with Workers(total, options) as workers:
             workers.prepare(trial)
             with Store(folder.path / SEARCH if folder else None) as tried, resumable(tried):
-                best, ranking = search(workers, trial, candidates, metric, tried)
+                best, ranking = search(workers, trial, candidates, goal, tried)
             winner = next(entrant for entrant in trial.entrants if entrant.name == best.name)
             winner = checked_label(winner, best.name)
             winner = winner._replace(cautions=(*winner.cautions, *_cautions(best.name, final)))
@@ -142,7 +147,7 @@ def tune(
         if folder:
             seeds_tried = [trial.seeds[0], trial.seeds[-1]]
             destination.store.note(
-                tuning={"metric": metric, "first_and_last_seed": seeds_tried},
+                tuning={"metric": goal, "first_and_last_seed": seeds_tried},
                 grid=ranking.to_dict("records"),
             )
             folder.finish(progress)
@@ -151,13 +156,24 @@ def tune(
     return Tuning(best.name, best.parameters, ranking, episodes)
 
 
+def _own_goal(given: Metrics, plan: Plan) -> OwnMetric:
+    if len(metrics := own_metrics(given, plan.scenarios.values())) != 1:
+        raise InputError("tune optimises one metric. Give exactly one.")
+    if (metric := metrics[0]).higher_is_better is None:
+        raise InputError(
+            f"tune must know whether a higher {metric.name} is better. Below the function, write "
+            f"{metric.function.name}.higher_is_better = True, or False."
+        )
+    return metric
+
+
 def _cautions(winner: str, plan: Plan) -> list[str]:
     return [
         f"{winner} was tuned on the very world that it is scored on, since {name} has one explicit "
         "world for every seed. Its figure there is a tuning figure, not an evaluation. To "
         "evaluate it, run bench on other worlds."
         for name, settings in plan.scenarios.items()
-        if settings.world
+        if settings.has_one_world
     ]
 
 
@@ -179,10 +195,14 @@ def search_plan(
     base: Plan, candidates: list[Candidate], num_seeds: int, inspect: Inspector = IN_THIS_PROCESS
 ) -> Plan:
     """Return the plan that tries the candidates on the base's scenarios, on tuning seeds."""
-    return base._replace(
-        entrants=[inspect(c.name, c.source, base.scenarios) for c in candidates],
-        seeds=range(FIRST_TUNING_SEED, FIRST_TUNING_SEED + num_seeds),
-    )
+    entrants = [inspect(c.name, c.source, base.scenarios) for c in candidates]
+    if len({frozenset(dict(entrant.misfits)) for entrant in entrants}) > 1:
+        raise InputError(
+            "The points of the grid fit different scenarios, so their means cannot be compared. "
+            "Give only scenarios whose number of nodes they all can play."
+        )
+    seeds = range(FIRST_TUNING_SEED, FIRST_TUNING_SEED + num_seeds)
+    return base._replace(entrants=entrants, seeds=seeds)
 
 
 def search(
@@ -198,6 +218,8 @@ def search(
         gather(workers, plan, tried)
         episodes = episode_table(tried, plan)
         if metric not in episodes or episodes[metric].isna().any():
+            if plan.metrics:
+                raise InputError(f"Cannot rank the points by {metric}. {tried.cautions()[-1]}")
             if any(metric in names for names in missing_metrics(tried).values()):
                 raise InputError(
                     f"{tried.path} holds tuning episodes from an earlier release, which did not "
@@ -207,10 +229,11 @@ def search(
                 f"Some episodes have no {metric}, which is measured only when several users share "
                 "helpers. Use --scenario multi-user, or choose another metric."
             )
-    scores = episodes.pivot_table(metric, "seed", "agent")
-    if len(scores.drop_duplicates()) == 1 and all(one.world for one in plan.scenarios.values()):
+    scores, settings = episodes.pivot_table(metric, "seed", "agent"), plan.scenarios.values()
+    if len(scores.drop_duplicates()) == 1 and all(one.has_one_world for one in settings):
         scores = scores[:1]  # every seed repeats it, so it is one sample and has no interval
-    sign = -1 if HIGHER_IS_BETTER[metric] else 1
+    directions = HIGHER_IS_BETTER | {one.name: one.higher_is_better for one in plan.metrics}
+    sign = -1 if directions[metric] else 1
     ranked = sorted(candidates, key=lambda candidate: sign * scores[candidate.name].mean())
     rows = []
     for name, _, parameters in ranked:

@@ -11,7 +11,8 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from fog_offload_env.errors import ActionError, InputError, refuse_unknown
-from fog_offload_env.generation.generator import draw_world
+from fog_offload_env.feedback import Problem
+from fog_offload_env.generation.generator import draw_episode
 from fog_offload_env.rendering import Renderer
 from fog_offload_env.scenarios.configuration import (
     CHOICES,
@@ -128,9 +129,11 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
         self._episode: tuple[World, Simulation] | None = None
         self._tasks_left = 0
 
-    def _adopt(self, settings: Settings, usual: Settings) -> None:
-        self.settings, self.problem = settings, settings.problem
-        self._blank_rows = np.zeros(np.maximum(report_shape(settings), report_shape(usual)))
+    def _adopt(self, settings: Settings, usual: Settings, problem: Problem | None = None) -> None:
+        self.settings, self.problem = settings, problem or settings.problem
+        shapes = report_shape(settings, problem), report_shape(usual)
+        self._blank_rows = np.zeros(np.maximum(*shapes))
+        self._blank_energies = np.zeros(len(self._blank_rows))
         self._immediate = settings.reward_timing == "immediate"
 
     def reset(
@@ -143,22 +146,24 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
         """
         self._begin(seed, options)
         observation, rows = self._blank_observation.copy(), self._blank_rows.copy()
-        sim = self._sim
-        _transition(sim, self._memory, NO_NODE, False, observation, rows)
+        sim, energies = self._sim, self._blank_energies.copy()
+        _transition(sim, self._memory, NO_NODE, False, observation, rows, energies)
         if self.render_mode == "human":
             self.render()
-        info = info_of(sim, float(sim.sizes[0]), rows, 0, 0)
+        info = info_of(sim, float(sim.sizes[0]), rows, energies, 0, 0)
         return observation, with_numpy_scalars(info) if self._numpy_info else info
 
     def _begin(self, seed: int | None, options: dict[str, Any] | None = None) -> None:
         """Reset with no observation, which the harness's compiled loop has no use for."""
         chosen = choices_in(options)
-        settings = self._configuration.for_episode(chosen) if chosen or self._has_options else None
+        settings = usual = self.settings
+        if chosen or self._has_options:
+            settings, usual = self._configuration.for_episode(chosen), self._configuration.settings
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-        if settings:
-            self._adopt(settings, self._configuration.settings)
-            self._has_options = bool(chosen)
-        world = draw_world(self.settings, self.np_random)
+        world, problem = draw_episode(settings, self.np_random)
+        if problem or settings is not self.settings:
+            self._adopt(settings, usual, problem)
+        self._has_options = bool(chosen)
         self._episode = world, start_simulation(self.settings, world)
         self._sim = specialised(self._episode[1])
         self._memory = start_memory(self._sim)
@@ -171,13 +176,14 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
             action = node_of(action, self._num_nodes)
         # Copying a blank is quicker than making one.
         observation, rows = self._blank_observation.copy(), self._blank_rows.copy()
+        energies = self._blank_energies.copy()
         reward, count, size, slot = _transition(
-            self._sim, self._memory, action, self._immediate, observation, rows
+            self._sim, self._memory, action, self._immediate, observation, rows, energies
         )
         self._tasks_left -= 1
         if self.render_mode == "human":
             self.render()
-        info = info_of(self._sim, size, rows, count, slot)
+        info = info_of(self._sim, size, rows, energies, count, slot)
         if self._numpy_info:
             info = with_numpy_scalars(info)
         return observation, reward, False, not self._tasks_left, info
@@ -256,7 +262,9 @@ def not_a_node(action: Any, num_nodes: int, whose: str = "") -> ActionError:
     )
 
 
-def info_of(sim: Simulation, size: Any, rows: Floats, count: Any, slot: Any) -> Info:
+def info_of(
+    sim: Simulation, size: Any, rows: Floats, energies: Floats, count: Any, slot: Any
+) -> Info:
     """Make a step's info. Of a stack of simulations, each value has a row for each."""
     return {
         "task_size": size,
@@ -266,6 +274,7 @@ def info_of(sim: Simulation, size: Any, rows: Floats, count: Any, slot: Any) -> 
         "reports": rows,
         "num_reports": count,
         "slot": slot,
+        "report_energy": energies,
     }
 
 

@@ -17,6 +17,10 @@ class ActionError(InputError, InvalidAction):
     """Raised when an action is not the index of a node. It is also Gymnasium's `InvalidAction`."""
 
 
+class WorldError(InputError):
+    """The user's `world_function` failed, or made a world that is not valid."""
+
+
 class UnknownKeyword(InputError, TypeError):
     """An unknown keyword of an env. Libraries test for a keyword by catching `TypeError`."""
 

@@ -1,14 +1,16 @@
 """Explicit worlds: those that a user gives as data, and the checks on them."""
 
 import json
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BaseModel, Field, TypeAdapter, model_validator
 
 from fog_offload_env.errors import InputError
 from fog_offload_env.support.files import read_file
@@ -39,7 +41,7 @@ from fog_offload_env.world import (
 )
 
 Index = Annotated[Whole, Field(ge=0, le=10**15)]
-Rows = Sequence[tuple[Any, ...]]
+ROWS = {"changes": CHANGE, "link_changes": LINK_CHANGE, "background": BACKGROUND, "outages": OUTAGE}
 
 
 class _Sender(KeepsLoading, frozen=True, extra="forbid"):
@@ -52,69 +54,9 @@ class _Sender(KeepsLoading, frozen=True, extra="forbid"):
     link_changes: list[tuple[Index, Index, NonNegative]] = []
     births: list[Index] = []
 
-    def check(self, whose: str, num_tasks: int, num_nodes: int, changing: range) -> None:
-        lengths = [
-            ("sizes", num_tasks, "sizes", "task"),
-            ("sizes", num_tasks, "complexities", "task"),
-            ("cpu", num_nodes, "transmission", "node"),
-        ]
-        if self.births:
-            lengths.append(("sizes", num_tasks, "births", "task"))
-        for one, length, other, unit in lengths:
-            if len(getattr(self, other)) != length:
-                raise ValueError(
-                    f"The world's lists disagree: {one} has {length} values and {whose}{other} has "
-                    f"{len(getattr(self, other))}. Give both one value for each {unit}."
-                )
-        for name, nodes in ("changes", changing), ("link_changes", range(num_nodes - 1)):
-            rows = getattr(self, name)
-            _check_nodes(whose + name, rows, nodes)
-            for (slot, node), count in Counter(row[:2] for row in rows).most_common():
-                if count > 1:
-                    raise ValueError(
-                        f"The world's {whose}{name} name node {node} twice at slot {slot}. "
-                        "Keep one."
-                    )
-
-    def check_births(self, whose: str, alone: bool) -> None:
-        births = np.array(self.births, np.int64)
-        if (falls := np.diff(births) < 0).any():
-            task = falls.argmax() + 1
-            raise ValueError(
-                f"The world's {whose}births fall from {births[task - 1]} to {births[task]} at "
-                f"task {task}. Sort the tasks by the slot in which they are born."
-            )
-        if births.max(initial=0) >= MAX_SLOTS:
-            raise ValueError(
-                f"The world's {whose}births reach slot {births[-1]:,}, but an episode may last "
-                f"{MAX_SLOTS:,} slots at most. Give each birth as the number of slots since the "
-                "first task."
-            )
-        cap = MAX_BURST if alone else 1
-        if (is_crowded := births[cap:] == births[:-cap]).any():
-            slot = births[is_crowded.argmax()]
-            rule = f"a burst may have {cap:,}" if alone else "one of several users may have only 1"
-            raise ValueError(
-                f"The world's {whose}births put {(births == slot).sum():,} tasks in slot {slot}, "
-                f"and {rule}. Spread them over more slots."
-            )
-
-    def _arrays(self) -> dict[str, Any]:
-        return {
-            "sizes": np.array(self.sizes),
-            "complexities": np.array(self.complexities),
-            "transmission": np.array(self.transmission),
-            "changes": _records(self.changes, CHANGE),
-            "link_changes": _records(self.link_changes, LINK_CHANGE),
-            "births": unless_periodic(np.array(self.births, np.int64)),
-        }
-
 
 class ExplicitDevice(_Sender, frozen=True):
     cpu: Positive
-
-    def arrays(self) -> Device:
-        return Device(cpu=self.cpu, **self._arrays())
 
 
 class ExplicitWorld(_Sender, frozen=True):
@@ -126,43 +68,17 @@ class ExplicitWorld(_Sender, frozen=True):
 
     @model_validator(mode="after")
     def _check_agreement(self) -> Self:
-        num_tasks, num_nodes = len(self.sizes), len(self.cpu)
-        for whose, sender in self._senders().items():
-            changing = range(0 if sender is self else num_nodes - 1, num_nodes)
-            sender.check(whose, num_tasks, num_nodes, changing)
-            sender.check_births(whose, alone=not self.other_users)
-        if self.births and self.births[0]:
-            raise ValueError(
-                f"The world's births start at {self.births[0]}, and must start at 0. Subtract "
-                f"{self.births[0]} from each."
-            )
-        for name in "background", "outages":
-            _check_nodes(name, getattr(self, name), range(num_nodes - 1))
+        _check_agreement(World(**_arrays(dict(self))))
         return self
-
-    def _senders(self) -> dict[str, _Sender]:
-        others = {f"other_users[{place}].": one for place, one in enumerate(self.other_users)}
-        return {"": self, **others}
 
     @property
     def num_slots(self) -> int:
-        return count_slots((one.births for one in self._senders().values()), len(self.sizes))
+        return count_slots((one.births for one in [self, *self.other_users]), len(self.sizes))
 
     def uneven_births(self) -> list[Integers]:
         """Return the births of each user who does not have one task in every slot."""
-        each = (np.array(one.births, np.int64) for one in self._senders().values())
+        each = (np.array(one.births, np.int64) for one in [self, *self.other_users])
         return [births for births in map(unless_periodic, each) if len(births)]
-
-    def refuse_slow_links(self) -> None:
-        for whose, one in self._senders().items():
-            largest = max(one.sizes)
-            slowest = largest * max(one.transmission + [row[2] for row in one.link_changes])
-            if slowest > 1 + 1e-12:
-                raise ValueError(
-                    f"The world's largest task would take {slowest:g} slots to send, and the limit "
-                    f"is 1. Set slow_links=True, or keep {whose}transmission at or below "
-                    f"{1 / largest:g} slots per KB."
-                )
 
     def counts(self) -> dict[str, int]:
         """Return the settings that this world fixes."""
@@ -175,25 +91,160 @@ class ExplicitWorld(_Sender, frozen=True):
         }
 
     def arrays(self) -> World:
-        return World(
-            cpu=np.array(self.cpu),
-            background=_records(self.background, BACKGROUND),
-            outages=_records(self.outages, OUTAGE),
-            other_users=tuple(device.arrays() for device in self.other_users),
-            **self._arrays(),
+        return _with_periodic_births_left_out(World(**_arrays(dict(self))))
+
+
+def with_parts(world: World, parts: Mapping[str, Any]) -> World:
+    """Return the world with these parts in place of its own, checked as an explicit world is."""
+    with suppress(ValueError, TypeError, KeyError, AttributeError, OverflowError):
+        changed = world._replace(**_arrays(_numbers(ExplicitWorld, parts)))
+        _check_agreement(changed)
+        return _with_periodic_births_left_out(changed)
+    # Going through every value is slow, but it can say which one is wrong.
+    lists = {name: one.tolist() if hasattr(one, "tolist") else one for name, one in parts.items()}
+    return _checked(world.export() | lists).arrays()
+
+
+def _numbers(model: type[BaseModel], parts: Mapping[str, Any]) -> dict[str, Any]:
+    """Return each part as an array of numbers, after checking only its most extreme rows."""
+    tables: dict[str, Any] = {}
+    for name, given in parts.items():
+        if name == "other_users":
+            empty: dict[str, Any] = {"changes": [], "link_changes": []}
+            tables[name] = [_numbers(ExplicitDevice, empty | one) for one in given]
+            continue
+        table = tables[name] = sample = np.asarray(given)
+        values = given if isinstance(given, list | tuple) else []
+        kinds = set(map(type, chain.from_iterable(values) if table.ndim > 1 else values))
+        if table.dtype.kind not in "iuf" or kinds & {bool, np.bool_}:
+            raise TypeError(name)
+        if table.ndim and table.size:
+            with np.errstate(invalid="ignore"):  # an infinite value has no fraction
+                fractions = table - np.floor(table)
+            sample = table[np.ravel([table.argmin(0), table.argmax(0), fractions.argmax(0)])]
+        _field_type(model, name).validate_python(sample.tolist())
+    return tables
+
+
+@cache
+def _field_type(model: type[BaseModel], name: str) -> TypeAdapter[Any]:
+    field = model.model_fields[name]
+    kind: Any = Annotated[field.annotation, field]
+    return TypeAdapter(kind)
+
+
+def _arrays(parts: Mapping[str, Any]) -> dict[str, Any]:
+    """Convert checked parts to the fields of a `World` or of a `Device`."""
+    arrays: dict[str, Any] = {}
+    for name, part in parts.items():
+        if name == "other_users":
+            arrays[name] = tuple(Device(**_arrays(dict(one))) for one in part)
+        elif name in ROWS:
+            arrays[name] = _records(part, ROWS[name])
+        elif name != "breakpoints":
+            array = np.array(part, np.int64 if name == "births" else np.float64)
+            arrays[name] = array if array.ndim else float(array)  # a device has one CPU
+    return arrays
+
+
+def _records(rows: Any, dtype: np.dtype[np.void]) -> Records:
+    names = dtype.names or ()
+    table, records = np.reshape(rows, (-1, len(names))), np.empty(len(rows), dtype)
+    # Stable, since a node's background tasks of one slot queue in the order given.
+    order = np.lexsort((table[:, 1], table[:, 0]))
+    for name, column in zip(names, table.T, strict=True):
+        records[name] = column[order]
+    return records
+
+
+def _with_periodic_births_left_out(world: World) -> World:
+    others = tuple(one._replace(births=unless_periodic(one.births)) for one in world.other_users)
+    return world._replace(births=unless_periodic(world.births), other_users=others)
+
+
+def _senders(world: World) -> dict[str, World | Device]:
+    others = {f"other_users[{place}].": one for place, one in enumerate(world.other_users)}
+    return {"": world, **others}
+
+
+def _check_agreement(world: World) -> None:
+    num_nodes = len(world.cpu)
+    for whose, sender in _senders(world).items():
+        _check_lengths(whose, sender, len(world.sizes), num_nodes)
+        changing = range(0 if sender is world else num_nodes - 1, num_nodes)
+        for name, nodes in ("changes", changing), ("link_changes", range(num_nodes - 1)):
+            _check_nodes(whose + name, rows := getattr(sender, name), nodes)
+            repeats = (np.diff(rows["slot"]) == 0) & (np.diff(rows["node"]) == 0)
+            if repeats.any():
+                slot, node, _ = rows[repeats.argmax()]
+                raise ValueError(
+                    f"The world's {whose}{name} name node {node} twice at slot {slot}. Keep one."
+                )
+        _check_births(whose, sender.births, alone=not world.other_users)
+    if len(world.births) and (first := world.births[0]):
+        raise ValueError(
+            f"The world's births start at {first}, and must start at 0. Subtract {first} from each."
+        )
+    for name in "background", "outages":
+        _check_nodes(name, getattr(world, name), range(num_nodes - 1))
+
+
+def _check_lengths(whose: str, sender: World | Device, num_tasks: int, num_nodes: int) -> None:
+    lengths = [
+        ("sizes", num_tasks, "sizes", "task"),
+        ("sizes", num_tasks, "complexities", "task"),
+        ("cpu", num_nodes, "transmission", "node"),
+    ]
+    if len(sender.births):
+        lengths.append(("sizes", num_tasks, "births", "task"))
+    for one, length, other, unit in lengths:
+        if len(getattr(sender, other)) != length:
+            raise ValueError(
+                f"The world's lists disagree: {one} has {length} values and {whose}{other} has "
+                f"{len(getattr(sender, other))}. Give both one value for each {unit}."
+            )
+
+
+def _check_births(whose: str, births: Integers, alone: bool) -> None:
+    if (falls := np.diff(births) < 0).any():
+        task = falls.argmax() + 1
+        raise ValueError(
+            f"The world's {whose}births fall from {births[task - 1]} to {births[task]} at "
+            f"task {task}. Sort the tasks by the slot in which they are born."
+        )
+    if births.max(initial=0) >= MAX_SLOTS:
+        raise ValueError(
+            f"The world's {whose}births reach slot {births[-1]:,}, but an episode may last "
+            f"{MAX_SLOTS:,} slots at most. Give each birth as the number of slots since the "
+            "first task."
+        )
+    cap = MAX_BURST if alone else 1
+    if (is_crowded := births[cap:] == births[:-cap]).any():
+        slot = births[is_crowded.argmax()]
+        rule = f"a burst may have {cap:,}" if alone else "one of several users may have only 1"
+        raise ValueError(
+            f"The world's {whose}births put {(births == slot).sum():,} tasks in slot {slot}, "
+            f"and {rule}. Spread them over more slots."
         )
 
 
-def _check_nodes(name: str, rows: Rows, allowed: range) -> None:
-    for _, node, *_ in rows:
-        if node not in allowed:
-            choice = f"nodes 0 to {allowed[-1]}" if len(allowed) > 1 else f"node {allowed[0]}"
-            raise ValueError(f"The world's {name} name node {node}. Use {choice}.")
+def _check_nodes(name: str, rows: Records, allowed: range) -> None:
+    nodes = rows["node"]
+    if len(wrong := nodes[(nodes < allowed.start) | (nodes >= allowed.stop)]):
+        choice = f"nodes 0 to {allowed[-1]}" if len(allowed) > 1 else f"node {allowed[0]}"
+        raise ValueError(f"The world's {name} name node {wrong[0]}. Use {choice}.")
 
 
-def _records(rows: Rows, dtype: np.dtype[np.void]) -> Records:
-    # Stable, since a node's background tasks of one slot queue in the order given.
-    return np.array(sorted(rows, key=lambda row: row[:2]), dtype)
+def refuse_slow_links(world: World) -> None:
+    for whose, one in _senders(world).items():
+        largest = one.sizes.max()
+        slowest = largest * one.link_changes["transmission"].max(initial=one.transmission.max())
+        if slowest > 1 + 1e-12:
+            raise ValueError(
+                f"The world's largest task would take {slowest:g} slots to send, and the limit "
+                f"is 1. Set slow_links=True, or keep {whose}transmission at or below "
+                f"{1 / largest:g} slots per KB."
+            )
 
 
 def load_world(source: object) -> ExplicitWorld:

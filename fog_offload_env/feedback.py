@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from fog_offload_env.errors import InputError
 
@@ -122,12 +122,24 @@ class Report(NamedTuple):
         """Whether the task ran locally because its helper was out of reach."""
         return self.requested != self.node
 
+    @property
+    def energy(self) -> float:
+        """The energy that the device spent on the task, in mJ. It is NaN in a hand-made report."""
+        return getattr(self, "_energy", math.nan)
 
-class _RedirectedReport(Report):
+
+class _ReceivedReport(Report):
     _requested: int
+    _energy: float
 
     def __repr__(self) -> str:
-        return f"{Report._make(self)!r}, redirected from node {self._requested}"
+        origin = f", redirected from node {self.requested}" if self.redirected else ""
+        return f"{Report._make(self)!r}{origin}"
+
+    def _replace(self, /, **fields: Any) -> Self:
+        changed = super()._replace(**fields)
+        changed._energy = self.energy
+        return changed
 
 
 def is_idle(info: Mapping[str, Any]) -> bool:
@@ -152,13 +164,17 @@ def reports(info: Mapping[str, Any], env: int | None = None) -> list[Report]:
         padded, count = padded[env], count[env]
     if not count:
         return found
+    energies = info.get("report_energy")  # which an info that an earlier release made lacks
+    if energies is not None and env is not None:
+        energies = energies[env]
     # This runs for every task of a Python agent, so it is written for speed.
     for row in padded[:count].tolist():
         row[0], row[1], row[9] = int(row[0]), int(row[1]), row[9] != 0
         requested = row.pop() if len(row) > 10 else row[1]
-        if requested == row[1]:
-            found.append(_make_tuple(Report, row))
-        else:
-            found.append(report := _RedirectedReport._make(row))
+        report = _make_tuple(_ReceivedReport, row)
+        if requested != row[1]:
             report._requested = int(requested)
+        if energies is not None:
+            report._energy = energies.item(len(found))
+        found.append(report)
     return found

@@ -18,16 +18,20 @@ class Lockstep(CopiedWhole):
     """
 
     def __init__(self, settings: Settings, num_worlds: int, reports: bool) -> None:
-        self.settings, self.num_worlds = settings, num_worlds
+        self.num_worlds, self._reports = num_worlds, reports
         self.num_rows = num_worlds * settings.num_users
-        self._batch = (
-            SharedBatch(settings, num_worlds, log=False, reports=reports)
-            if settings.num_users > 1
-            else Batch(settings, num_worlds, threads=1, log=False, reports=reports)
-        )
         self._nobody = np.zeros(num_worlds, bool)
         self._generators: list[np.random.Generator] = []
-        self.steps_left = 0
+        self.adopt(settings)
+
+    def adopt(self, settings: Settings) -> None:
+        """Use these settings from the next `reset` on. They must keep the number of users."""
+        self.settings, self.steps_left = settings, 0
+        self._batch = (
+            SharedBatch(settings, self.num_worlds, log=False, reports=self._reports)
+            if settings.num_users > 1
+            else Batch(settings, self.num_worlds, threads=1, log=False, reports=self._reports)
+        )
 
     def seed(self, first: int) -> None:
         self._generators = [seeding.np_random(first + one)[0] for one in range(self.num_worlds)]
@@ -38,12 +42,12 @@ class Lockstep(CopiedWhole):
         self.steps_left = self.settings.num_tasks
         for place, generator in enumerate(self._generators):
             if isinstance(batch, SharedBatch):
-                steps = batch.restart_world(place, generator, first).num_steps
+                steps = batch.restart_world(place, generator, first)[0].num_steps
                 self.steps_left = max(self.steps_left, steps)
             else:
                 batch.restart(place, generator)
                 batch.look(place, first)
-        return first
+        return batch.refitted(first)
 
     def step(self, nodes: Integers) -> Step:
         nodes = np.ascontiguousarray(nodes, np.int64)
@@ -63,7 +67,7 @@ def batched_info(batch: Batch, step: Step) -> Info:
     """Return one info, whose values have a row for each env."""
     episodes = batch.stack.episode[:, 0]
     counts, slots = episodes["num_ended"].copy(), episodes["now"].copy()
-    return info_of(batch.stack, step.task_sizes, step.reports, counts, slots)
+    return info_of(batch.stack, step.task_sizes, step.reports, step.energies, counts, slots)
 
 
 def infos_of(batch: Batch, step: Step) -> list[Info]:

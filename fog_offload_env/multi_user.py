@@ -19,6 +19,8 @@ from fog_offload_env.world import World
 
 
 class Network(CopiedWhole):
+    _own_problem: Problem | None = None  # of this episode
+
     def __init__(self, settings: Settings, render_mode: str | None = None) -> None:
         self.settings, self._render_mode = settings, render_mode
         self.batch = SharedBatch(settings, 1, log=True, reports=True)
@@ -40,6 +42,10 @@ class Network(CopiedWhole):
         """The users' simulations."""
         return self.batch.stack
 
+    @property
+    def problem(self) -> Problem:
+        return self._own_problem or self.settings.problem
+
     def begin(self, seed: int) -> None:
         """Start an episode, for a caller that needs no observations."""
         self.reset(seed)
@@ -50,10 +56,11 @@ class Network(CopiedWhole):
         """Start an episode. New `settings` must keep the numbers of users and nodes."""
         if seed is not None or self._rng is None:
             self._rng, _ = seeding.np_random(int(seed) if isinstance(seed, np.integer) else seed)
-        if settings and settings is not self.settings:
-            self.batch, self.settings = SharedBatch(settings, 1, log=True, reports=True), settings
-        step = self.batch.blank_step()
-        world = self.batch.restart_world(0, self._rng, step)
+        batch, settings = self.batch, settings or self.settings
+        if settings is not self.settings:
+            batch = SharedBatch(settings, 1, log=True, reports=True)
+        world, self._own_problem = batch.restart_world(0, self._rng, step := batch.blank_step())
+        self.batch, self.settings, step = batch, settings, batch.refitted(step)
         self._worlds, self._steps_left = (world, world.of_each_user()), world.num_steps
         return step.observations, infos_of(self.batch, step)
 
@@ -105,7 +112,7 @@ class UserView(FogOffloadEnv):
         self._configure(network.settings, render_mode)
         self._network, self._user = network, user
 
-    def _adopt(self, settings: Settings, usual: Settings) -> None:
+    def _adopt(self, settings: Settings, usual: Settings, problem: Problem | None = None) -> None:
         """A view has no settings of its own."""
 
     @property
@@ -114,7 +121,7 @@ class UserView(FogOffloadEnv):
 
     @property
     def problem(self) -> Problem:  # type: ignore[override]
-        return self.settings.problem
+        return self._network.problem
 
     @property
     def user(self) -> int:

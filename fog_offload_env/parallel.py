@@ -111,7 +111,7 @@ class FogOffloadParallelEnv(CopiedWhole, ParallelEnv[str, Observation, Any]):  #
         """
         settings = self._configuration.for_episode(options)
         observations, infos = self._network.reset(seed, settings)
-        self.settings, self.problem = settings, settings.problem
+        self.settings, self.problem = settings, self._network.problem
         self.agents, self._state = list(self.users), observations.flatten()
         return self._by_agent(observations), self._infos(infos)
 

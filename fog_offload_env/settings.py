@@ -4,9 +4,16 @@ import math
 from typing import Annotated, Any, Literal, Self, cast
 
 import numpy as np
-from pydantic import AfterValidator, Field, InstanceOf, PlainSerializer, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    InstanceOf,
+    PlainSerializer,
+    model_validator,
+)
 
-from fog_offload_env.explicit import ExplicitWorld
+from fog_offload_env.explicit import ExplicitWorld, refuse_slow_links
 from fog_offload_env.feedback import Problem, Traffic, slots_to_report, with_traffic
 from fog_offload_env.support.arrival_law import ArrivalLaw, most_within
 from fog_offload_env.support.validation import (
@@ -28,6 +35,8 @@ from fog_offload_env.support.validation import (
     Whole,
 )
 from fog_offload_env.traces.loaded import Traces
+from fog_offload_env.user_code.functions import UserFunction
+from fog_offload_env.world import Integers, World
 
 __all__ = ["Settings"]
 
@@ -45,6 +54,11 @@ Durations = Annotated[tuple[NonNegative, NonNegative], AfterValidator(_ordered)]
 Slots = Annotated[Real, Field(ge=1, le=1e9)]
 ParetoShape = Annotated[Real, Field(ge=0.01, le=100)]
 LoadedTraces = Annotated[InstanceOf[Traces], PlainSerializer(Traces.description, when_used="json")]
+Function = Annotated[
+    InstanceOf[UserFunction],
+    BeforeValidator(UserFunction.of),
+    PlainSerializer(lambda function: function.description(), when_used="json"),
+]
 
 STEPS_PER_DRIFT = 50
 # Rows for reports come in blocks, so that most envs with arrivals have infos of the same shape.
@@ -251,6 +265,12 @@ class Settings(KeepsLoading, frozen=True):
         "an explicit list of tasks, speeds and links, which is played in place of a world that is "
         "drawn from the seed",
     )
+    world_function: Function | None = _setting(
+        None,
+        "",
+        "a function of your own, which is given the world that each seed draws and returns the "
+        "parts to replace",
+    )
 
     @property
     def problem(self) -> Problem:
@@ -260,10 +280,25 @@ class Settings(KeepsLoading, frozen=True):
             count += round((self.num_nodes - self.cloud) * slots / self.drift_slots)
         if self.traces and self.world is None:
             count += self.traces.abrupt_moves(self.num_nodes, slots)
+        return self._problem(count, slots, self.most_under_way)
+
+    def problem_in(self, world: World, breakpoints: int) -> Problem:
+        """Return the problem of a world that `world_function` has changed, or raise a `ValueError`.
+
+        It is the problem that the same world would have as an explicit one.
+        """
+        if not self.slow_links:
+            refuse_slow_links(world)
+        slots = self.expected_slots if self.draws_births else world.num_slots
+        most = max(self._most_under_way(world.uneven_births()), self.most_under_way)
+        self._check_traffic(world.num_slots, most)
+        return self._problem(breakpoints, slots, most)
+
+    def _problem(self, breakpoints: int, slots: int, most_under_way: int) -> Problem:
         cloud = (True, self.cloud_rtt, self.cloud_price) if self.cloud else (False, 0.0, 0.0)
         return with_traffic(
-            Problem(self.num_nodes, self.num_tasks, self.max_latency, min(count, slots - 1)),
-            Traffic(slots, self.most_under_way, self.feedback_delay, self.queue_period, *cloud),
+            Problem(self.num_nodes, self.num_tasks, self.max_latency, min(breakpoints, slots - 1)),
+            Traffic(slots, most_under_way, self.feedback_delay, self.queue_period, *cloud),
             self.num_users,
         )
 
@@ -299,8 +334,11 @@ class Settings(KeepsLoading, frozen=True):
 
         This is also the largest number of reports that one step can bring.
         """
-        slots, given = self.slots_to_report, self.world.uneven_births() if self.world else []
-        counts = [most_within(births, slots) for births in given]
+        return self._most_under_way(self.world.uneven_births() if self.world else [])
+
+    def _most_under_way(self, uneven_births: list[Integers]) -> int:
+        slots = self.slots_to_report
+        counts = [most_within(births, slots) for births in uneven_births]
         if self.draws_births:
             counts.append(min(self._most_drawn_within(slots), self.num_tasks))
         elif not counts:
@@ -353,6 +391,11 @@ class Settings(KeepsLoading, frozen=True):
         return max(round(self.drift_slots / STEPS_PER_DRIFT), 1)
 
     @property
+    def has_one_world(self) -> bool:
+        """Whether every seed gives the same world."""
+        return self.world is not None and self.world_function is None
+
+    @property
     def has_outages(self) -> bool:
         return bool(self.outage_share or (self.world and self.world.outages))
 
@@ -385,7 +428,7 @@ class Settings(KeepsLoading, frozen=True):
                 "set slow_links=True."
             )
         if not self.slow_links and self.world:
-            self.world.refuse_slow_links()
+            refuse_slow_links(self.world.arrays())
         return self
 
     @model_validator(mode="after")
@@ -427,20 +470,7 @@ class Settings(KeepsLoading, frozen=True):
                 f"{slots:,.0f} slots, and the limit is {MAX_SLOTS:,}. Raise arrival_rate, or lower "
                 f"num_tasks{', burstiness or burst_slots' if self.arrivals == 'bursty' else ''}."
             )
-        empty = (self.world.num_slots if self.world else slots) - self.num_tasks
-        if empty * self.num_nodes * users > MAX_EMPTY_NODE_SLOTS:
-            raise ValueError(
-                f"An episode could have {empty:,.0f} slots with no task, but {self.num_nodes:,} "
-                f"nodes allow {MAX_EMPTY_NODE_SLOTS // (self.num_nodes * users):,} such slots at "
-                "most. Make the tasks arrive closer together, or lower "
-                f"num_nodes{or_users}."
-            )
-        if (rows := self.most_under_way) > MAX_UNDER_WAY:
-            raise ValueError(
-                f"Up to {rows:,} tasks could be under way at once (sent but not yet reported), "
-                f"and the limit is {MAX_UNDER_WAY:,}. Lower max_latency, feedback_delay or "
-                "arrival_rate."
-            )
+        self._check_traffic(self.world.num_slots if self.world else slots, self.most_under_way)
         node_slots = 0 if self.world else self.num_nodes * slots
         faster = ", or raise arrival_rate" if self.draws_births else ""
         drifts = node_slots / self.drift_step if self.drift else 0
@@ -461,6 +491,22 @@ class Settings(KeepsLoading, frozen=True):
                     f"{faster if limit == MAX_EVENTS else ''}."
                 )
         return self
+
+    def _check_traffic(self, slots: float, under_way: int) -> None:
+        empty, users = slots - self.num_tasks, self.num_users
+        if empty * self.num_nodes * users > MAX_EMPTY_NODE_SLOTS:
+            raise ValueError(
+                f"An episode could have {empty:,.0f} slots with no task, but {self.num_nodes:,} "
+                f"nodes allow {MAX_EMPTY_NODE_SLOTS // (self.num_nodes * users):,} such slots at "
+                "most. Make the tasks arrive closer together, or lower "
+                f"num_nodes{' or num_users' if users > 1 else ''}."
+            )
+        if under_way > MAX_UNDER_WAY:
+            raise ValueError(
+                f"Up to {under_way:,} tasks could be under way at once (sent but not yet "
+                f"reported), and the limit is {MAX_UNDER_WAY:,}. Lower max_latency, feedback_delay "
+                "or arrival_rate."
+            )
 
     @model_validator(mode="after")
     def _check_breakpoints(self) -> Self:

@@ -1,7 +1,7 @@
 """The native Gymnasium vector env."""
 
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -15,9 +15,17 @@ from pydantic import BaseModel, Field
 
 from fog_offload_env.env import KEYWORDS, FogOffloadEnv, Info
 from fog_offload_env.errors import ActionError, InputError, refuse_unknown, refuse_unknown_keywords
+from fog_offload_env.feedback import Problem
 from fog_offload_env.lockstep import batched_info
 from fog_offload_env.rendering import Renderer
-from fog_offload_env.scenarios.configuration import Scenario, with_config
+from fog_offload_env.scenarios.configuration import (
+    Scenario,
+    blaming,
+    choices_in,
+    drawn_choices,
+    on_top,
+    with_config,
+)
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.batch import Batch, Flags, Step, first_illegal
 from fog_offload_env.simulator.observation import Observation
@@ -25,6 +33,7 @@ from fog_offload_env.support.copying import CopiedWhole
 from fog_offload_env.support.horizon import SpecWithHorizon
 from fog_offload_env.support.jit import direct
 from fog_offload_env.support.validation import MAX_ENVS, MAX_TASKS, Whole, validated
+from fog_offload_env.user_code.functions import UserFunction
 from fog_offload_env.world import Floats, Integers
 
 __all__ = ["FogOffloadVectorEnv"]
@@ -49,6 +58,8 @@ class FogOffloadVectorEnv(CopiedWhole, VectorEnv[Any, Any, Any]):
     - `infos`: with `False`, `info` holds nothing but `final_obs`, and a step is faster.
     - `num_threads`: the number of threads that step the envs. It changes no result.
     - `max_episode_steps`: truncates each episode after this many steps, as `TimeLimit` does.
+    - `draw_settings`: a function that is called with a NumPy generator before each episode of each
+      env, and returns a dict of settings for that episode. It may be text such as `"mine.py:draw"`.
 
     `settings` and `problem` describe the current episodes. While the envs have different settings,
     they are those that the env was made with, and `get_attr` gives each env's own.
@@ -59,6 +70,7 @@ class FogOffloadVectorEnv(CopiedWhole, VectorEnv[Any, Any, Any]):
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
     spec: Any = SpecWithHorizon()
+    _draw_settings: UserFunction | None = None
 
     def __init__(
         self,
@@ -70,13 +82,17 @@ class FogOffloadVectorEnv(CopiedWhole, VectorEnv[Any, Any, Any]):
         infos: bool = True,
         num_threads: int = 1,
         max_episode_steps: int | None = None,
+        draw_settings: str | Callable[[np.random.Generator], Mapping[str, Any]] | None = None,
         **overrides: Any,
     ) -> None:
         keywords = with_config(scenario, overrides)
         render_mode = keywords.pop("render_mode", render_mode)
         if render_mode is not None:
             refuse_unknown("render_mode", [render_mode], self.metadata["render_modes"])
-        refuse_unknown_keywords(keywords, [*KEYWORDS, *Options.model_fields])
+        refuse_unknown_keywords(keywords, [*KEYWORDS, *Options.model_fields, "draw_settings"])
+        if (draw_settings := keywords.pop("draw_settings", draw_settings)) is not None:
+            self._draw_settings = UserFunction(draw_settings)
+            self._draw_settings.load()
         given = {
             "num_envs": num_envs,
             "autoreset_mode": autoreset_mode,
@@ -91,6 +107,7 @@ class FogOffloadVectorEnv(CopiedWhole, VectorEnv[Any, Any, Any]):
         self.settings, self.problem = single.settings, single.problem
         self.num_envs, self.render_mode = options.num_envs, render_mode
         self._own_settings = [self.settings] * self.num_envs  # of each env's current episode
+        self._own_problems: list[Problem | None] = [None] * self.num_envs
         self.metadata = self.metadata | {"autoreset_mode": options.autoreset_mode}
         # A picture shows past tasks, so it needs the whole log.
         self._batch = Batch(
@@ -137,14 +154,14 @@ class FogOffloadVectorEnv(CopiedWhole, VectorEnv[Any, Any, Any]):
         """Start new episodes. Env `i` gets the seed `seed + i`, or `seed[i]` if it is a list.
 
         `options["reset_mask"]` limits the reset to some of the envs. Any settings in `options`
-        apply to these new episodes only, and not to those that an autoreset starts.
+        apply to these new episodes only, and not to those that an autoreset starts. They take
+        precedence over those from `draw_settings`.
         """
-        seeds, settings = self._seeds(seed), self._configuration.for_episode(options)
+        seeds, choices = self._seeds(seed), choices_in(options)
+        settings = self._checked_settings(choices)
         chosen = self._chosen((options or {}).get("reset_mask"))
-        if settings is not self._configuration.settings:
-            self._batch.refuse_too_large(settings)
         self._seed(chosen, seeds)
-        step = self._restart(chosen, self._batch.blank_step(), settings)
+        step = self._restart(chosen, self._batch.blank_step(), settings, choices)
         for env in np.flatnonzero(~chosen).tolist():
             self._batch.look(env, step)
         self._has_begun = True
@@ -166,14 +183,14 @@ class FogOffloadVectorEnv(CopiedWhole, VectorEnv[Any, Any, Any]):
         step = self._batch.step(self._nodes(actions), self._over)
         self._steps_to_an_end -= 1
         if waiting:
-            step = self._restart(self._over, step, self._configuration.settings)
+            step = self._restart(self._over, step, self._configuration.settings, {})
         truncated, final = np.zeros(self.num_envs, bool), Info()
         if self._steps_to_an_end <= 0:
             truncated = self._steps_left() <= 0
             self._over = truncated.copy()
             if mode is AutoresetMode.SAME_STEP:
                 final = self._final_info(step, truncated)
-                step = self._restart(truncated, step, self._configuration.settings)
+                step = self._restart(truncated, step, self._configuration.settings, {})
         info = final | self._info(step, self._everyone)
         return step.observations, step.rewards, np.zeros(self.num_envs, bool), truncated, info
 
@@ -187,7 +204,8 @@ class FogOffloadVectorEnv(CopiedWhole, VectorEnv[Any, Any, Any]):
         if name == "settings":
             return tuple(self._own_settings)
         if name == "problem":
-            return tuple(settings.problem for settings in self._own_settings)
+            both = zip(self._own_problems, self._own_settings, strict=True)
+            return tuple(own or settings.problem for own, settings in both)
         if name == "np_random_seed":
             return self.np_random_seed
         if name == "np_random":
@@ -221,14 +239,34 @@ class FogOffloadVectorEnv(CopiedWhole, VectorEnv[Any, Any, Any]):
         for env, (generator, used) in fresh.items():
             self._generators[env], self._seeds_used[env] = generator, used
 
-    def _restart(self, chosen: Flags, step: Step, settings: Settings) -> Step:
-        """Return the step with these envs' first observations in it."""
+    def _checked_settings(self, choices: dict[str, Any]) -> Settings:
+        settings = self._configuration.for_episode(choices)
+        if settings is not self._configuration.settings:
+            self._batch.refuse_too_large(settings)
+        return settings
+
+    def _drawn_settings(self, draw: UserFunction, env: int, choices: dict[str, Any]) -> Settings:
+        # A child generator, so that drawing leaves the env's worlds as they would have been.
+        drawn = drawn_choices(draw, self._generators[env].spawn(1)[0])
+        with blaming(draw):
+            return self._checked_settings(on_top(drawn, choices))
+
+    def _restart(
+        self, chosen: Flags, step: Step, settings: Settings, choices: dict[str, Any]
+    ) -> Step:
+        """Return the step with these envs' first observations in it. `choices` gave `settings`."""
+        envs, had_begun = np.flatnonzero(chosen).tolist(), self._has_begun
+        self._has_begun, self._steps_to_an_end = False, 0  # in case a user's function fails
         self._batch.assign(chosen, settings)
-        step = self._batch.refitted(step)
-        for env in np.flatnonzero(chosen).tolist():
-            self._batch.restart(env, self._generators[env], settings)
-            self._batch.look(env, step)
+        for env in envs:
+            if self._draw_settings:
+                settings = self._drawn_settings(self._draw_settings, env, choices)
+                self._batch.assign(env, settings)
+            self._own_problems[env] = self._batch.restart(env, self._generators[env], settings)
             self._own_settings[env] = settings
+        self._has_begun, step = had_begun, self._batch.refitted(step)
+        for env in envs:
+            self._batch.look(env, step)
         self._over = self._over & ~chosen
         self._steps_to_an_end = int(self._steps_left().min())
         if (common := self._common_settings()) is not self.settings:

@@ -57,6 +57,10 @@ class World(NamedTuple):
         births = [births_of(self), *map(births_of, self.other_users)]
         return len(np.unique(np.concatenate(births)))
 
+    def uneven_births(self) -> list[Integers]:
+        """Return the births of each user who does not have one task in every slot."""
+        return [births for births in self._every_users_births() if len(births)]
+
     def _every_users_births(self) -> list[Integers]:
         return [self.births, *(device.births for device in self.other_users)]
 

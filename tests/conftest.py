@@ -18,7 +18,7 @@ settings.load_profile("seeded")
 # What the dev extra leaves out on Python 3.15 and later. On any other, a missing package fails.
 LEFT_OUT = {
     *("torch", "stable_baselines3", "sb3_contrib", "onnx", "onnxruntime", "pettingzoo"),
-    *("minari", "moviepy", "pygame", "mabwiser", "river", "vowpalwabbit"),
+    *("minari", "moviepy", "pygame", "mabwiser", "river", "vowpalwabbit", "mo_gymnasium"),
 }
 
 

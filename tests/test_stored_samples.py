@@ -84,8 +84,15 @@ def test_the_papers_tables_are_what_each_release_wrote(tmp_path):
 @pytest.mark.parametrize("kind", ENVS)
 def test_a_pickled_env_goes_on_as_in_its_release(kind):
     env, expected = pickle.loads(PICKLES[kind]), CONTINUED[kind]
-    assert step_on(env, len(expected["steps"])) == expected["steps"]
-    assert as_json(env.reset()) == expected["reset"]
+    assert without_energy(step_on(env, len(expected["steps"]))) == expected["steps"]
+    assert without_energy(as_json(env.reset())) == expected["reset"]
+
+
+def without_energy(data):
+    """Leave out the one key of `info` that is newer than the pickles."""
+    if isinstance(data, dict):
+        return {key: without_energy(one) for key, one in data.items() if "report_energy" not in key}
+    return list(map(without_energy, data)) if isinstance(data, list) else data
 
 
 @pytest.mark.parametrize("name", [name for name in PICKLES if name not in ENVS])

@@ -27,7 +27,7 @@ kernel = jit.kernel.including(*jit.sources_in("fog_offload_agents"))
 
 Discount = Annotated[Real, Field(gt=0, le=1)]
 Count = Annotated[Whole, Field(ge=1, le=10**15)]
-_SAMPLE_REPORT = Report(0, 0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, True)
+SAMPLE_REPORT = Report(0, 0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, True)
 
 
 class Offer(NamedTuple):
@@ -53,7 +53,7 @@ def _read_only(dtype: type) -> np.ndarray:
 
 
 _SAMPLE_OFFER = Offer(0, 0.0, _read_only(np.float64), _read_only(np.float64), _read_only(np.int8))
-OFFER, REPORT = numba.typeof(_SAMPLE_OFFER), numba.typeof(_SAMPLE_REPORT)
+OFFER, REPORT = numba.typeof(_SAMPLE_OFFER), numba.typeof(SAMPLE_REPORT)
 
 
 def arrival_rate(problem: Problem) -> float:
@@ -139,8 +139,11 @@ class CompiledAgent(OwnsArrays):
         if not 0 <= report.node < self._num_nodes:
             raise self._misfit(f"a report from node {report.node}")
         if not self._bound_update:
-            self._bound_update = jit.direct(self.kernels()[1], _SAMPLE_REPORT)
+            self._bound_update = self._direct_update()
         self._bound_update(self.state, report)
+
+    def _direct_update(self) -> Callable[..., None]:
+        return jit.direct(self.kernels()[1], SAMPLE_REPORT)
 
     def __getstate__(self) -> dict[str, Any]:
         # Entry points belong to one process.

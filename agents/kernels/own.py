@@ -13,11 +13,11 @@ import numba
 import numpy as np
 from numba import types
 
-from fog_offload_agents.kernels import generators
+from fog_offload_agents.kernels import energy, generators
 from fog_offload_agents.kernels.compiled import OFFER, REPORT, CompiledAgent, Offer
-from fog_offload_agents.user_code import frame_text, global_names
 from fog_offload_env import InputError, Problem, Report
 from fog_offload_env.errors import abridged
+from fog_offload_env.user_code.importing import frame_text, global_names
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -97,6 +97,11 @@ class KernelAgent(CompiledAgent):
             _compiled_for(self._function("update"), kind, REPORT),
         )
 
+    def _direct_update(self) -> Callable[..., None]:
+        if energy.report_type(update := self.kernels()[1]) is REPORT:
+            return super()._direct_update()
+        return energy.called_with_energy(update)
+
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_checked": None}
 
@@ -142,6 +147,8 @@ def _compiled_for(function: Callable[..., Any], state: Any, message: Any) -> Cal
     try:
         dispatcher.compile((state, message))
     except Exception as error:  # Numba raises several kinds
+        if message is REPORT and energy.NEEDS_ENERGY in str(error):
+            return _compiled_for(function, state, energy.REPORT_WITH_ENERGY)
         raise InputError(_explained(error, function)) from error
     results = {one.args: one.return_type for one in dispatcher.nopython_signatures}
     result = results[state, message]
@@ -150,7 +157,7 @@ def _compiled_for(function: Callable[..., Any], state: Any, message: Any) -> Cal
             f"choose must return an integer on every path, but it returns {result}."
             + _first_line(function)
         )
-    if message is REPORT and result != types.none:
+    if message is not OFFER and result != types.none:
         raise InputError(
             "update returns a value, which would be thrown away. Change the state's arrays in "
             f"place, and return nothing.{_first_line(function)}"

@@ -9,13 +9,13 @@ from fog_offload_agents.policies import outputs
 from fog_offload_agents.policies.functions import function_of
 from fog_offload_agents.policies.viewpoint import SAMPLING, Viewpoint, seed_for
 from fog_offload_agents.policies.wrapping import Info, Statistics, Wrapper, checked_wrappers
-from fog_offload_agents.user_code import user_frames
 from fog_offload_env import InputError, Problem, Report
 from fog_offload_env.errors import abridged
 from fog_offload_env.generation.generator import FIRST_TUNING_SEED
 from fog_offload_env.lockstep import Lockstep
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.observation import IN_REACH, Observation
+from fog_offload_env.user_code.importing import user_frames
 
 TRIAL_STEPS = 20
 

@@ -131,6 +131,11 @@ class WrappedRows:
         self._envs = [_wrapped(relay, wrappers) for relay in self._relays]
         self.observation_space: Any = self._envs[0].observation_space
 
+    def describe(self, problem: Problem) -> None:
+        """Tell the wrappers of the next episode's problem, which has the same number of nodes."""
+        for relay in self._relays:
+            relay.problem = problem
+
     def share_statistics(self, first: "WrappedRows") -> None:
         """Make every row update the normalisation statistics of the first row of `first`."""
         for env in self._envs:

@@ -21,8 +21,8 @@ from fog_offload_agents.sb3.agent import PolicyAgent
 from fog_offload_agents.sb3.history import evaluation_seeds_met, left_its_space
 from fog_offload_agents.sb3.scores import Scores
 from fog_offload_agents.sb3.weights import has_finite_weights, load_weights
-from fog_offload_agents.user_code import search_folder
 from fog_offload_env import InputError
+from fog_offload_env.user_code.importing import search_folder
 
 # Playing needs none of these, and as pickled functions they may not load in another Python.
 SCHEDULES = ["learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule"]

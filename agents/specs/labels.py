@@ -5,9 +5,10 @@ import os
 import re
 from collections.abc import Iterator
 
-from fog_offload_agents.specs.syntax import LONGEST_PATH, SPEC, path_and_call
-from fog_offload_agents.specs.values import refuse_too_long
+from fog_offload_agents.specs.syntax import LONGEST_PATH, path_and_call
 from fog_offload_env.errors import InputError, abridged
+from fog_offload_env.user_code.calls import SPEC
+from fog_offload_env.user_code.values import refuse_too_long
 
 MAX_RUNS = 1000
 WILDCARD = re.compile(r"[*?[]")

@@ -15,10 +15,10 @@ from fog_offload_agents.adapters import Bandit
 from fog_offload_agents.registry import BUILT_IN
 from fog_offload_agents.specs.named_data import NamedData, absolute, current_digest, named_data
 from fog_offload_agents.specs.spec import harness_options, model_in, parse_spec
-from fog_offload_agents.specs.syntax import SPEC
 from fog_offload_agents.specs.trained import ModelFile
 from fog_offload_agents.specs.wrappers import named_wrappers
-from fog_offload_agents.user_code import source_text
+from fog_offload_env.user_code.calls import SPEC
+from fog_offload_env.user_code.importing import source_text
 
 _imported: dict[int, tuple[object, str]] = {}
 
@@ -70,7 +70,7 @@ def sources_of(spec: str) -> Sources:
         for wrapper in named_wrappers(kwargs.get("wrappers")):
             sources.append(wrapper.source)
             arguments += [wrapper.args, wrapper.kwargs]
-    code = [_code_of(source, named) for source in sources if source]
+    code = [code_of(source, named) for source in sources if source]
     files = dict(file for one in code for file in one.files)
     files |= {path: current_digest(path) for path in paths}
     roots = tuple(dict.fromkeys(root for one in code for root in one.roots))
@@ -79,7 +79,7 @@ def sources_of(spec: str) -> Sources:
     return Sources(tuple(files.items()), roots, tuple(named.items()), data)
 
 
-def _code_of(source: str, named: dict[str, Path]) -> Sources:
+def code_of(source: str, named: dict[str, Path]) -> Sources:
     """Return the files of a module or of a Python file, whose path is noted in `named`."""
     if not source.lower().endswith(".py"):
         return module_sources(source)

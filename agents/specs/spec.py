@@ -4,10 +4,8 @@ the path of a trained model."""
 import copy
 import inspect
 import os
-import re
 from collections.abc import Callable
 from functools import partial
-from itertools import chain, repeat
 from typing import Any
 
 import gymnasium
@@ -20,12 +18,13 @@ from fog_offload_agents.policies.policy import Policy
 from fog_offload_agents.policies.viewpoint import Wrapped
 from fog_offload_agents.protocol import Agent, is_privileged
 from fog_offload_agents.registry import AGENTS, BUILT_IN
-from fog_offload_agents.specs.syntax import SPEC, literal_arguments, path_and_call
+from fog_offload_agents.specs.syntax import path_and_call
 from fog_offload_agents.specs.trained import SHIPPED, ModelFile, model_at, shipped_model
-from fog_offload_agents.specs.values import SWITCHES, Word, refuse_too_long
 from fog_offload_agents.specs.wrappers import named_wrappers
-from fog_offload_agents.user_code import import_factory, user_frames
 from fog_offload_env.errors import InputError, abridged, refuse_unknown, unknown_name
+from fog_offload_env.user_code.calls import SPEC, fitted_arguments, literal_arguments
+from fog_offload_env.user_code.importing import import_factory, user_frames
+from fog_offload_env.user_code.values import SWITCHES, Word, refuse_too_long
 
 NAMES = [*AGENTS, *SHIPPED]  # what `all` stands for
 OUR_NAMES = [*BUILT_IN, *SHIPPED]  # those that need no arguments
@@ -53,7 +52,9 @@ def make_agent(spec: str | Callable[[], Any], env: gymnasium.Env[Any, Any] | Non
     agent: Any
     try:
         options = harness_options(factory, kwargs)
-        args, kwargs = _fitted(factory, args, {k: v for k, v in kwargs.items() if k not in options})
+        args, kwargs = fitted_arguments(
+            factory, args, {k: v for k, v in kwargs.items() if k not in options}
+        )
         if is_function:
             agent = _as_policy(partial(factory, **kwargs) if kwargs else factory, options)
         elif is_policy_function(agent := factory(*args, **kwargs)):
@@ -201,35 +202,3 @@ def parse_spec(spec: str) -> tuple[Any, list[Any], dict[str, Any]]:
             f"{unknown_name('agent', name, _KNOWN)} Or give file.py:MyAgent, or a trained model."
         )
     return BUILT_IN.get(name) or ADAPTERS.get(name) or shipped_model(name), args, kwargs
-
-
-def _fitted(
-    factory: Callable[..., Any], args: list[Any], kwargs: dict[str, Any]
-) -> tuple[list[Any], dict[str, Any]]:
-    """Refuse unknown keywords, and read each word as its parameter needs it."""
-    has_words = any(isinstance(value, Word) for value in args)
-    parameters = dict(inspect.signature(factory).parameters) if kwargs or has_words else {}
-    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
-        refuse_unknown("argument", kwargs, parameters)
-    in_order = chain(parameters.values(), repeat(None))
-    return (
-        [_meant(value, parameter) for value, parameter in zip(args, in_order, strict=False)],
-        {name: _meant(value, parameters.get(name)) for name, value in kwargs.items()},
-    )
-
-
-def _meant(value: Any, parameter: inspect.Parameter | None) -> Any:
-    """Any text counts as true, so a word is passed on only where it cannot be meant as a switch."""
-    if not isinstance(value, Word):
-        return value
-    hints = f"{type(parameter.default)} {parameter.annotation}" if parameter else ""
-    kinds = set(re.findall(r"\b(?:bool|int|float|str)\b", hints))
-    if value.lower() in SWITCHES and "str" not in kinds:
-        if "bool" in kinds:
-            return SWITCHES[value.lower()]
-    elif "str" in kinds or not kinds:
-        return str(value)
-    raise InputError(
-        f"Cannot tell what {abridged(value)} means. Write a number, true or false, or put the "
-        "word in quotes if it is text."
-    )

@@ -11,10 +11,10 @@ from typing import Any
 import cloudpickle
 
 from fog_offload_agents.policies.wrapping import Env, Wrapper, checked_wrappers
-from fog_offload_agents.specs.syntax import SPEC, literal_arguments
-from fog_offload_agents.specs.values import Word, refuse_too_long
-from fog_offload_agents.user_code import import_factory, user_frames
 from fog_offload_env.errors import InputError, abridged
+from fog_offload_env.user_code.calls import SPEC, literal_arguments
+from fog_offload_env.user_code.importing import import_factory, user_frames
+from fog_offload_env.user_code.values import Word, refuse_too_long
 
 PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 

@@ -25,14 +25,15 @@ class Chart(NamedTuple):
     y_label: str = ""
     ticks: Mapping[float, str] = {}  # on the x axis, in place of round numbers
     log_x: bool = False
+    log_y: bool = False
     root_y: bool = False
     is_share: bool = False  # so its y axis stays within 0 and 1
     has_points: bool = False  # few points, drawn with markers and error bars, not a band
     last_apart: bool = False  # no line leads to the last point
     level: float | None = None  # the value at which to draw a reference line
     event: float | None = None  # the x at which to draw a vertical line
-    # The rest are for line charts that Matplotlib draws. The report's script does not get them.
-    log_y: bool = False
+    # The report's script does not get the rest. All but the first are for line charts.
+    metric: str = ""  # the column of the episodes whose means it shows, if that is all it shows
     short_x: bool = False  # so 20,000 is written as 20k
     axes: Mapping[str, Any] = {}  # arguments of `Axes.set`, such as `title` and `ylim`
     panels: Sequence["Chart"] = ()  # drawn side by side, in place of the chart's own data

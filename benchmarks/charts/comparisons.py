@@ -1,6 +1,6 @@
 """The charts that compare agents by whole episodes: rankings, sweeps and profiles."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from fog_offload_benchmarks.charts.chart import Chart, with_bounds
 from fog_offload_benchmarks.display.remarks import seed_counts
+from fog_offload_benchmarks.display.tables import shown_as
 from fog_offload_benchmarks.display.user_text import printable
 from fog_offload_benchmarks.planning.cells import value_text
 from fog_offload_benchmarks.statistics.profiles import profiles_of
@@ -21,7 +22,8 @@ SWEPT_METRICS = {
     "success": ("success_ratio", "success ratio"),
 }
 LATENCY_PARTS = ["sending", "waiting", "processing"]
-MOST_LABELLED_VALUES = 8
+LEAST_GAP = 0.1  # between two labelled values, as a share of the axis
+NOT_POSITIVE = "Points at or below 0 are left out, since a log axis cannot show them."
 
 
 def ranking_chart(rows: pd.DataFrame, metric: str = "mean_reward") -> Chart:
@@ -29,9 +31,7 @@ def ranking_chart(rows: pd.DataFrame, metric: str = "mean_reward") -> Chart:
     what, reference = metric.replace("_", " "), printable(rows["reference"].iloc[0])
     data = with_bounds(rows, f"{metric}_diff", f"{metric}_diff_ci")
     if len(data) < 2:
-        data = with_bounds(rows, metric, f"{metric}_ci")
-        caption = f"Each agent's {what}{_with(data, 'its 95% interval')}."
-        return Chart("ranking", "ranking", "Ranking", caption, data, what)
+        return _means_chart("ranking", "Ranking", rows, metric, what)
     return Chart(
         "ranking",
         "ranking",
@@ -42,6 +42,19 @@ def ranking_chart(rows: pd.DataFrame, metric: str = "mean_reward") -> Chart:
         f"difference in {what} from {reference}",
         level=0,
     )
+
+
+def metric_chart(rows: pd.DataFrame, metric: str) -> Chart:
+    """Show each agent's mean of any metric, in the order of the ranking by reward."""
+    what = shown_as(rows, metric).heading
+    chart = _means_chart(f"ranking-{metric}", f"Each agent's {what}", rows, metric, what)
+    return chart._replace(metric=metric)
+
+
+def _means_chart(name: str, title: str, rows: pd.DataFrame, metric: str, what: str) -> Chart:
+    data = with_bounds(rows, metric, f"{metric}_ci")
+    caption = f"Each agent's {what}{_with(data, 'its 95% interval')}."
+    return Chart(name, "ranking", title, caption, data, what)
 
 
 def _with(data: pd.DataFrame, intervals: str) -> str:
@@ -85,7 +98,7 @@ def profile_chart(
     )
 
 
-def sweep_charts(part: Slice) -> Iterator[Chart]:
+def sweep_charts(part: Slice, more_metrics: Iterable[str] = ()) -> Iterator[Chart]:
     key, rows = printable(part.key), part.rows
     unit = unit_of(part.key) if part.key in Settings.model_fields else ""
     places, axis = _axis(part.values)
@@ -94,11 +107,15 @@ def sweep_charts(part: Slice) -> Iterator[Chart]:
         columns["value"] = rows[part.key]
     reference = printable(rows["reference"].iloc[0])
     seeds = f" {seed_counts(rows)}" if rows["seeds"].nunique() > 1 else ""
-    measures = {name: (*pair, pair[1].partition(" (")[0]) for name, pair in SWEPT_METRICS.items()}
+    shown = [(name, *pair) for name, pair in SWEPT_METRICS.items()]
+    usual = {column for _, column, _ in shown}
+    shown += [(one, one, shown_as(rows, one).heading) for one in more_metrics if one not in usual]
+    measures = [(*one, one[2].partition(" (")[0] or one[2]) for one in shown]
     if rows["agent"].nunique() > 1:
+        label = f"reward difference from {reference}"
         paired = f"paired difference in reward from {reference}"
-        measures["difference"] = "mean_reward_diff", f"reward difference from {reference}", paired
-    for name, (column, label, words) in measures.items():
+        measures.append(("difference", "mean_reward_diff", label, paired))
+    for name, column, label, words in measures:
         if column in rows:
             data = with_bounds(rows, column, f"{column}_ci", keep_gaps=True, **columns)
             caption = f"The {words} against {key}{_with(data, '95% intervals')}."
@@ -112,11 +129,29 @@ def sweep_charts(part: Slice) -> Iterator[Chart]:
                 data.sort_values("x", kind="stable"),
                 f"{key} ({unit})" if unit else key,
                 label,
-                is_share=name == "success",
+                is_share=column == "success_ratio",
                 has_points=len(places) <= 40,
-                level=0 if name == "difference" else None,
+                level=0 if column == "mean_reward_diff" else None,
+                metric="" if column == "mean_reward_diff" else column,
                 **axis,
             )
+
+
+def on_log_axes(chart: Chart, log_x: bool, log_y: bool) -> Chart:
+    """Return a sweep's chart with these axes logarithmic. One of words or switches stays even."""
+    data, caption = chart.data, chart.caption
+    log_x = log_x and "value" not in data
+    hidden = (log_x & (data["x"] <= 0)) | (log_y & (data["mean"] <= 0))
+    if hidden.any():
+        caption += f" {NOT_POSITIVE}"
+        data = data.assign(**{one: data[one].mask(hidden) for one in ("mean", "low", "high")})
+        data = data[data["agent"].isin(data["agent"][data["mean"].notna()])]
+    if log_x:
+        data = data[data["x"] > 0]
+        places = np.log(data["x"].unique())
+        is_roomy = len(places) < 2 or _least_gap(places) > LEAST_GAP
+        chart = chart._replace(ticks={x: f"{x:g}" for x in data["x"] if is_roomy}, log_x=True)
+    return chart._replace(data=data, caption=caption, log_y=log_y)
 
 
 def _axis(values: list[Any]) -> tuple[dict[Any, float], dict[str, Any]]:
@@ -127,7 +162,7 @@ def _axis(values: list[Any]) -> tuple[dict[Any, float], dict[str, Any]]:
     x = np.sort(np.array(values, float))
     # Use a log axis if it spaces the values much more evenly, as it does 5, 10, 20 and 40.
     log_x = len(x) > 2 and x[0] > 0 and _least_gap(np.log(x)) > 1.5 * _least_gap(x)
-    roomy = len(x) < 2 or _least_gap(np.log(x) if log_x else x) > 1 / (1.25 * MOST_LABELLED_VALUES)
+    roomy = len(x) < 2 or _least_gap(np.log(x) if log_x else x) > LEAST_GAP
     ticks = {float(one): f"{one:g}" for one in x} if roomy else {}
     return {value: value for value in values}, {"ticks": ticks, "log_x": bool(log_x)}
 

@@ -21,7 +21,7 @@ def page_data(chart: Chart, numbers: Mapping[str, int]) -> dict[str, Any]:
         columns = {n: _rounded(points[n]) for n in ("x", "mean", "low", "high") if n in points}
         series.append({"agent": numbers[str(agent)], **columns})
     options = chart._asdict()
-    for name in "name", "caption", "data", "log_y", "short_x", "axes", "panels":
+    for name in "name", "caption", "data", "metric", "short_x", "axes", "panels":
         del options[name]
     parts = list(chart.data["part"].unique()) if "part" in chart.data else []
     return options | {"ticks": list(chart.ticks.items()), "parts": parts, "series": series}

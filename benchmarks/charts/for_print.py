@@ -112,6 +112,8 @@ def _ranking(chart: Chart, labels: list[str]) -> Figure:
     axes, rows = _rows(figure, labels), np.arange(len(data))
     errors = [data["mean"] - data["low"], data["high"] - data["mean"]]
     axes.errorbar(data["mean"], rows, xerr=errors, fmt="o", color="k", ms=2.5, lw=0.8, capsize=2)
+    if chart.metric:  # whose numbers may be long
+        axes.locator_params(axis="x", nbins=4)
     if chart.level is not None:
         axes.axvline(chart.level, color="0.4", lw=0.6, zorder=1)
     # Under the whole figure, where long names beside the axes cannot push it off the edge.

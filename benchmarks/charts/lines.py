@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, FixedLocator, LogLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, FixedLocator, LogLocator, MaxNLocator, NullFormatter
 
 from fog_offload_benchmarks.charts.chart import Chart
 from fog_offload_benchmarks.display.plots import Style, shortened, tidy
@@ -87,7 +87,7 @@ def _set_up(axes: Axes, chart: Chart) -> None:
     for line, value in (axes.axhline, chart.level), (axes.axvline, chart.event):
         if value is not None:
             line(value, color="0.4", lw=0.6, zorder=1)
-    if chart.is_share:  # with few seeds, an interval runs far outside
+    if chart.is_share and not chart.log_y:  # with few seeds, an interval runs far outside
         low, high = axes.get_ylim()
         axes.set_ylim(max(low, -0.001 if chart.root_y else -0.03), min(high, 1.03))
 
@@ -96,7 +96,10 @@ def _number_plainly(axis: Axis, values: pd.Series) -> None:
     """Label a log axis with numbers such as 20, and not with powers of ten."""
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
-    if values.max() < NARROW_LOG_RANGE * values[values > 0].min():
+    ratio = values.max() / values[values > 0].min()
+    if ratio < 3:  # which may hold no number that starts with 1, 2 or 5
+        axis.set_major_locator(MaxNLocator(5))
+    elif ratio < NARROW_LOG_RANGE:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 

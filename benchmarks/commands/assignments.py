@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from fog_offload_agents.specs.labels import bare_equals_signs
-from fog_offload_agents.specs.values import each_once, read_value, read_values
 from fog_offload_env.errors import InputError, abridged
+from fog_offload_env.user_code.values import each_once, read_value, read_values
 
 
 def parse_assignments(texts: list[str] | None, flag: str, example: str) -> dict[str, Any]:

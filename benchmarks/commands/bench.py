@@ -15,6 +15,7 @@ def bench(
     agent: list[str] | None = None,
     assignments: Assignments = None,
     sweep: list[str] | None = None,
+    metric: list[str] | None = None,
     flags: RunFlags = DEFAULT_FLAGS,
     first_seed: int = 0,
     ceiling: bool = False,
@@ -49,7 +50,11 @@ def bench(
         KEY=VALUE, a setting to override in every scenario. Repeat the option for several.
     sweep
         KEY=VALUE,VALUE,... runs each value on the same seeds. The key is a setting, an agent's
-        argument, or LABEL.ARGUMENT for one agent's. Repeat it to run every combination.
+        argument, LABEL.ARGUMENT for one agent's, or world_function.ARGUMENT. Repeat it to run
+        every combination.
+    metric
+        A metric of your own, as `mine.py:function` or `NAME=mine.py:function`. The function takes
+        an episode's task log as a DataFrame and returns a number. Repeat the option for several.
     first_seed
         The seed of the first world. Seeds from 1000000 up are for tuning and training.
     ceiling
@@ -73,6 +78,7 @@ def bench(
             settings=settings_of(assignments),
             first_seed=first_seed,
             sweep=parse_grid(sweep or [], "--sweep", "num_nodes=5,10,20"),
+            metrics=metric,
             ceiling=ceiling,
             figures=figures,
             tasks=tasks,

@@ -14,6 +14,9 @@ def report(
     reference: str | None = None,
     figures: bool = False,
     draw: list[str] | None = None,
+    metric: list[str] | None = None,
+    log_x: bool = False,
+    log_y: bool = False,
 ) -> None:
     """Write the HTML report and the Markdown and LaTeX tables from stored results.
 
@@ -24,6 +27,7 @@ def report(
     ```
     fog-offload report results/week --reference Ours --figures
     fog-offload report results/week --draw Ours --draw tod --draw greedy
+    fog-offload report results/horizons --metric cumulative_regret --log-x --log-y
     fog-offload report laptop cluster --out both
     ```
 
@@ -45,6 +49,14 @@ def report(
     draw
         The label of an agent to show in the PDF figures. Repeat it for several agents. It implies
         --figures.
+    metric
+        A column of episodes.csv to draw too, for each agent and against any swept value. Repeat it
+        for several. It implies --figures.
+    log_x
+        Make the x axis logarithmic in the sweeps' figures of those metrics, or of all if none is
+        named.
+    log_y
+        Do the same for the y axis.
     """
     from fog_offload_benchmarks.reports import rebuild
     from fog_offload_benchmarks.storage.opening import STORE
@@ -52,7 +64,15 @@ def report(
     in_place = len(folders) == 1 and (folders[0].expanduser() / STORE).is_file()
     out = out or (None if in_place else new_folder())
     rebuild.rebuild_report(
-        folders, out, overwrite=overwrite, reference=reference, figures=figures, draw=draw
+        folders,
+        out,
+        overwrite=overwrite,
+        reference=reference,
+        figures=figures,
+        draw=draw,
+        metrics=metric,
+        log_x=log_x,
+        log_y=log_y,
     )
     print_folder(out or folders[0])
     for label, name in ("Markdown", "table.md"), ("LaTeX", "table.tex"):

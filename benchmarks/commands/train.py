@@ -23,6 +23,7 @@ def train(
     runs: int | None = None,
     param: list[str] | None = None,
     wrapper: list[str] | None = None,
+    draw_settings: str | None = None,
     tensorboard: bool = False,
 ) -> None:
     """Train a Stable-Baselines3 agent. The same command resumes an interrupted run.
@@ -62,6 +63,9 @@ def train(
     wrapper
         A Gymnasium wrapper of the observation or the reward: file.py:MyWrapper, or one of
         Gymnasium's by name. Repeat it for several, innermost first.
+    draw_settings
+        Your own domain randomisation, as `mine.py:function`. The function takes a NumPy generator,
+        and returns a dict of settings for a training episode.
     tensorboard
         Also write TensorBoard logs in the folder.
     """
@@ -82,6 +86,7 @@ def train(
             mix=mix,
             runs=runs,
             wrappers=wrapper,
+            draw_settings=draw_settings,
             tensorboard=tensorboard,
         )
     except KeyboardInterrupt as interrupt:

@@ -35,8 +35,8 @@ def tune(
         A parameter and the values to try, as KEY=VALUE,VALUE,... For example: gamma=0.99,0.999.
         Repeat it for several parameters, and every combination is tried.
     metric
-        The metric to optimise: a column of episodes.csv, such as mean_latency. It is maximised if
-        higher is better, and minimised otherwise.
+        The metric to optimise: a column of episodes.csv, such as mean_latency, or your own, as
+        mine.py:function. It is maximised if higher is better, and minimised otherwise.
     scenario
         A scenario's name or a TOML file. Repeat it to optimise the mean over several scenarios.
         Default: paper.
@@ -66,10 +66,11 @@ def tune(
         tuning_seeds=tuning_seeds,
         **keywords,
     )
-    terminal.print_table(tables.grid_table(found.grid, metric, tuning_seeds))
     with open_store(out) as store:
+        goal = store.facts()["tuning"]["metric"]
         cautions, reference = store.cautions(), store.reference()
         episodes = with_provenance(found.episodes, store)
+    terminal.print_table(tables.grid_table(found.grid, goal, tuning_seeds))
     terminal.print_ranking(summary.summarise(episodes, reference), reference)
     for caution in cautions:
         print(printable(caution))

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from fog_offload_agents.specs.spec import OUR_NAMES
-from fog_offload_agents.specs.syntax import SPEC
 from fog_offload_benchmarks.display.user_text import spreadsheet_cell
 from fog_offload_benchmarks.measuring.metrics import CURVES, IN_EVERY_FORMAT, METRICS, curve_points
 from fog_offload_benchmarks.statistics.intervals import RunningMean
 from fog_offload_benchmarks.storage.store import KEYS, AgentRecord, Store, packed, unpacked
 from fog_offload_env import InputError
 from fog_offload_env.simulator.state import LOG, LOG_COLUMNS
+from fog_offload_env.user_code.calls import SPEC
 
 # From 3.1, pandas reads every digit unasked, and warns if asked.
 ROUNDS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)

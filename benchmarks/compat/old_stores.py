@@ -11,7 +11,9 @@ from fog_offload_benchmarks.episodes.job import Job
 from fog_offload_benchmarks.storage.store import TABLES, UNKNOWN_WORLD, Store, episode_key
 
 # Release 0.1.0 ignores these tables, so adding them did not change the format's number.
-LATER_TABLES = ["world_digests", "agent_details", "swept_values", "breakdowns", "cells"]
+LATER_TABLES = [
+    *("world_digests", "agent_details", "swept_values", "breakdowns", "cells", "own_metrics"),
+]
 
 
 def leave_wal_mode(db: sqlite3.Connection, path: Path) -> None:

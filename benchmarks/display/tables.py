@@ -16,7 +16,7 @@ from fog_offload_benchmarks.display.remarks import (
 from fog_offload_benchmarks.display.user_text import agent_label, printable
 from fog_offload_benchmarks.measuring import metrics
 from fog_offload_benchmarks.measuring.ceiling import BOUND, DISTANCES, PLAN
-from fog_offload_benchmarks.measuring.metrics import RECORDS, Metric
+from fog_offload_benchmarks.measuring.metrics import OWN_METRICS, RECORDS, Metric
 from fog_offload_benchmarks.planning.cells import value_text
 from fog_offload_benchmarks.statistics.ranking import Leaderboard, by_point, suite_in
 from fog_offload_benchmarks.statistics.samples import (
@@ -51,6 +51,19 @@ class TextTable(NamedTuple):
     marks: Mapping[tuple[int, int], str] = {}  # `best` or `tied`, by row and column
 
 
+def own_metrics_in(summary: pd.DataFrame) -> list[str]:
+    return list(summary.attrs.get(OWN_METRICS, ()))
+
+
+def shown_as(summary: pd.DataFrame, name: str) -> Metric:
+    """Return a metric's heading and digits. One of the user's gets four significant digits."""
+    if name not in own_metrics_in(summary):
+        return FIGURES[name]._replace(heading=FIGURES[name].heading or name.replace("_", " "))
+    largest = summary[name].abs().max()
+    digits = 3 - math.floor(math.log10(largest)) if largest > 0 else 0
+    return Metric(None, heading=printable(name), digits=min(max(digits, 0), 15))
+
+
 def sections(summary: pd.DataFrame) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
     """Yield each scenario and swept point, with its rows."""
     return grouped(summary, ["scenario", *swept_keys(summary)])
@@ -67,15 +80,16 @@ def scenario_tables(summary: pd.DataFrame) -> list[TextTable]:
     if "runs" in summary:
         counts.append("runs")
     title = f"{section_title(summary)}: {_sample_text(summary)}{changed_settings(summary)}"
-    tables = [_table(title, summary, COLUMNS, "", counts)]
-    if "fairness" in summary and summary["fairness"].notna().any():
+    own = own_metrics_in(summary)
+    tables = [_table(title, summary, COLUMNS + own, "", counts)]
+    if "fairness" in summary and "fairness" not in own and summary["fairness"].notna().any():
         tables.append(_table("Between the users", summary, SHARED_COLUMNS))
     if "cloud_ratio" in summary and summary["cloud_ratio"].max() > 0:
         tables.append(_table("The cloud, for each task", summary, CLOUD_COLUMNS))
     others = summary[(summary["agent"] != reference) & (summary["failed"] == 0)]
     if len(others):
         title = f"Paired difference from {printable(reference)}, on the same worlds"
-        table = _table(title, others, PAIRED, "_diff", ["paired_seeds"] if uneven else [])
+        table = _table(title, others, PAIRED + own, "_diff", ["paired_seeds"] if uneven else [])
         if "improvement" in others:
             place = 1 + sum(name in others for name in PAIRED)
             table.headings.insert(place, IMPROVEMENT_HEADING)
@@ -113,15 +127,17 @@ def _sample_text(summary: pd.DataFrame) -> str:
 
 
 def sweep_tables(part: Slice) -> list[TextTable]:
-    """Return the reward at each swept value, and its differences from the reference and ceiling."""
+    """Return the reward and the user's own metrics at each swept value, and their differences."""
     where, key = printable(title_of(part.fixed)), printable(part.key)
-    title = f"{where}: reward against {key}, {_sample_text(part.rows)}"
-    tables = [_across(title, part, part.rows, "")]
-    others = part.rows[part.rows["agent"] != part.rows["reference"]]
-    if len(others):
-        reference = printable(others["reference"].iloc[0])
-        title = f"{where}: paired difference in reward from {reference}, against {key}"
-        tables.append(_across(title, part, others, "_diff"))
+    others, tables = part.rows[part.rows["agent"] != part.rows["reference"]], []
+    for metric in "mean_reward", *own_metrics_in(part.rows):
+        what = shown_as(part.rows, metric).heading
+        title = f"{where}: {what} against {key}, {_sample_text(part.rows)}"
+        tables.append(_across(title, part, part.rows, "", metric))
+        if len(others):
+            reference = printable(others["reference"].iloc[0])
+            title = f"{where}: paired difference in {what} from {reference}, against {key}"
+            tables.append(_across(title, part, others, "_diff", metric))
     for level, metric in DISTANCES.items():
         if level in part.rows and part.rows[level].notna().any():
             title = f"{where}: reward {FIGURES[metric].heading} of the ceiling, against {key}"
@@ -129,9 +145,8 @@ def sweep_tables(part: Slice) -> list[TextTable]:
     return [table._replace(title=table.title + changed_settings(part.rows)) for table in tables]
 
 
-def _across(
-    title: str, part: Slice, summary: pd.DataFrame, suffix: str, metric: str = "mean_reward"
-) -> TextTable:
+def _across(title: str, part: Slice, summary: pd.DataFrame, suffix: str, metric: str) -> TextTable:
+    digits = shown_as(part.rows, metric).digits
     values, rows, marks = part.values, list[list[str]](), {}
     order = part.rows.groupby("agent")["mean_reward"].mean().sort_values(ascending=False).index
     for agent in order[order.isin(summary["agent"])]:
@@ -139,7 +154,8 @@ def _across(
         cells = [agent_label(agent, own[0]["privileged"]), *[""] * len(values)]
         for row in own:
             column = 1 + values.index(row[part.key])
-            cells[column] = _failures(row) if row["failed"] else _estimate(row, metric, suffix, 2)
+            estimate = _estimate(row, metric, suffix, digits)
+            cells[column] = _failures(row) if row["failed"] else estimate
             marks[len(rows), column] = row.get(f"{metric}{suffix}_mark")
         rows.append(cells)
     headings = [printable(f"{part.key}={value_text(value)}") for value in values]
@@ -218,7 +234,7 @@ def grid_table(grid: pd.DataFrame, metric: str, num_seeds: int) -> TextTable:
         for row in grid.head(MAX_GRID_ROWS).to_dict("records")
     ]
     title = f"The best {len(rows)} of {len(grid)} points, on {num_seeds} tuning seeds"
-    return TextTable(title, ["agent", metric, "paired difference from the best"], rows)
+    return TextTable(title, ["agent", printable(metric), "paired difference from the best"], rows)
 
 
 def _table(
@@ -230,18 +246,18 @@ def _table(
 ) -> TextTable:
     """Return a table of the metrics `names`. `counts` names integer columns to show after them."""
     rows, marks = list[list[str]](), {}
-    names = [name for name in names if name in summary]
+    shown = {name: shown_as(summary, name) for name in names if name in summary}
     for row in summary.to_dict("records"):
-        cells = [_estimate(row, name, suffix, FIGURES[name].digits) for name in names]
+        cells = [_estimate(row, name, suffix, one.digits) for name, one in shown.items()]
         if row.get("failed"):
             cells = [_failures(row), *[""] * (len(cells) - 1)]
-        for column, name in enumerate(names, 1):
+        for column, name in enumerate(shown, 1):
             marks[len(rows), column] = row.get(f"{name}{suffix}_mark")
         label = agent_label(row["agent"], row["privileged"])
         rows.append([label, *cells, *(str(row[count]) for count in counts)])
     headings = [
         "agent",
-        *(FIGURES[name].heading for name in names),
+        *(one.heading for one in shown.values()),
         *(count.removeprefix("paired_") for count in counts),
     ]
     return TextTable(title, headings, rows, marks=_given(marks))

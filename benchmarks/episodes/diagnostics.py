@@ -1,12 +1,13 @@
 """Recording what an agent's `diagnostics()` returns after each call of `act`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from fog_offload_agents import Agent
 from fog_offload_env.errors import InputError, abridged
+from fog_offload_env.simulator.state import LOG_COLUMNS
 from fog_offload_env.world import Floats, Records
 
 PREFIX = "diagnostic_"  # of their fields in a stored log
@@ -79,3 +80,9 @@ def with_diagnostics(log: Records, agents: Sequence[object]) -> Records:
         blank = np.full(len(log) // len(agents), np.nan)
         wider[PREFIX + name] = np.concatenate([columns.get(name, blank) for columns in given])
     return wider
+
+
+def column_names(fields: Collection[str], others: Collection[str] = ()) -> dict[str, str]:
+    """Name a log's fields. A diagnostic drops its prefix, unless the shorter name is taken."""
+    taken = {*fields, *others, *LOG_COLUMNS, "user"}
+    return {one: one if (short := one.removeprefix(PREFIX)) in taken else short for one in fields}

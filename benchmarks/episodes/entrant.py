@@ -39,6 +39,10 @@ class Entrant(NamedTuple):
     fingerprints: tuple[str, ...] = ()  # if another process has taken them already
     worlds_seen: frozenset[str] = frozenset()  # drawn when it was first built, and perhaps kept
     compiled: bool = False  # whether it plays in the compiled loop
+    misfits: tuple[tuple[int, str], ...] = ()  # numbers of nodes that a policy cannot play, and why
+
+    def fits(self, settings: Settings) -> bool:
+        return not self.misfits or settings.num_nodes not in dict(self.misfits)
 
     @property
     def is_a_stored_model(self) -> bool:
@@ -68,8 +72,17 @@ IN_THIS_PROCESS = Inspector()
 
 def make_entrant(name: str, source: AgentSource, scenarios: dict[str, Settings]) -> Entrant:
     agent, worlds_seen = sample_agent(source)
-    if cause := misfit(agent, scenarios):
-        raise InputError(f"The agent {name} {cause}")
+    for scenario, settings in scenarios.items():
+        if isinstance(agent, Hindsight) and (cause := too_large(settings)):
+            raise InputError(f"The agent {name} does not fit the scenario {scenario}. {cause}")
+    unfit = misfits(agent, scenarios)
+    fitting = {key: one for key, one in scenarios.items() if one.num_nodes not in unfit}
+    if unfit and not fitting:
+        raise InputError(f"The agent {name} {next(iter(unfit.values()))}")
+    left_out = (
+        f"{name} is left out wherever there are {size} nodes, since it {cause}"
+        for size, cause in unfit.items()
+    )
     sources = sources_of(source) if isinstance(source, str) else Sources()
     if isinstance(source, partial):
         sources = Sources(data=named_data([source.args, source.keywords]))
@@ -81,9 +94,10 @@ def make_entrant(name: str, source: AgentSource, scenarios: dict[str, Settings])
         is_plain_policy(agent),
         is_built_in(agent),
         sources,
-        (*_cautions(name, agent, sources), *_unseeded(name, agent, scenarios)),
+        (*_cautions(name, agent, sources), *_unseeded(name, agent, fitting), *left_out),
         worlds_seen=frozenset(worlds_seen),
         compiled=runs_compiled(agent),
+        misfits=tuple(unfit.items()),
     )
 
 
@@ -131,17 +145,15 @@ def _unseeded(name: str, agent: Agent, scenarios: dict[str, Settings]) -> Iterat
         )
 
 
-def misfit(agent: Agent, scenarios: dict[str, Settings]) -> str | None:
-    for scenario, settings in scenarios.items():
-        if isinstance(agent, Hindsight) and (cause := too_large(settings)):
-            return f"does not fit the scenario {scenario}. {cause}"
+def misfits(agent: Agent, scenarios: dict[str, Settings]) -> dict[int, str]:
+    """Return the scenarios' numbers of nodes that a policy cannot play, each with the cause."""
     if not is_plain_policy(agent):
-        return None
-    sizes: dict[int, str] = {}
+        return {}
+    sizes, causes = dict[int, str](), {}
     for scenario, settings in scenarios.items():
         sizes.setdefault(settings.num_nodes, scenario)
     for num_nodes, scenario in sizes.items():
         with seeded_globals(FIRST_TUNING_SEED):  # a function may draw from them
             if cause := agent.misfit(num_nodes):
-                return f"does not fit the scenario {scenario}. {cause}"
-    return None
+                causes[num_nodes] = f"does not fit the scenario {scenario}. {cause}"
+    return causes

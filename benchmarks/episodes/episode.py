@@ -9,22 +9,24 @@ import numpy as np
 from fog_offload_agents import Local
 from fog_offload_agents.specs.spec import make_player
 from fog_offload_agents.specs.trained import is_plain_policy
-from fog_offload_agents.user_code import user_frames
 from fog_offload_benchmarks.episodes.compiled_loop import planned, play_compiled
 from fog_offload_benchmarks.episodes.diagnostics import diagnosed, with_diagnostics
 from fog_offload_benchmarks.episodes.entrant import Entrant
 from fog_offload_benchmarks.episodes.global_generators import TURN, seeded_globals
 from fog_offload_benchmarks.episodes.job import Job
+from fog_offload_benchmarks.episodes.pinned import PinnedFunction
 from fog_offload_benchmarks.episodes.playing import run_agents
 from fog_offload_benchmarks.episodes.policy_episodes import choose_nodes
 from fog_offload_benchmarks.episodes.step_counter import StepCounter, step_counter
 from fog_offload_benchmarks.episodes.users import Users, users_of
 from fog_offload_benchmarks.measuring.pooling import measure
 from fog_offload_env import InputError
+from fog_offload_env.errors import WorldError
 from fog_offload_env.generation.generator import name_of_world
 from fog_offload_env.generation.scored_world import SAW_ITS_WORLD, forbidden
 from fog_offload_env.scenarios import resolve_settings
 from fog_offload_env.settings import Settings
+from fog_offload_env.user_code.importing import user_frames
 from fog_offload_env.world import Floats, Records
 
 CHOICE = np.dtype([("node", "i2"), ("oracle_node", "i2"), ("success", "?"), ("birth", "i4")])
@@ -38,6 +40,15 @@ class Keep(NamedTuple):
     timeline_seed: int | None = None  # if given, choices are kept for the start of this seed alone
 
 
+class Measured(NamedTuple):
+    """What one of the user's own metrics made of an episode."""
+
+    name: str
+    version: str
+    value: float
+    failure: str | None = None
+
+
 class Outcome(NamedTuple):
     metrics: dict[str, float]
     curves: dict[str, Floats]
@@ -46,6 +57,7 @@ class Outcome(NamedTuple):
     world: str = ""  # its digest
     drew_globally: bool = False  # whether the agent used a global generator
     breakdowns: Floats | None = None
+    own_metrics: Sequence[Measured] = ()
 
 
 class Failure(NamedTuple):
@@ -79,7 +91,7 @@ def attempt(
     step = step or step_counter()
     step[0] = -1
     network = users_of(settings)
-    _refuse_edits(entrant)
+    _refuse_edits(entrant, settings)
     try:
         with TURN:
             if entrant.is_ours:
@@ -88,9 +100,13 @@ def attempt(
                 outcomes = _play(network, jobs, keep, step)
                 return [outcome._replace(drew_globally=drew()) for outcome in outcomes]
     except (Exception, SystemExit) as error:
+        if isinstance(error, WorldError) and settings.world_function:  # no fault of the agent's
+            raise
         return [Failure(user_frames(error), step[0], _innermost(error))] * len(jobs)
     finally:
-        _refuse_edits(entrant)  # again, since the agent may have imported a file meanwhile
+        _refuse_edits(
+            entrant, settings
+        )  # again, since the agent may have imported a file meanwhile
 
 
 def _play(network: Users, jobs: list[Job], keep: Keep, step: StepCounter) -> list[Outcome]:
@@ -126,7 +142,9 @@ def _innermost(error: BaseException) -> BaseException:
     return error
 
 
-def _refuse_edits(entrant: Entrant) -> None:
+def _refuse_edits(entrant: Entrant, settings: Settings) -> None:
+    if isinstance(settings.world_function, PinnedFunction):
+        settings.world_function.refuse_edits()
     if path := entrant.sources.changed_file():
         raise InputError(
             f"{path} changed during the run, which would mix two versions of {entrant.name} "

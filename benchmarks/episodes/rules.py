@@ -11,8 +11,9 @@ import numba
 import numpy as np
 
 from fog_offload_agents.kernels import compiled
-from fog_offload_agents.kernels.compiled import OFFER, REPORT, Offer
-from fog_offload_env.simulator.news import report_at
+from fog_offload_agents.kernels.compiled import OFFER, Offer
+from fog_offload_agents.kernels.energy import report_type
+from fog_offload_env.simulator.news import report_at, reported_task
 from fog_offload_env.simulator.state import Simulation
 from fog_offload_env.support import pointers
 from fog_offload_env.support.jit import is_cached
@@ -59,7 +60,9 @@ def ask(rule: Address, state: Address, sim: Simulation, blank: Offer) -> int:
 def inform(rule: Address, state: Address, sim: Simulation) -> None:
     """Give the rule each of the last step's reports."""
     for place in range(sim.episode[0]["num_ended"]):
-        call_at(rule, state, 0, address_of(report_at(sim, place)))
+        # A rule that does not read the energy loads only the fields before it.
+        fields = report_at(sim, place), reported_task(sim, place)["energy"]
+        call_at(rule, state, 0, address_of(fields))
 
 
 class Rule(NamedTuple):
@@ -79,9 +82,8 @@ def _rule(choose: Callable[..., int], update: Callable[..., None], kind: Any) ->
 
     # The cache cannot tell when a user's kernels have changed.
     make = partial(kernel.with_addresses, cached=is_cached(choose) and is_cached(update))
-    serve = make(
-        copy_of(_serve, choose=choose, update=update, STATE=kind, OFFER=OFFER, REPORT=REPORT)
-    )
+    kinds = {"STATE": kind, "OFFER": OFFER, "REPORT": report_type(update)}
+    serve = make(copy_of(_serve, choose=choose, update=update, **kinds))
     write = make(copy_of(pointers.write_at), runtime=True)
     return Rule(pointers.callable_address(serve), serve, write)
 

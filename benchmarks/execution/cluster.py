@@ -10,6 +10,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
+from fog_offload_benchmarks.episodes.episode import Outcome
 from fog_offload_benchmarks.execution.executor import (
     CHUNKS_PER_WORKER,
     Batch,
@@ -26,6 +27,7 @@ SECONDS_TO_CONNECT = 10
 MOST_LOSSES_IN_A_ROW = 20  # of the workers that hold one chunk, while no episode ends anywhere
 # A chunk is long enough to pay for its journey, and short enough to be no loss in a kill.
 CHUNK_SECONDS = 0.2
+LOG_BYTES_PER_SECOND = 50e6  # which keeps small the task logs that wait here to be dealt with
 LEAST_CHUNKS_FOR_A_CLUSTER = 64  # one that scales itself must see work waiting
 
 # Used on a Dask worker. Each run has its own processes, so runs do not share imported modules.
@@ -141,8 +143,10 @@ class DaskPool(Executor):
     def _collect(self, orders: list[Order], future: Future[Done]) -> Done | None:
         if self._lost.should_resend(orders, future.exception()):
             return None
-        for order, (_, seconds) in zip(orders, future.result(), strict=True):
-            self._seconds[order.scenario, order.agent] = seconds
+        for order, (results, seconds) in zip(orders, future.result(), strict=True):
+            logs = (one.log for one in results if isinstance(one, Outcome))
+            size = sum(log.nbytes for log in logs if log is not None)
+            self._seconds[order.scenario, order.agent] = seconds + size / LOG_BYTES_PER_SECOND
         return future.result()
 
     def submitter(self, shipment: Shipment) -> Submit:

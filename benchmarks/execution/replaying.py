@@ -52,8 +52,8 @@ def recheck(
     if not (samples or entrant.is_ours):
         return Finding(
             caution=f"No stored episode of {entrant.name} could be played again, since their "
-            "traces are not part of this run. If it has been retrained since, its results mix two "
-            "versions."
+            "traces or world functions are not part of this run. If it has been retrained since, "
+            "its results mix two versions."
         )
     if entrant.is_ours and entrant.batched:
         samples = []  # shipped weights are slow to replay, and their digest is enough
@@ -173,7 +173,7 @@ def _samples(plan: Plan, store: Store, entrant: Entrant) -> Iterator[Sample]:
         return
     for scenario, values in store.scenarios().items():
         if first := store.first_episode(scenario, entrant.name):
-            with suppress(ValueError):  # traces are stored only as a digest
+            with suppress(ValueError):  # of traces and functions, only a digest is stored
                 yield Job(scenario, Settings(**values), entrant, first[0]), first[1]
                 return
 

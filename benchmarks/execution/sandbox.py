@@ -14,7 +14,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from fog_offload_agents.user_code import frame_text
 from fog_offload_benchmarks.episodes.episode import Failure, Outcome
 from fog_offload_benchmarks.execution.sandbox_process import (
     LOADING,
@@ -26,6 +25,7 @@ from fog_offload_benchmarks.execution.sandbox_process import (
 from fog_offload_benchmarks.execution.shipment import OUR_FOLDERS, Inspection, Order, Shipment
 from fog_offload_env import InputError
 from fog_offload_env.generation import scored_world
+from fog_offload_env.user_code.importing import frame_text
 
 START = (
     "import gc, json, pathlib, sys; gc.set_threshold(50_000); "

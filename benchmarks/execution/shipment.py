@@ -17,16 +17,17 @@ import fog_offload_agents
 import fog_offload_env
 from fog_offload_agents.specs.named_data import NamedData, current_digest
 from fog_offload_agents.specs.sources import Sources, homes_of
-from fog_offload_agents.user_code import search_folder, user_frames
 from fog_offload_benchmarks.episodes.entrant import Entrant
 from fog_offload_benchmarks.episodes.episode import Keep
 from fog_offload_benchmarks.episodes.global_generators import seeded_globals
 from fog_offload_benchmarks.episodes.job import Job
+from fog_offload_benchmarks.episodes.pinned import PinnedFunction
 from fog_offload_benchmarks.planning.fingerprint import entrant_sources
 from fog_offload_benchmarks.planning.plan import Plan
 from fog_offload_env import InputError
 from fog_offload_env.generation.generator import FIRST_TUNING_SEED
 from fog_offload_env.settings import Settings
+from fog_offload_env.user_code.importing import search_folder, user_frames
 
 MAX_SENT_BYTES = 2_000_000_000
 OUR_FOLDERS = [
@@ -93,6 +94,7 @@ def pack(plan: Plan, entrants: list[Entrant], keep: Keep, with_files: bool) -> S
     # A worker imports a class's module for itself, so it must watch that file too.
     entrants = [entrant._replace(sources=entrant_sources(entrant)) for entrant in entrants]
     parts = [entrant.sources for entrant in entrants]
+    parts += [function.sources for function in _world_functions(plan.scenarios)]
     files: dict[Path, str] = {}
     data: dict[NamedData, None] = {}
     if with_files:
@@ -101,7 +103,7 @@ def pack(plan: Plan, entrants: list[Entrant], keep: Keep, with_files: bool) -> S
     sent = {*files, *(path for one in data for path in one.stamps())}
     if (size := sum(path.stat().st_size for path in sent)) > MAX_SENT_BYTES:
         raise InputError(
-            f"The agents' files hold {size / 1e9:.1f} GB, and a cluster is sent at most 2. Put "
+            f"The files to send hold {size / 1e9:.1f} GB, and a cluster is sent at most 2. Put "
             "large models on a shared disk, and open them from the agent's own code."
         )
     roots = dict.fromkeys(root for part in parts for root in part.roots)
@@ -117,13 +119,18 @@ def pack(plan: Plan, entrants: list[Entrant], keep: Keep, with_files: bool) -> S
     )
 
 
+def _world_functions(scenarios: dict[str, Settings]) -> list[PinnedFunction]:
+    functions = (settings.world_function for settings in scenarios.values())
+    return [function for function in functions if isinstance(function, PinnedFunction)]
+
+
 def pickled(with_agents: object) -> bytes:
     try:
         content: bytes = cloudpickle.dumps(with_agents)
     except Exception as error:
         raise InputError(
-            f"An agent cannot be sent to another process ({error}). Create the part that cannot be "
-            "pickled inside the agent's constructor or factory, or run with jobs=0."
+            f"An agent or a world function cannot be sent to another process ({error}). Create the "
+            "part that cannot be pickled inside its own code, or run with jobs=0."
         ) from error
     return content
 
@@ -172,6 +179,8 @@ def unpack(shipment: Shipment, scratch: Path) -> Cargo:
     cargo: Cargo = unpickled(shipment.cargo)
     if not in_place:
         cargo.entrants.update({name: _relocated(e, moved) for name, e in cargo.entrants.items()})
+        for function in _world_functions(cargo.scenarios):
+            _relocate(function, moved)
     return cargo
 
 
@@ -186,3 +195,21 @@ def _relocated(entrant: Entrant, moved: Callable[[Path], Path]) -> Entrant:
         spec = re.sub(pattern, lambda match: homes[match[0]], spec)
     copies = tuple((moved(path), digest) for path, digest in files)
     return entrant._replace(source=spec, sources=Sources(copies))
+
+
+def _relocate(function: PinnedFunction, moved: Callable[[Path], Path]) -> None:
+    files, _, _, data = function.sources
+    homes = {one.text: moved(one.path) for one in data if one.digest}
+
+    def at_home(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: at_home(part) for key, part in value.items()}
+        if type(value) in (list, tuple):
+            return type(value)(map(at_home, value))
+        is_named = isinstance(value, str | Path) and str(value) in homes
+        return type(value)(homes[str(value)]) if is_named else value
+
+    if function.is_in_a_file:
+        function.source = str(moved(files[0][0]))
+    function.args, function.kwargs = at_home([function.args, function.kwargs])
+    function.sources = Sources(tuple((moved(path), digest) for path, digest in files))

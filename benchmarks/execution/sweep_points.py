@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 
-from fog_offload_agents.specs.values import Word, read_value
 from fog_offload_benchmarks.episodes.entrant import Entrant, Inspector
 from fog_offload_benchmarks.planning.cells import Cell, point_text
 from fog_offload_benchmarks.planning.fingerprint import fingerprint
@@ -12,6 +11,7 @@ from fog_offload_benchmarks.planning.sweep import argument_of
 from fog_offload_benchmarks.planning.value_labels import DIGEST_MARK
 from fog_offload_benchmarks.storage.store import AgentRecord
 from fog_offload_env import InputError
+from fog_offload_env.user_code.values import Word, read_value
 
 
 def rebuilt(

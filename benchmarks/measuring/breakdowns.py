@@ -61,8 +61,8 @@ def _abrupt_changes(settings: Settings, world: World) -> list[np.ndarray]:
     """Return the slots at which a node slows down, and those at which one speeds up."""
     steps = np.empty(len(world.changes))
     tally_steps(world.changes, world.cpu.copy(), world.num_slots, steps)
-    # Drift and traces move speeds all the time. Without them, every change is a breakpoint.
-    gradual = settings.drift or (settings.traces and settings.traces.cpu)
+    # These may move speeds all the time. Without them, every change is a breakpoint.
+    gradual = settings.drift or settings.world_function or (settings.traces and settings.traces.cpu)
     least = math.log(ABRUPT_FACTOR) - 1e-9 if gradual else 1e-9
     by_node = np.argsort(world.changes["node"], kind="stable")
     slots, steps = world.changes["slot"][by_node], steps[by_node]

@@ -22,6 +22,10 @@ HIGHER, LOWER = True, False
 # A scenario's tables: the ranking, the paired differences, the cloud's, and the further measures.
 MAIN, PAIRED, CLOUD, DETAILS = "main", "paired", "cloud", "details"
 WARM_UP = "adapter_warm_up_ratio"
+# For a mean over the tasks, the sum over one user's. It is worked out when episodes are read.
+CUMULATIVE = {"regret": "cumulative_regret", "pseudo_regret": "cumulative_pseudo_regret"}
+# The entry of a table's `attrs` that says for each of the user's own metrics if higher is better.
+OWN_METRICS = "own_metrics"
 
 
 class Metric(NamedTuple):
@@ -75,7 +79,7 @@ def _collision_ratio(played: Played) -> float:
 
 def _meetings(span: int, window: int) -> Callable[[Played], float]:
     def over_chance(played: Played) -> float:
-        if played.settings.has_outages:  # those alone push users together, so chance is no baseline
+        if played.has_outages:  # those alone push users together, so chance is no baseline
             return np.nan
         return played.offloads.meetings_over_chance(span, window)
 
@@ -143,6 +147,10 @@ RECORDS = {
     "herding": Metric(_meetings(1, HERDING_WINDOW), LOWER, "herding", between_users=True),
     "crowding": Metric(
         _meetings(CROWDING_SPAN, CROWDING_WINDOW), LOWER, "crowding", between_users=True
+    ),
+    "cumulative_regret": Metric(None, LOWER, "cumulative regret (slots)", is_a_goal=False),
+    "cumulative_pseudo_regret": Metric(
+        None, LOWER, "cumulative pseudo-regret (slots)", is_a_goal=False
     ),
     PLAN: Metric(lambda played: played.mean("reward") if played.hindsight else None),
     BOUND: Metric(lambda played: played.hindsight.upper_bound if played.hindsight else None),

@@ -22,6 +22,7 @@ class Played:
         self, logs: Sequence[Records], settings: Settings, slots: int, agents: Sequence[object] = ()
     ) -> None:
         self.logs, self.settings, self.slots, self.agents = logs, settings, slots, agents
+        self.has_outages = settings.has_outages
         self.tasks = logs[0] if len(logs) == 1 else np.concatenate(logs)
         self.success_ratio = self.share(self.tasks["success"])
         self._latencies = self.tasks["latency"].copy()

@@ -16,7 +16,9 @@ def measure(
 ) -> tuple[dict[str, float], dict[str, Floats], Floats]:
     """Return the metrics, curves and breakdowns of an episode that lasted `slots` slots."""
     settings = users[0].settings
-    metrics = metrics_of(Played([user.simulation.tasks for user in users], settings, slots, agents))
+    played = Played([user.simulation.tasks for user in users], settings, slots, agents)
+    played.has_outages |= len(users[0].world.outages) > 0  # which a world function may have added
+    metrics = metrics_of(played)
     curves = [episode_curves(user.simulation.tasks, settings, user.world, slots) for user in users]
     breakdowns = [episode_breakdowns(user.simulation.tasks, settings, user.world) for user in users]
     if len(users) == 1:

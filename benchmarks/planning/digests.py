@@ -14,7 +14,7 @@ import numpy as np
 
 from fog_offload_agents.kernels.booking import attributes_as_written
 from fog_offload_agents.specs.sources import Sources, is_installed, module_sources
-from fog_offload_agents.user_code import global_names
+from fog_offload_env.user_code.importing import global_names
 
 # What Python itself puts in a class, which differs between runs or says nothing of its behaviour.
 BOOKKEEPING = {
@@ -37,6 +37,16 @@ def digest_and_modules(value: object) -> tuple[str, list[str]]:
     walk = Walk()
     walk.add_or_give_up(value)
     return walk.digest.hexdigest()[:16], list(walk.modules)
+
+
+def object_sources(value: object) -> Sources:
+    """Return the files of the user's own modules that any object refers to."""
+    walk = Walk()
+    walk.add_or_give_up(value)
+    return Sources(
+        tuple(dict.fromkeys(file for part in walk.modules.values() for file in part.files)),
+        tuple(dict.fromkeys(root for part in walk.modules.values() for root in part.roots)),
+    )
 
 
 def value_digest(value: object) -> str | None:

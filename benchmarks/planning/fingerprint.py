@@ -7,7 +7,7 @@ from fog_offload_agents.specs.sources import Sources, gist_of
 from fog_offload_benchmarks.episodes.compiled_loop import is_built_in
 from fog_offload_benchmarks.episodes.entrant import Entrant, sample_agent
 from fog_offload_benchmarks.episodes.playing import run_agent
-from fog_offload_benchmarks.planning.digests import Walk, old_fingerprints
+from fog_offload_benchmarks.planning.digests import Walk, object_sources, old_fingerprints
 from fog_offload_env.env import FogOffloadEnv
 from fog_offload_env.generation.generator import FIRST_TUNING_SEED
 
@@ -48,14 +48,7 @@ def _digest_of(description: object, agent: Agent) -> str:
 
 def entrant_sources(entrant: Entrant) -> Sources:
     """Return a SPEC's files, or those of the user's own modules that a Python object refers to."""
-    if isinstance(entrant.source, str):
-        return entrant.sources
-    walk = Walk()
-    walk.add_or_give_up(entrant.source)
-    return Sources(
-        tuple(dict.fromkeys(file for part in walk.modules.values() for file in part.files)),
-        tuple(dict.fromkeys(root for part in walk.modules.values() for root in part.roots)),
-    )
+    return entrant.sources if isinstance(entrant.source, str) else object_sources(entrant.source)
 
 
 def _choices(agent: Agent) -> list[bytes]:

@@ -14,11 +14,13 @@ from fog_offload_benchmarks.episodes.entrant import (
     AgentSource,
     Entrant,
     Inspector,
-    misfit,
+    misfits,
 )
 from fog_offload_benchmarks.episodes.job import Job
 from fog_offload_benchmarks.planning.cells import Cell, Origin
+from fog_offload_benchmarks.planning.functions import with_tried_functions
 from fog_offload_benchmarks.planning.methods import Agents, Member, members_of
+from fog_offload_benchmarks.planning.own_metrics import OwnMetric
 from fog_offload_benchmarks.planning.roles import ANCHORS, checked_label
 from fog_offload_benchmarks.planning.run_options import RunOptions
 from fog_offload_benchmarks.planning.sweep import Sweep
@@ -44,13 +46,20 @@ class Plan(NamedTuple):
     scenario_origins: Mapping[str, Origin] = {}
     agent_origins: Mapping[str, Origin] = {}
     overridden: tuple[str, ...] = ()  # the settings that were given for every scenario
+    metrics: Sequence[OwnMetric] = ()
 
     @property
     def num_episodes(self) -> int:
-        return len(self.scenarios) * len(self.entrants) * len(self.seeds)
+        return sum(1 for _ in self.pairs()) * len(self.seeds)
+
+    def pairs(self) -> Iterator[tuple[str, Entrant]]:
+        """Yield each scenario with each agent that fits it."""
+        for (scenario, settings), entrant in product(self.scenarios.items(), self.entrants):
+            if entrant.fits(settings):
+                yield scenario, entrant
 
     def cells(self) -> Iterator[Cell]:
-        for scenario, entrant in product(self.scenarios, self.entrants):
+        for scenario, entrant in self.pairs():
             base = self.scenario_origins.get(scenario, Origin(scenario))
             method = self.agent_origins.get(entrant.name, Origin(entrant.name))
             for point in self.sweep.completions({**base.point, **method.point}):
@@ -59,9 +68,8 @@ class Plan(NamedTuple):
     def jobs(self) -> Iterator[Job]:
         # Seed by seed, so that an agent that cannot run stops the benchmark at its start.
         for seed in self.seeds:
-            for scenario, settings in self.scenarios.items():
-                for entrant in self.entrants:
-                    yield Job(scenario, settings, entrant, seed)
+            for scenario, entrant in self.pairs():
+                yield Job(scenario, self.scenarios[scenario], entrant, seed)
 
     def batches(self) -> Iterator[list[Job]]:
         """Yield the jobs in the groups in which they run."""
@@ -109,9 +117,10 @@ def make_plan(
         checked_label(inspector(name, source, resolved), agent_origins[name].name, scale)
         for name, source in sources.items()
     ]
+    _refuse_broken_curves(entrants, resolved, scenario_origins)
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     return Plan(
-        resolved,
+        with_tried_functions(resolved, seeds[0]),
         entrants,
         seeds,
         options,
@@ -119,8 +128,20 @@ def make_plan(
         swept,
         scenario_origins,
         agent_origins,
-        tuple(settings),
+        tuple(dict.fromkeys(key.partition(".")[0] for key in settings)),
     )
+
+
+def _refuse_broken_curves(
+    entrants: list[Entrant], scenarios: dict[str, Settings], origins: dict[str, Origin]
+) -> None:
+    """A policy may be left out of whole scenarios, but not of some swept points of one."""
+    for entrant in (one for one in entrants if one.misfits):
+        played = {origins[name].name for name, one in scenarios.items() if entrant.fits(one)}
+        for name, settings in scenarios.items():
+            if origins[name].name in played and not entrant.fits(settings):
+                cause = dict(entrant.misfits)[settings.num_nodes]
+                raise InputError(f"The agent {entrant.name} {cause}")
 
 
 def _by_name(
@@ -211,7 +232,7 @@ def _default_agents(scenarios: dict[str, Settings]) -> tuple[Mapping[str, AgentS
     """Return every built-in agent that can run, and a notice about those that cannot."""
     # With brackets, a name cannot be taken for a folder.
     sources = {name: f"{name}()" for name in NAMES}
-    causes = {name: misfit(make_player(sources[name]), scenarios) for name in SHIPPED}
+    causes = {name: misfits(make_player(sources[name]), scenarios) for name in SHIPPED}
     left_out = [name for name in SHIPPED if causes[name]]
-    notices = [f"Left out: {name} {causes[name]}" for name in left_out]
+    notices = [f"Left out: {name} {next(iter(causes[name].values()))}" for name in left_out]
     return {name: source for name, source in sources.items() if name not in left_out}, notices

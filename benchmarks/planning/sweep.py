@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 from fog_offload_agents.specs.spec import given_keywords
 from fog_offload_benchmarks.episodes.entrant import AgentSource
-from fog_offload_benchmarks.measuring.ceiling import CEILING_COLUMNS
-from fog_offload_benchmarks.measuring.metrics import METRICS, WARM_UP
+from fog_offload_benchmarks.measuring.metrics import RECORDS
 from fog_offload_benchmarks.planning.cells import Origin, Point, point_text, variant_name
 from fog_offload_benchmarks.planning.digests import value_digest
 from fog_offload_benchmarks.planning.grid import checked_axes, given_arguments, points_of
@@ -20,7 +19,7 @@ from fog_offload_benchmarks.planning.value_labels import (
     with_digest,
 )
 from fog_offload_env.errors import InputError, abridged, refuse_unknown, unknown_name
-from fog_offload_env.scenarios.resolving import resolver
+from fog_offload_env.scenarios.resolving import WORLD_ARGUMENT, resolver
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.state import LOG_COLUMNS
 
@@ -28,7 +27,7 @@ from fog_offload_env.simulator.state import LOG_COLUMNS
 TAKEN = {
     *("scenario", "agent", "run", "runs", "seed", "seeds", "privileged", "failure", "failed"),
     *("reference", "curve", "x", "mean", "ci", "low", "high", "score", "iqm", "improvement"),
-    *("user", "mark", WARM_UP, *METRICS, *CEILING_COLUMNS, *LOG_COLUMNS),
+    *("user", "mark", *RECORDS, *LOG_COLUMNS),
 }
 
 ArgumentNames = Callable[[AgentSource], list[str]]
@@ -46,7 +45,11 @@ class Sweep(NamedTuple):
         if grid is None or (isinstance(grid, Mapping) and not grid):
             return cls()
         axes = checked_axes(grid, "--sweep num_nodes=5,10,20")
-        settings = {key: axes[key] for key in axes if key in Settings.model_fields}
+        settings = {
+            key: axis
+            for key, axis in axes.items()
+            if key in Settings.model_fields or key.startswith(WORLD_ARGUMENT)
+        }
         for key, axis in axes.items():
             kinds = {(isinstance(one, bool), one) for one in axis if isinstance(one, int | float)}
             if len(kinds) > len({value for _, value in kinds}):
@@ -68,7 +71,14 @@ class Sweep(NamedTuple):
     ) -> Iterator[tuple[str, Origin, Settings]]:
         """Yield each variant's name in the store, its origin and its settings."""
         resolve = resolver(scenario)
+        labels = {
+            key: {id(one.value): one.label for one in labelled(axis, _shown)}
+            for key, axis in self.settings.items()
+            if key.startswith("world_function")
+        }
         for values in points_of(self.settings):
+            if any(id(values[key]) not in own for key, own in labels.items()):
+                continue  # a repeat of an earlier value
             try:
                 settings = resolve({**fixed, **values})
             except InputError as error:
@@ -76,7 +86,10 @@ class Sweep(NamedTuple):
                     raise
                 where = abridged(point_text({key: _shown(one) for key, one in values.items()}))
                 raise InputError(f"Cannot sweep {scenario} at {where}. {error}") from None
-            point = {key: _setting_label(key, given, settings) for key, given in values.items()}
+            point = {
+                key: labels[key][id(one)] if key in labels else _setting_label(key, one, settings)
+                for key, one in values.items()
+            }
             yield variant_name(str(scenario), point), Origin(str(scenario), point), settings
 
     def agents(

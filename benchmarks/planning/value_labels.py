@@ -8,9 +8,9 @@ from contextlib import suppress
 from types import NoneType
 from typing import Any, NamedTuple
 
-from fog_offload_agents.specs.values import read_value
 from fog_offload_benchmarks.planning.cells import value_text
 from fog_offload_benchmarks.planning.digests import value_digest
+from fog_offload_env.user_code.values import read_value
 
 ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 DIGEST_MARK = "#"

@@ -45,7 +45,8 @@ function logTicks([low, high]) {
   const ticks = [], factors = high / low < 300 ? [1, 2, 5] : [1];
   for (let power = Math.floor(Math.log10(low)); power <= Math.log10(high); power++)
     ticks.push(...factors.map((factor) => factor * 10 ** power));
-  return ticks.filter((tick) => tick >= low && tick <= high);
+  const within = ticks.filter((tick) => tick >= low && tick <= high);
+  return within.length > 1 ? within : roundTicks([low, high], 5).filter((tick) => tick > 0);
 }
 
 function drawXAxis(svg, chart, range, x, box) {
@@ -83,14 +84,17 @@ function drawLines(svg, chart, width) {
   svg.setAttribute("height", box.bottom + 40);
   const shown = chart.series.filter((series) => agents[series.agent].on);
   if (!shown.length) return drawNothing(svg, width);
-  const bounded = (value) => (chart.is_share ? Math.min(Math.max(value, 0), 1) : value);
+  const least = chart.log_y ? extent(shown.flatMap((one) => one.mean))[0] / 10 : -Infinity; // an interval may reach 0
+  const bounded = (value) => Math.max(chart.is_share ? Math.min(Math.max(value, 0), 1) : value, least);
   const xs = extent(shown.flatMap((series) => series.x));
   const ys = extent([chart.level, ...shown.flatMap((one) => [...one.mean, ...one.low, ...one.high])]).map(bounded);
+  const yTicks = chart.root_y ? ROOT_TICKS : chart.log_y ? logTicks(ys) : roundTicks(ys, 7);
+  box.left = Math.max(box.left, ...yTicks.map((tick) => 24 + LETTER * short(tick, 6).length));
   const x = scale(xs, box.left, box.right, chart.log_x ? Math.log : undefined);
-  const toPixels = scale(ys, box.bottom, box.top, chart.root_y ? Math.sqrt : undefined);
+  const toPixels = scale(ys, box.bottom, box.top, chart.root_y ? Math.sqrt : chart.log_y ? Math.log : undefined);
   const y = (value) => toPixels(bounded(value));
   drawXAxis(svg, chart, xs, x, box);
-  for (const tick of chart.root_y ? ROOT_TICKS : roundTicks(ys, 7)) {
+  for (const tick of yTicks) {
     if (tick !== bounded(tick) || y(tick) < box.top - 1 || y(tick) > box.bottom + 1) continue;
     add(svg, "path", { class: "grid", d: `M${box.left} ${y(tick)}H${box.right}` });
     add(svg, "text", { x: box.left - 5, y: y(tick) + 4, "text-anchor": "end" }, short(tick, 6));

@@ -1,6 +1,6 @@
 """Which figures a set of results has, in the order in which a report shows them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -12,12 +12,14 @@ from fog_offload_agents.specs.spec import OUR_NAMES
 from fog_offload_benchmarks.charts.chart import Chart
 from fog_offload_benchmarks.charts.comparisons import (
     latency_parts_chart,
+    metric_chart,
+    on_log_axes,
     profile_chart,
     ranking_chart,
     sweep_charts,
 )
 from fog_offload_benchmarks.charts.curves import AXIS_LABELS, BREAKDOWN_LABELS, curve_chart
-from fog_offload_benchmarks.display.tables import sections
+from fog_offload_benchmarks.display.tables import own_metrics_in, sections
 from fog_offload_benchmarks.display.user_text import agent_label, printable
 from fog_offload_benchmarks.planning.cells import Cell
 from fog_offload_benchmarks.reports.provenance import with_provenance
@@ -59,6 +61,21 @@ class Timelines(NamedTuple):
     choices: dict[str, Records]  # by label, of a method's first run
 
 
+class Plots(NamedTuple):
+    """The metrics that the user has asked to see drawn, and how.
+
+    The log axes are for the sweeps of those metrics, or for every sweep if none is named.
+    """
+
+    metrics: Sequence[str] = ()
+    log_x: bool = False
+    log_y: bool = False
+
+    def applied_to(self, chart: Chart) -> Chart:
+        is_meant = chart.metric in self.metrics if self.metrics else chart.metric
+        return on_log_axes(chart, self.log_x, self.log_y) if is_meant else chart
+
+
 @dataclass
 class Contents:
     """The contents of a report. Without a store, it has only what the table of episodes gives."""
@@ -75,6 +92,15 @@ class Contents:
         summary, board = summary_table(table, reference), across_scenarios(table, reference)
         curves = curve_table(store) if store else pd.DataFrame()
         return cls(store, episodes, summary, curves, board)
+
+    @cached_property
+    def plots(self) -> Plots:
+        return Plots(**self.store.facts().get("plots", {})) if self.store else Plots()
+
+    @property
+    def _more_metrics(self) -> list[str]:
+        both = dict.fromkeys([*own_metrics_in(self.summary), *self.plots.metrics])
+        return [name for name in both if name in self.summary]
 
     @cached_property
     def breakdowns(self) -> pd.DataFrame:
@@ -114,8 +140,11 @@ class Contents:
 
     @cached_property
     def sweeps(self) -> list[Part]:
-        parts = islice(slices(self.summary, along_every_key=True), MAX_PARTS)
-        return [Part(one.fixed, one.rows, _filled(*sweep_charts(one)), one.key) for one in parts]
+        parts = []
+        for one in islice(slices(self.summary, along_every_key=True), MAX_PARTS):
+            charts = map(self.plots.applied_to, sweep_charts(one, self._more_metrics))
+            parts.append(Part(one.fixed, one.rows, _filled(*charts), one.key))
+        return parts
 
     @cached_property
     def leaderboards(self) -> list[Part]:
@@ -136,6 +165,7 @@ class Contents:
 
     def _charts(self, where: dict[str, Any], summary: pd.DataFrame) -> Iterator[Chart]:
         yield ranking_chart(summary)
+        yield from (metric_chart(summary, metric) for metric in self._more_metrics)
         yield latency_parts_chart(summary)
         for table, names in (self.breakdowns, BREAKDOWN_LABELS), (self.curves, AXIS_LABELS):
             if len(table):

@@ -1,9 +1,7 @@
 """A report's figures for print: as Matplotlib figures, and as files for a paper."""
 
-import os
 import re
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
@@ -12,24 +10,25 @@ from matplotlib.figure import Figure
 
 from fog_offload_benchmarks.charts import heat_map, timeline
 from fog_offload_benchmarks.charts.chart import Chart
+from fog_offload_benchmarks.charts.comparisons import NOT_POSITIVE
 from fog_offload_benchmarks.charts.for_print import draw, print_styles
 from fog_offload_benchmarks.display.remarks import notes_on_missing_metrics
+from fog_offload_benchmarks.display.terminal import warn
 from fog_offload_benchmarks.display.user_text import printable
-from fog_offload_benchmarks.reports.contents import Contents, Part
+from fog_offload_benchmarks.reports.contents import Contents, Part, Plots
+from fog_offload_benchmarks.reports.results import Results, opened
 from fog_offload_benchmarks.statistics.samples import changes_in, title_of
-from fog_offload_benchmarks.storage.opening import open_store
-from fog_offload_benchmarks.storage.reading import episode_table
+from fog_offload_benchmarks.statistics.summary import metrics_in
 from fog_offload_env.errors import InputError, refuse_unknown, unknown_name
 
 LONGEST_NAME = 120
-
-Results = pd.DataFrame | str | os.PathLike[str]
 
 
 class Printed(NamedTuple):
     caption: str
     data: pd.DataFrame
     draw: Callable[[], Figure]
+    chart: Chart | None = None
 
 
 def draw_figures(
@@ -46,46 +45,66 @@ def draw_figures(
     - `agents`: the labels of the agents to draw. By default, rankings show every agent, and curves
       show up to eight: the reference, your own agents, and the best built-in ones.
     """
-    with _opened(results, reference) as contents:
+    with opened(results, reference) as contents:
         return {name: one.draw() for name, one in printed_figures(contents, agents).items()}
 
 
 def draw_figure(
     results: Results,
-    name: str = "ranking",
+    name: str | None = None,
     *,
     reference: str | None = None,
     agents: Iterable[str] | None = None,
+    metric: str | None = None,
+    log_x: bool = False,
+    log_y: bool = False,
 ) -> Figure:
     """Return one figure of a report, as a Matplotlib figure.
 
-    `name` is one of the keys that `draw_figures` returns, such as `ranking` or `sweep-load-reward`.
+    - `name`: one of the keys that `draw_figures` returns, such as `sweep-load-reward`. The default
+      is `ranking`.
+    - `metric`: any metric of the episodes, such as `cumulative_regret` or one of your own. It is
+      drawn against the swept value, or for each agent if nothing was swept. If there are several
+      scenarios or swept keys, the error lists the names to choose from.
+    - `log_x`, `log_y`: make the axes of a sweep's figure logarithmic.
+
     The other arguments are the same as for `draw_figures`.
     """
-    with _opened(results, reference) as contents:
+    with opened(results, reference) as contents:
+        if metric or log_x or log_y:
+            contents.plots = Plots([metric] if metric else [], log_x, log_y)
+            refuse_unknown("metric", contents.plots.metrics, metrics_in(contents.episodes))
         figures = printed_figures(contents, agents)
-        if name not in figures:
+        if metric and name is None:
+            name = _only_figure_of(metric, figures, is_swept=bool(contents.sweeps))
+        if (name := name or "ranking") not in figures:
             notes = notes_on_missing_metrics(contents.summary)
             raise InputError(" ".join([unknown_name("figure", name, figures), *notes]))
+        chart = figures[name].chart
+        if metric and not (chart and chart.metric == metric):
+            raise InputError(f"The figure {name} does not show {metric}. Leave out its name.")
+        if (log_x and not (chart and chart.log_x)) or (log_y and not (chart and chart.log_y)):
+            raise InputError(
+                f"The figure {name} cannot have that log axis. Log axes are for a metric against a "
+                "swept number, so give metric, and results that have a sweep."
+            )
+        if NOT_POSITIVE in figures[name].caption:
+            warn(NOT_POSITIVE)
         return figures[name].draw()
 
 
-@contextmanager
-def _opened(results: Results, reference: str | None) -> Iterator[Contents]:
-    def check(episodes: pd.DataFrame) -> pd.DataFrame:
-        if not {"scenario", "agent", "seed", "privileged", "mean_reward"} <= set(episodes):
-            raise InputError("Give a result folder, or the table of episodes that bench returns.")
-        if episodes.empty:
-            raise InputError("There are no episodes to draw. Give results that have some.")
-        refuse_unknown("reference", [reference] if reference else [], episodes["agent"].unique())
-        return episodes
-
-    if isinstance(results, str | os.PathLike):
-        with open_store(results) as store:
-            yield Contents.of(check(episode_table(store)), reference or store.reference(), store)
-    else:
-        table = results if isinstance(results, pd.DataFrame) else pd.DataFrame()
-        yield Contents.of(check(table), reference)
+def _only_figure_of(metric: str, figures: dict[str, Printed], is_swept: bool) -> str:
+    wanted = metric, "lines" if is_swept else "ranking"
+    charts = {name: one.chart for name, one in figures.items() if one.chart}
+    names = [name for name, chart in charts.items() if (chart.metric, chart.kind) == wanted]
+    if not names:
+        raise InputError(
+            f"There is nothing to draw of {metric}. Either no agent has a mean of it, or a log "
+            "axis was asked for and no point is above 0."
+        )
+    if len(names) > 1:
+        raise InputError(f"Several figures show {metric}. Give one as name: {', '.join(names)}.")
+    return names[0]
 
 
 def printed_figures(contents: Contents, agents: Iterable[str] | None = None) -> dict[str, Printed]:
@@ -112,7 +131,7 @@ def printed_figures(contents: Contents, agents: Iterable[str] | None = None) -> 
             if any(contents.labels[one].endswith(" *") for one in chart.data["agent"].unique()):
                 caption += " An agent marked * sees the hidden state."
             drawing = partial(draw, chart, contents.labels, styles)
-            add(prefix + chart.name, part, Printed(caption, chart.data, drawing))
+            add(prefix + chart.name, part, Printed(caption, chart.data, drawing, chart))
 
     for part in contents.sweeps:
         for chart in part.charts:

@@ -28,6 +28,7 @@ from fog_offload_benchmarks.display.tables import (
 from fog_offload_benchmarks.display.terminal import with_progress
 from fog_offload_benchmarks.display.user_text import printable
 from fog_offload_benchmarks.episodes.entrant import Entrant
+from fog_offload_benchmarks.episodes.pinned import text_of
 from fog_offload_benchmarks.reports.contents import Contents, Part
 from fog_offload_benchmarks.statistics.ranking import Leaderboard, suite_in
 from fog_offload_benchmarks.statistics.sweeps import Slice
@@ -119,6 +120,9 @@ class _Page:
     def scenario(self, part: Part) -> dict[str, Any]:
         contents = self._contents
         settings = self._settings[contents.cells_at(part.where)[0].stored_scenario]
+        shown = {"world": "explicit" if settings["world"] else "drawn"}
+        if settings["world_function"]:
+            shown["world_function"] = printable(text_of(settings["world_function"]))
         return {
             "title": part.title + changed_settings(part.rows),
             "description": _description(part.where["scenario"], settings),
@@ -129,7 +133,7 @@ class _Page:
             "failures": [printable(one, keep="\n") for one in contents.failures_at(part.where)],
             "pictures": self._pictures(part) if part is contents.scenarios[0] else [],
             "timelines": self._timelines(part),
-            "settings": settings | {"world": "explicit" if settings["world"] else "drawn"},
+            "settings": settings | shown,
         }
 
     def _pictures(self, part: Part) -> list[tuple[str, str]]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from fog_offload_benchmarks.episodes.pinned import text_of
 from fog_offload_benchmarks.measuring.metrics import METRICS, WITHOUT_A_CLOUD
 from fog_offload_benchmarks.planning.cells import Cell, value_text
 from fog_offload_benchmarks.planning.roles import namesake_caution
@@ -58,7 +59,8 @@ def missing_metrics(store: Store) -> defaultdict[tuple[str, str], set[str]]:
 
     The table of episodes cannot tell, since a metric that was measured may be NaN.
     """
-    expected = METRICS.keys() - WITHOUT_A_CLOUD.keys()  # what lacks these had no cloud
+    measured = {name for name, metric in METRICS.items() if metric.function}
+    expected = measured - WITHOUT_A_CLOUD.keys()  # what lacks these had no cloud
     of_one_user = {name for name in expected if not METRICS[name].between_users}
     shared = {name for name, settings in store.scenarios().items() if settings["num_users"] > 1}
     missing = defaultdict[tuple[str, str], set[str]](set)
@@ -96,6 +98,8 @@ def _changed_keys(scenario: str, settings: dict[str, Any]) -> list[str]:
 
 
 def _assignment(key: str, value: Any) -> str:
+    if key == "world_function" and value:
+        return f"{key}={text_of(value)}"
     if isinstance(value, dict):  # a world or traces
         return key
     return f"{key}={','.join(map(value_text, value if isinstance(value, list) else [value]))}"

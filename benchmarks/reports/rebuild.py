@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from fog_offload_benchmarks.reports.contents import Plots
 from fog_offload_benchmarks.reports.figure_files import refuse_if_blocked
 from fog_offload_benchmarks.reports.result_folder import ResultFolder
+from fog_offload_benchmarks.statistics.summary import metrics_in
 from fog_offload_benchmarks.storage.merging import merge
 from fog_offload_benchmarks.storage.opening import open_store
 from fog_offload_benchmarks.storage.reading import episode_table
@@ -27,6 +29,9 @@ def rebuild_report(
     reference: str | None = None,
     figures: bool = False,
     draw: Iterable[str] | None = None,
+    metrics: Iterable[str] | None = None,
+    log_x: bool = False,
+    log_y: bool = False,
 ) -> pd.DataFrame:
     """Write the report and the tables from stored episodes, and return the table of episodes.
 
@@ -40,8 +45,11 @@ def rebuild_report(
     - `reference`: the label of the agent that the others are compared with.
     - `figures`: whether to also write each figure as a PDF file.
     - `draw`: the labels of the agents to show in the PDF figures. It implies `figures`.
+    - `metrics`: the names of further metrics to draw, such as `cumulative_regret`.
+    - `log_x`, `log_y`: make the axes logarithmic in the sweeps' figures of those metrics, or of all
+      metrics if none is named. These three imply `figures` too.
 
-    The folder remembers `reference`, `figures` and `draw` for later reports.
+    The folder remembers `reference` and the choices of figures for later reports.
     """
     paths = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
     with ExitStack() as stack:
@@ -52,7 +60,11 @@ def rebuild_report(
         drawn = [draw] if isinstance(draw, str) else list(draw or ())
         refuse_unknown("reference", [reference] if reference else [], labels)
         refuse_unknown("agent", drawn, labels)
-        if figures or drawn:
+        plots = Plots([metrics] if isinstance(metrics, str) else [*(metrics or ())], log_x, log_y)
+        if plots.metrics:
+            stored = {name: 0 for store in stores for name in metrics_in(episode_table(store))}
+            refuse_unknown("stored metric", plots.metrics, stored)
+        if figures := bool(figures or drawn or any(plots)):
             refuse_if_blocked(_place(out or paths[0]))
         if out is None:
             if len(stores) > 1 or stores[0].path is None:
@@ -77,8 +89,8 @@ def rebuild_report(
                 raise
             for store in stores:  # an open reader blocks any run that is adding to the folder
                 store.close()
-        folder.keep_choices(reference, drawn)
-        folder.finish(progress, figures or bool(drawn))
+        folder.keep_choices(reference, drawn, plots)
+        folder.finish(progress, figures)
         return episode_table(folder.store)
 
 

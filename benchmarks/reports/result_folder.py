@@ -15,7 +15,7 @@ from fog_offload_benchmarks.display.exports import as_latex, as_markdown, write_
 from fog_offload_benchmarks.display.tables import all_tables
 from fog_offload_benchmarks.display.terminal import say, with_progress
 from fog_offload_benchmarks.planning.plan import Plan
-from fog_offload_benchmarks.reports.contents import Contents
+from fog_offload_benchmarks.reports.contents import Contents, Plots
 from fog_offload_benchmarks.reports.figure_files import has_figures, publish_figures, write_figures
 from fog_offload_benchmarks.reports.html_report import render_report
 from fog_offload_benchmarks.reports.provenance import OVERRIDDEN
@@ -101,9 +101,13 @@ class ResultFolder(StagedFolder):
         learned = installed if any(entrant.batched for entrant in plan.entrants) else []
         self.store.note_versions(package_versions(*learned))
 
-    def keep_choices(self, reference: str | None, drawn: Sequence[str] = ()) -> None:
+    def keep_choices(
+        self, reference: str | None, drawn: Sequence[str] = (), plots: Plots | None = None
+    ) -> None:
         """Store what the user chose for the report, so that a later command makes the same one."""
-        choices = {"reference": reference, "drawn": drawn}
+        choices: dict[str, Any] = {"reference": reference, "drawn": drawn}
+        if plots and any(plots):
+            choices["plots"] = plots._asdict()
         self.store.note(**{name: choice for name, choice in choices.items() if choice})
 
     def finish(self, progress: bool = False, figures: bool = False) -> None:

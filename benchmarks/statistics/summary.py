@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fog_offload_benchmarks.measuring.ceiling import CEILING_COLUMNS, PLAN
-from fog_offload_benchmarks.measuring.metrics import METRICS
+from fog_offload_benchmarks.measuring.metrics import METRICS, OWN_METRICS, RECORDS
 from fog_offload_benchmarks.statistics.best import marks
 from fog_offload_benchmarks.statistics.intervals import Estimate, difference, mean_of
 from fog_offload_benchmarks.statistics.robust import improvement, interquartile_mean
@@ -28,6 +28,8 @@ from fog_offload_env.errors import refuse_unknown
 
 KEYS = ["scenario", "agent", "privileged", "seed", "failure", "world", "run"]
 IMPROVEMENT = ["improvement", "improvement_low", "improvement_high"]
+
+Goals = dict[str, bool | None]  # for each metric, whether higher is better
 
 
 def summarise(episodes: pd.DataFrame, reference: str | None = None) -> pd.DataFrame:
@@ -68,8 +70,7 @@ def summarise(episodes: pd.DataFrame, reference: str | None = None) -> pd.DataFr
 def summary_table(episodes: pd.DataFrame, reference: str | None) -> pd.DataFrame:
     """Like `summarise`, but a scenario without the reference agent uses the default one."""
     refuse_unpairable(episodes)
-    swept = swept_keys(episodes)
-    metrics = [str(name) for name in episodes.select_dtypes("number") if name not in KEYS + swept]
+    swept, metrics = swept_keys(episodes), metrics_in(episodes)
     parts = list(grouped(episodes, ["scenario", *swept]))
     # All the points of a sweep share one reference, even if it has no result at some of them.
     present, whole = defaultdict[Any, list[str]](list), defaultdict[Any, list[str]](list)
@@ -85,11 +86,22 @@ def summary_table(episodes: pd.DataFrame, reference: str | None) -> pd.DataFrame
         else default_reference(whole[sweep] or agents, namesakes)
         for sweep, agents in present.items()
     }
-    return pd.DataFrame(
+    noted = episodes.attrs.get(OWN_METRICS, {})
+    own = {name: noted.get(name) for name in metrics if name in noted or name not in RECORDS}
+    goals = {name: one.higher_is_better for name, one in METRICS.items() if one.is_a_goal} | own
+    summary = pd.DataFrame(
         {"scenario": where["scenario"], "agent": agent} | where | row
         for where, results in parts
-        for agent, row in _ranking(results, metrics, str(baselines[_sweep_of(where)]))
+        for agent, row in _ranking(results, metrics, goals, str(baselines[_sweep_of(where)]))
     )
+    if own:
+        summary.attrs[OWN_METRICS] = own
+    return summary
+
+
+def metrics_in(episodes: pd.DataFrame) -> list[str]:
+    others = KEYS + swept_keys(episodes)
+    return [str(name) for name in episodes.select_dtypes("number") if name not in others]
 
 
 def _sweep_of(where: dict[str, Any]) -> tuple[Any, ...]:
@@ -97,14 +109,15 @@ def _sweep_of(where: dict[str, Any]) -> tuple[Any, ...]:
 
 
 def _ranking(
-    episodes: pd.DataFrame, metrics: list[str], baseline: str
+    episodes: pd.DataFrame, metrics: list[str], goals: Goals, baseline: str
 ) -> list[tuple[str, dict[str, Any]]]:
     by_agent = {str(agent): own for agent, own in episodes.groupby("agent", sort=False)}
     failed = {agent: own["mean_reward"].isna().sum() for agent, own in by_agent.items()}
     samples = {agent: Sample.of(own, metrics) for agent, own in by_agent.items()}
     whole = [agent for agent in by_agent if not failed[agent]]
     privileged = {agent: own["privileged"].iloc[0] for agent, own in by_agent.items()}
-    marked = _marks({agent: samples[agent] for agent in whole if not privileged[agent]}, metrics)
+    rivals = {agent: samples[agent] for agent in whole if not privileged[agent]}
+    marked = _marks(rivals, metrics, goals)
     changes = {CHANGED: changes_in(episodes)} if CHANGED in episodes else {}
     rows = {}
     for agent, sample in samples.items():
@@ -187,14 +200,16 @@ def _robust_measures(
     return dict(zip(["iqm", "iqm_ci", *IMPROVEMENT], [*iqm, *chance], strict=True))
 
 
-def _marks(samples: dict[str, Sample], metrics: list[str]) -> dict[str, dict[str, str]]:
+def _marks(
+    samples: dict[str, Sample], metrics: list[str], goals: Goals
+) -> dict[str, dict[str, str]]:
     seeds = reduce(np.intersect1d, [one.seeds for one in samples.values()] or [np.zeros(0)])
     if sum(sample.is_one_episode for sample in samples.values()) > 1:
         seeds = seeds[:1]  # the difference between two such agents has no interval to test
     tables = {agent: sample.on(seeds) for agent, sample in samples.items()}
     marked = {}
     for place, name in enumerate(metrics):
-        if name in METRICS and METRICS[name].is_a_goal:
-            sign = 1 if METRICS[name].higher_is_better else -1
+        if goals.get(name) is not None:
+            sign = 1 if goals[name] else -1
             marked[name] = marks({agent: sign * one[..., place] for agent, one in tables.items()})
     return marked

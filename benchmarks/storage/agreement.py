@@ -1,6 +1,5 @@
 """Making sure that one name never stands for two scenarios, or two agents."""
 
-import reprlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -12,10 +11,12 @@ from fog_offload_benchmarks.planning.plan import Plan
 from fog_offload_benchmarks.storage.families import (
     conflicting_agents,
     conflicting_scenarios,
+    how_settings_differ,
     same_setting,
 )
 from fog_offload_benchmarks.storage.identity import how_agents_differ, record_of
 from fog_offload_benchmarks.storage.store import AgentRecord, Store
+from fog_offload_benchmarks.storage.world_functions import edited_scenarios
 from fog_offload_env import InputError
 from fog_offload_env.generation.generator import world_of_seed
 
@@ -54,9 +55,9 @@ def check_plan(store: Store, plan: Plan, replace_changed: bool) -> dict[str, Age
     }
     without_files = {name: record._replace(data=None) for name, record in agents.items()}
     cells = list(plan.cells())
-    changed = changed_scenarios(store, cells, scenarios) | changed_agents(
-        store, cells, without_files
-    )
+    changed = {("scenario", name): cause for name, cause in edited_scenarios(store, plan)}
+    changed |= changed_scenarios(store, cells, scenarios)
+    changed |= changed_agents(store, cells, without_files)
     drop_or_refuse(store, changed, replace_changed)
     store.enter("scenario", scenarios)
     if others := list(_other_worlds(store, plan)):
@@ -86,7 +87,7 @@ def _other_worlds(store: Store, plan: Plan) -> Iterator[tuple[str, int]]:
     for (scenario, seed), digest in store.world_digests().items():
         if digest and scenario in plan.scenarios and seed in plan.seeds:
             settings = plan.scenarios[scenario]
-            jobs = (Job(scenario, settings, entrant, seed) for entrant in plan.entrants)
+            jobs = (Job(scenario, settings, e, seed) for e in plan.entrants if e.fits(settings))
             whole = all(store.has(job, plan.options.tasks) for job in jobs)
             if not whole and world_of_seed(settings, seed).digest() != digest:
                 yield scenario, seed
@@ -130,10 +131,6 @@ def changed_scenarios(store: Store, cells: list[Cell], scenarios: dict[str, Any]
     for name, stored in store.scenarios().items():
         for key, value in scenarios.get(name, {}).items():
             if not same_setting(stored[key], value):
-                causes[name] = (
-                    f"with other {key}"
-                    if key in ("traces", "world")
-                    else f"with {key}={reprlib.repr(stored[key])}, not {reprlib.repr(value)}"
-                )
+                causes[name] = how_settings_differ(key, stored[key], value)
                 break
     return {("scenario", name): cause for name, cause in causes.items()}

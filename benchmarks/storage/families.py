@@ -6,11 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from fog_offload_benchmarks.episodes.pinned import text_of
 from fog_offload_benchmarks.planning.cells import Cell
 from fog_offload_benchmarks.storage.database import old_stores
 from fog_offload_benchmarks.storage.identity import how_agents_differ
 from fog_offload_benchmarks.storage.store import AgentRecord, Store
-from fog_offload_env.scenarios.configuration import SET_BY_A_WORLD
+from fog_offload_env.scenarios.configuration import FROM_FILES, SET_BY_A_WORLD
+from fog_offload_env.scenarios.resolving import WORLD_ARGUMENT
 
 
 def shared_curves(store: Store, cells: Iterable[Cell]) -> Iterator[tuple[list[Cell], list[Cell]]]:
@@ -57,15 +59,33 @@ def conflicting_scenarios(
         keys, own = frozenset(cell.point), stored[cell.stored_scenario]
         other = curves.get((cell.scenario, keys), own)
         if name := next((name for name in other if _differs(name, own, other, keys)), None):
-            cause = (
-                f"with {name}={reprlib.repr(own[name])}, and the new points of that sweep have "
-                f"{reprlib.repr(other[name])}"
-            )
+            cause = how_settings_differ(name, own[name], other[name], in_a_sweep=True)
             yield cell.stored_scenario, cause
-        for key in keys & {"traces", "world"}:  # whose labels are paths
+        for key in keys & {*FROM_FILES}:  # whose labels are paths
             meant = meanings.get((cell.scenario, keys, key, cell.point[key]), own[key])
-            if not same_setting(meant, own[key]):
+            if not same_setting(_fixed_part(meant, keys), _fixed_part(own[key], keys)):
                 yield cell.stored_scenario, f"with other {key} than the new points of that sweep"
+
+
+def how_settings_differ(key: str, stored: Any, given: Any, in_a_sweep: bool = False) -> str:
+    """Return a phrase that says how a stored scenario's value differs from another."""
+    if key in ("traces", "world"):
+        return f"with other {key}"
+    old, new = reprlib.repr(stored), reprlib.repr(given)
+    if key == "world_function":
+        old, new = (text_of(one) if one else "None" for one in (stored, given))
+    if old == new and key == "world_function":
+        return f"with another version of the world function {old}"
+    but = "and the new points of that sweep have" if in_a_sweep else "not"
+    return f"with {key}={old}, {but} {new}"
+
+
+def _fixed_part(value: Any, swept: frozenset[str]) -> Any:
+    """Return a setting's value, and if it is a function, without the swept arguments."""
+    if not (isinstance(value, dict) and "arguments" in value):
+        return value
+    fixed = [one for one in value["arguments"] if WORLD_ARGUMENT + one[0] not in swept]
+    return value | {"arguments": fixed}
 
 
 def same_setting(one: Any, other: Any) -> bool:
@@ -75,7 +95,7 @@ def same_setting(one: Any, other: Any) -> bool:
 
 def _differs(name: str, one: dict[str, Any], other: dict[str, Any], swept: frozenset[str]) -> bool:
     """Return whether a setting differs, other than as a consequence of a swept setting."""
-    if name in swept or same_setting(one[name], other[name]):
+    if name in swept or same_setting(*(_fixed_part(each[name], swept) for each in (one, other))):
         return False
     if name in SET_BY_A_WORLD and swept & {"world", "traces"}:
         return False

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-from fog_offload_agents.specs.syntax import SPEC, literal_arguments
 from fog_offload_benchmarks.episodes.entrant import Entrant
 from fog_offload_benchmarks.planning.cells import Origin
 from fog_offload_benchmarks.planning.digests import digest_and_modules
@@ -11,6 +10,7 @@ from fog_offload_benchmarks.planning.sweep import argument_of
 from fog_offload_benchmarks.planning.value_labels import same_value
 from fog_offload_benchmarks.storage.database import first_format
 from fog_offload_benchmarks.storage.store import AgentRecord
+from fog_offload_env.user_code.calls import SPEC, literal_arguments
 
 OTHER_AGENT = "with other code, arguments or weights"
 

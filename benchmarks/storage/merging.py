@@ -6,6 +6,7 @@ from typing import Any
 
 from fog_offload_benchmarks.measuring.metrics import agree
 from fog_offload_benchmarks.storage.agreement import OTHER_WORLD, changed_agents, changed_scenarios
+from fog_offload_benchmarks.storage.own_metrics import FACT
 from fog_offload_benchmarks.storage.store import FILES_OUTDATED, OVERWRITING, UNKNOWN_WORLD, Store
 from fog_offload_env import InputError
 
@@ -41,7 +42,8 @@ def merge(store: Store, other: Store, label: object) -> None:
             kept = kept._replace(data=kept.data and kept.data | digests, swept=swept)
             taken[name] = kept.cautioned(*known[name].cautions, *one.cautions)
     store.enter("agent", taken)
-    store.note(**other.facts() | store.facts())
+    own = other.own_metrics() | store.own_metrics()
+    store.note(**other.facts() | store.facts() | ({FACT: own} if own else {}))
     store.forget(OVERWRITING, FILES_OUTDATED)
     store.note_versions(other.facts().get("versions", {}))
     store.add_cells(cells)
@@ -55,7 +57,7 @@ def merge(store: Store, other: Store, label: object) -> None:
                 db.execute("REPLACE INTO episodes VALUES (?, ?, ?, ?, ?, ?, ?)", row)
         for key in other.select("SELECT scenario, agent, seed FROM logs WHERE first_row = 0"):
             db.execute("DELETE FROM logs WHERE (scenario, agent, seed) = (?, ?, ?)", key)
-        for table in "logs", "pooled_curves", "breakdowns", "worlds":
+        for table in "logs", "pooled_curves", "breakdowns", "worlds", "own_metrics":
             for row in other.select(f"SELECT * FROM {table}"):
                 db.execute(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
 

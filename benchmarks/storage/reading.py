@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fog_offload_benchmarks.episodes.diagnostics import PREFIX
+from fog_offload_benchmarks.episodes.diagnostics import column_names
 from fog_offload_benchmarks.episodes.episode import Failure
 from fog_offload_benchmarks.measuring.breakdowns import breakdown_names
 from fog_offload_benchmarks.measuring.ceiling import CEILING_COLUMNS, with_ceilings
 from fog_offload_benchmarks.measuring.metrics import (
+    CUMULATIVE,
     IN_EVERY_FORMAT,
     METRICS,
+    OWN_METRICS,
     WITHOUT_A_CLOUD,
     curve_points,
 )
@@ -22,6 +24,7 @@ from fog_offload_benchmarks.planning.cells import Cell, in_order, swept_keys_of
 from fog_offload_benchmarks.planning.plan import Plan
 from fog_offload_benchmarks.statistics.intervals import GappyMean, RunningMean, Runs, crossed
 from fog_offload_benchmarks.storage.database import first_format, old_stores
+from fog_offload_benchmarks.storage.own_metrics import values_by_seed
 from fog_offload_benchmarks.storage.store import Store, unpacked
 from fog_offload_env.simulator.state import LOG_COLUMNS
 from fog_offload_env.world import Floats, Records, World
@@ -74,6 +77,8 @@ def episode_table(store: Store, plan: Plan | None = None, worlds: bool = False) 
     others = sorted(set(table.columns) - set(known))
     others.sort(key=lambda name: (name == digest, name == "failure"))
     table = table.reindex(columns=[*columns, *others])
+    if own := store.own_metrics():
+        table.attrs[OWN_METRICS] = {name: one["higher_is_better"] for name, one in own.items()}
     return table.astype({digest: "string"}) if worlds else table
 
 
@@ -82,7 +87,10 @@ def _episode_rows(
 ) -> Iterator[dict[str, Any]]:
     agents, digests = store.agents(), store.world_digests() if digest_column else {}
     query = f"SELECT seed, metrics, failure FROM episodes {OF_A_PAIR} ORDER BY seed"
+    scenarios, own_metrics = store.scenarios(), store.own_metrics()
     for cell, leading in shown:
+        own = values_by_seed(store, _key(cell), own_metrics)
+        num_tasks = scenarios[cell.stored_scenario]["num_tasks"]
         for seed, metrics, failure in store.select(query, *_key(cell)):
             if plan and seed not in plan.seeds:
                 continue
@@ -91,8 +99,10 @@ def _episode_rows(
                 row[digest_column] = digests.get((cell.stored_scenario, seed))
             if failure:
                 yield row | {"failure": Failure(*json.loads(failure)).message(*cell[:2], seed)}
-            else:
-                yield row | WITHOUT_A_CLOUD | json.loads(metrics)  # earlier releases had none
+                continue
+            row |= WITHOUT_A_CLOUD | json.loads(metrics)  # earlier releases had none
+            row |= {total: row[mean] * num_tasks for mean, total in CUMULATIVE.items()}
+            yield row | own[seed] if own_metrics else row
 
 
 def curve_table(store: Store) -> pd.DataFrame:
@@ -173,11 +183,7 @@ def task_tables(store: Store, plan: Plan | None = None) -> Iterator[pd.DataFrame
 
     fixed = [*_leading(shown), "seed", *LOG_COLUMNS, "user"]
     fields = {n: 0 for cell, _ in shown for *_, log in parts(cell) for n in log.dtype.names or ()}
-    # A diagnostic drops its prefix, unless another column already has the shorter name.
-    names = {
-        field: field if (own := field.removeprefix(PREFIX)) in {*fixed, *fields} else own
-        for field in fields
-    }
+    names = column_names(fields, fixed)
     order = list(dict.fromkeys([*fixed, *names.values()]))
     for cell, leading in shown:
         for seed, first, log in parts(cell):

@@ -14,6 +14,7 @@ from fog_offload_benchmarks.episodes.episode import TIMELINE_SLOTS, Failure, Out
 from fog_offload_benchmarks.episodes.job import Job
 from fog_offload_benchmarks.measuring.metrics import CURVES
 from fog_offload_benchmarks.planning.cells import Cell, variant_name
+from fog_offload_benchmarks.storage import own_metrics
 from fog_offload_benchmarks.storage.database import Database, old_stores
 from fog_offload_env import InputError
 from fog_offload_env.scenarios.resolving import departures
@@ -48,13 +49,20 @@ TABLES = {
     "PRIMARY KEY (scenario, seed)",
     "world_digests": "scenario TEXT, seed INTEGER, digest TEXT, PRIMARY KEY (scenario, seed)",
     "pooled_curves": "scenario TEXT, agent TEXT, seeds TEXT, mean BLOB, margin BLOB",
+    "own_metrics": "scenario TEXT, agent TEXT, seed INTEGER, name TEXT, version TEXT, value REAL, "
+    "failure TEXT, PRIMARY KEY (scenario, agent, seed, name, version)",
 }
-SCHEMA = "".join(f"CREATE TABLE {name} ({columns});" for name, columns in TABLES.items())
+ORDERED_BY_KEY = "world_digests", "own_metrics"  # so they need no index, which takes a page too
+SCHEMA = "".join(
+    f"CREATE TABLE {name} ({columns}) {'WITHOUT ROWID' if name in ORDERED_BY_KEY else ''};"
+    for name, columns in TABLES.items()
+)
+OF_AN_EPISODE = ["episodes", "logs", "breakdowns", "own_metrics"]
 TABLES_OF = {
-    "scenario": ["episodes", "logs", "pooled_curves", "breakdowns", "cells", "worlds"],
-    "agent": ["episodes", "logs", "pooled_curves", "breakdowns", "cells"],
+    "scenario": [*OF_AN_EPISODE, "pooled_curves", "cells", "worlds"],
+    "agent": [*OF_AN_EPISODE, "pooled_curves", "cells"],
 }
-TABLES_WITH_SEEDS = ["episodes", "logs", "breakdowns", "worlds"]
+TABLES_WITH_SEEDS = [*OF_AN_EPISODE, "worlds"]
 UNKNOWN_WORLD = "unknown"  # in place of the digest of a world that cannot be drawn again
 
 
@@ -143,10 +151,14 @@ class Store(Database):
         chosen = self.facts().get("reference")
         return chosen if chosen and chosen in self.labels() else None
 
+    def own_metrics(self) -> dict[str, dict[str, Any]]:
+        """Return the record of each of the user's own metrics, by its name."""
+        return dict(self.facts().get(own_metrics.FACT, {}))
+
     def cautions(self) -> list[str]:
         """Return the warnings to show with these results."""
         of_agents = [text for one in self.agents_with_results().values() for text in one.cautions]
-        return [*self._altered_suite(), *of_agents]
+        return [*self._altered_suite(), *of_agents, *own_metrics.gaps(self, self.own_metrics())]
 
     def _altered_suite(self) -> Iterator[str]:
         cells = self.cells()
@@ -310,10 +322,12 @@ def _add_world_digest(db: sqlite3.Connection, job: Job, digest: str) -> None:
         "SELECT digest FROM world_digests WHERE (scenario, seed) = (?, ?)", key
     )
     if stored != digest:
+        fix = "Install the same versions of fog-offload, NumPy and Numba on every machine."
+        if job.settings.world_function:
+            fix += " The world function must depend on nothing but its arguments."
         raise InputError(
             f"{job.entrant.name} met another world on {job.scenario}, seed {job.seed}, than the "
-            "agents that ran before it, so their episodes cannot be compared. Install the same "
-            "versions of fog-offload, NumPy and Numba on every machine."
+            f"agents that ran before it, so their episodes cannot be compared. {fix}"
         )
 
 
@@ -328,6 +342,9 @@ def _add_outcome(db: sqlite3.Connection, key: tuple[str, str, int], outcome: Out
     if outcome.breakdowns is not None:
         points = outcome.breakdowns.astype("<f8").tobytes()
         db.execute("REPLACE INTO breakdowns VALUES (?, ?, ?, ?)", (*key, points))
+    for name, version, value, failure in outcome.own_metrics:
+        row = *key, json.dumps(name), version, value, failure and json.dumps(failure)
+        db.execute("REPLACE INTO own_metrics VALUES (?, ?, ?, ?, ?, ?, ?)", row)
     if outcome.log is not None:
         for first in range(0, len(outcome.log), TASKS_PER_PART):
             part = packed(outcome.log[first : first + TASKS_PER_PART])

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
@@ -44,7 +45,7 @@ def save_checkpoint(
             if wrappers:
                 member.write(pickled_whole(model.get_env(), own_modules(wrappers)))
             else:
-                pickle.dump(model.get_env(), member, protocol=5)
+                cloudpickle.dump(model.get_env(), member, protocol=5)  # a setting may be a lambda
 
 
 def load_checkpoint(path: Path, recipe: Recipe) -> tuple[BaseAlgorithm, dict[str, Any]]:
@@ -59,6 +60,8 @@ def load_checkpoint(path: Path, recipe: Recipe) -> tuple[BaseAlgorithm, dict[str
         raise InputError(
             f"{path} is damaged ({error}). Copy it again, or delete it to start from nothing."
         ) from None
+    if worlds:
+        worlds.follow_files(recipe)
     model: BaseAlgorithm = algorithm_of(recipe).load(
         path,
         worlds or TrainingWorlds(recipe),

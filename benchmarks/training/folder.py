@@ -15,10 +15,16 @@ from fog_offload_benchmarks.storage.staged_folder import locked
 from fog_offload_benchmarks.training.model import arguments_of
 from fog_offload_benchmarks.training.recipe import Recipe
 from fog_offload_env import ENV_ID, InputError
+from fog_offload_env.settings import Settings
 from fog_offload_env.support.files import read_file
 
 # Version 2 adds wrappers, which an older release would ignore. Other runs are still written as 1.
 FORMAT_VERSION = 2
+CODE = {
+    "wrappers": "other wrappers, or other code in their files",
+    "world_function": "another world function, or another version of it",
+    "draw_settings": "another function that draws its settings, or another version of it",
+}
 
 
 class TrainingFolder:
@@ -84,13 +90,16 @@ class TrainingFolder:
 
 
 def _difference(name: str, stored: Any, wanted: Any) -> str | None:
+    if name in CODE:
+        return None if stored == wanted else CODE[name]
     if not (isinstance(stored, dict) and isinstance(wanted, dict)):
         same = stored == wanted
-        if name == "wrappers" and not same:
-            return "other wrappers, or other code in their files"
         return None if same else f"{name}={reprlib.repr(stored)}, not {reprlib.repr(wanted)}"
-    if name == "scenarios" and list(stored) != list(wanted):
-        return _difference(name, list(stored), list(wanted))
-    # Ignore settings that were added after the folder was written.
-    shared = (_difference(key, stored[key], wanted[key]) for key in wanted if key in stored)
-    return next(filter(None, shared), None)
+    if name == "scenarios":
+        if list(stored) != list(wanted):
+            return _difference(name, list(stored), list(wanted))
+        defaults = Settings().model_dump(mode="json")  # for settings that are newer than the folder
+        each = (_difference("", defaults | stored[key], wanted[key]) for key in wanted)
+    else:  # a hyperparameter or a part of a world may be newer too
+        each = (_difference(key, stored[key], wanted[key]) for key in wanted if key in stored)
+    return next(filter(None, each), None)

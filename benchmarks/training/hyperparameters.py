@@ -91,12 +91,13 @@ class GeneralPPO(Proximal, frozen=True):
     """The scorer on randomised worlds."""
 
     default_steps = 6_000_000
-    not_for_sb3 = ("centring",)
+    not_for_sb3 = ("centring", "redraw")
 
     network: Literal["scorer"] = "scorer"
     # The worlds' mean rewards differ more than the critic can see. So each env's reward offset
     # follows its own rewards, and the newest of them has this weight.
     centring: Share = 0.001
+    redraw: bool = False  # whether each episode gets new settings, or each env keeps its first
     num_envs: Envs = 512
     learning_rate: Rate = 7e-3
     gamma: Share = 0.97

@@ -8,12 +8,12 @@ import math
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
+
 from fog_offload_env import InputError
-from fog_offload_env.generation.stream import Stream
 from fog_offload_env.scenarios import resolve_settings
 from fog_offload_env.settings import Settings
 
-ENVS_FOR_EACH = 4  # a user counts as an env, so this is one world of four users
 DRAWN = (
     *("num_nodes", "num_users", "load", "time_scale", "breakpoints", "slowdown", "drift"),
     *("drift_slots", "cpu_range", "size_range", "size_tail", "complexity_range", "complexity_tail"),
@@ -33,13 +33,9 @@ def refuse_drawn(base: Settings, given: Collection[str]) -> None:
             )
 
 
-def random_settings(base: Settings, num_envs: int, seed: int) -> list[Settings]:
-    """Return random settings to divide among `num_envs` envs. The rest are taken from `base`."""
-    rng, count = Stream(seed), max(num_envs // ENVS_FOR_EACH, 1)
-    return [resolve_settings(**_values(base, rng)) for _ in range(count)]
+def general_settings(rng: np.random.Generator, num_tasks: int) -> dict[str, Any]:
+    """Draw the settings that replace a scenario's own, which has this many tasks."""
 
-
-def _values(base: Settings, rng: Stream) -> dict[str, Any]:
     def chance(share: float) -> bool:
         return bool(rng.random() < share)
 
@@ -48,11 +44,11 @@ def _values(base: Settings, rng: Stream) -> dict[str, Any]:
         return float(f"{low * math.exp(rng.random() * math.log(high / low)):.3g}")
 
     nodes = round(between(4, 40) if chance(0.3) else between(7, 13))
-    values = {name: value for name, value in base if name not in DRAWN}
     # Episodes of different lengths end at different steps, so a rollout sees all stages of them.
-    values["num_tasks"] = tasks = max(round(base.num_tasks * between(0.15, 0.5)), 2)
+    tasks = max(round(num_tasks * between(0.15, 0.5)), 2)
     # A late reward would fall outside the learner's horizon. The observation is the same.
-    values |= {"num_nodes": nodes, "reward_timing": "immediate", "breakpoints": 0}
+    values: dict[str, Any] = {"reward_timing": "immediate"}
+    values |= {"num_nodes": nodes, "num_tasks": tasks, "breakpoints": 0}
 
     # The load is that of the nodes at their base speeds, so it is lower where they are slowed.
     # Overloads are common, since that is where it pays to try a slow node again.

@@ -10,10 +10,12 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import BaseModel, Field
 
 from fog_offload_agents.specs.wrappers import NamedWrapper, named_wrappers, stored_form
+from fog_offload_benchmarks.planning.functions import pinned, with_tried_functions
 from fog_offload_benchmarks.planning.plan import Scenario, resolve_scenarios
+from fog_offload_benchmarks.training.drawing import Group, draw_groups
 from fog_offload_benchmarks.training.hyperparameters import ALGORITHMS, DQN, Common, GeneralPPO
 from fog_offload_benchmarks.training.mix import variants_of
-from fog_offload_benchmarks.training.random_worlds import random_settings, refuse_drawn
+from fog_offload_benchmarks.training.random_worlds import general_settings, refuse_drawn
 from fog_offload_benchmarks.training.wrappers import changed_shape, own_modules, versions_of
 from fog_offload_env.errors import InputError, refuse_unknown
 from fog_offload_env.generation.generator import FIRST_TUNING_SEED
@@ -21,6 +23,7 @@ from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.batch import sample_of
 from fog_offload_env.simulator.observation import observation_size
 from fog_offload_env.support.validation import MAX_ENVS, Whole, validated
+from fog_offload_env.user_code.functions import UserFunction
 
 # Validation takes the seeds from FIRST_TUNING_SEED, and training those from here.
 FIRST_TRAINING_SEED = 2 * FIRST_TUNING_SEED
@@ -46,6 +49,13 @@ class Recipe(NamedTuple):
     wrapper_versions: Sequence[str] = ()
     stored_wrappers: bytes = b""
     observation_shape: tuple[int, ...] | None = None  # if the wrappers change the space
+    groups: Sequence[Group] = ()  # if the settings are drawn, with the first that each has
+    draw_settings: dict[str, Any] | None = None  # a description of the user's function for that
+
+    @property
+    def redraws(self) -> bool:
+        """Whether each episode gets new settings."""
+        return bool(self.draw_settings or getattr(self.hyperparameters, "redraw", False))
 
     @property
     def first_world_seed(self) -> int:
@@ -53,15 +63,19 @@ class Recipe(NamedTuple):
 
     def training_settings(self) -> list[Settings]:
         """Return the settings that share the envs equally. One may appear several times."""
-        given, chosen = list(self.scenarios.values()), self.hyperparameters
-        if isinstance(chosen, GeneralPPO):
-            return random_settings(given[0], chosen.num_envs, self.first_world_seed)
+        if self.groups:
+            return [group.settings for group in self.groups]
+        given = list(self.scenarios.values())
         return [v for one in given for v in variants_of(one)] if self.mix else given
 
     def parts(self) -> list[tuple[Settings, int]]:
-        """Return each of the settings once, with its number of worlds. A user counts as an env."""
+        """Return the settings of each set of worlds that step together, with their number.
+
+        A user counts as an env.
+        """
         shares, envs = self.training_settings(), range(self.hyperparameters.num_envs)
-        counts = Counter(shares.index(shares[env % len(shares)]) for env in envs)
+        places = range(len(shares)) if self.groups else [*map(shares.index, shares)]
+        counts = Counter(places[env % len(shares)] for env in envs)
         return [(shares[one], -(-count // shares[one].num_users)) for one, count in counts.items()]
 
     def record(self) -> dict[str, Any]:
@@ -74,6 +88,7 @@ class Recipe(NamedTuple):
             "seed": self.seed,
             "hyperparameters": self.hyperparameters.model_dump(mode="json"),
             "wrappers": list(self.wrapper_versions) or None,
+            "draw_settings": self.draw_settings,
         }
 
 
@@ -86,17 +101,27 @@ def make_recipe(
     seed: int,
     mix: bool,
     wrappers: Any = None,
+    draw_settings: Any = None,
 ) -> Recipe:
     refuse_unknown("algorithm", [algorithm], ALGORITHMS)
     resolved, kind = resolve_scenarios(scenarios, settings), ALGORITHMS[algorithm]
     if not resolved:
         raise InputError("There is nothing to train on. Give at least one scenario.")
+    first, drawing = next(iter(resolved.values())), None
     if issubclass(kind, GeneralPPO):
         if mix or len(resolved) > 1:
             raise InputError(
                 "ppo-general draws its own worlds. Leave out --mix, and give one scenario at most."
             )
-        refuse_drawn(next(iter(resolved.values())), settings)
+        refuse_drawn(first, settings)
+        drawing = UserFunction(general_settings).with_keywords(num_tasks=first.num_tasks)
+    if draw_settings is not None:
+        if mix or drawing:
+            raise InputError(
+                "--mix and ppo-general choose the training settings themselves. To draw them with "
+                "your own function, train ppo without --mix."
+            )
+        drawing = pinned(draw_settings)
     defaults = {}
     if any(one.num_users > 1 for one in resolved.values()):
         defaults = dict(kind.for_several_users)
@@ -112,16 +137,23 @@ def make_recipe(
         words += [word for item in values.items() for word in (flag, _assignment(*item))]
     chain = named_wrappers(wrappers)
     words += [word for wrapper in chain for word in ("--wrapper", wrapper.name)]
+    if draw_settings is not None:
+        words += ["--draw-settings", _as_text(draw_settings)]
     words += ["--steps", str(extent.steps), "--seed", str(extent.seed), "--out", "DIR"]
     recipe = Recipe(
         algorithm,
-        resolved,
+        with_tried_functions(resolved, FIRST_TUNING_SEED),
         extent.mix,
         extent.steps,
         extent.seed,
         hyperparameters,
         shlex.join(words),
     )
+    if drawing:
+        described = None if draw_settings is None else drawing.description()
+        num_envs, first_seed = hyperparameters.num_envs, recipe.first_world_seed
+        groups = draw_groups(drawing, recipe.scenarios, settings, num_envs, first_seed)
+        recipe = recipe._replace(groups=groups, draw_settings=described)
     recipe = _with_wrappers(recipe, chain) if chain else recipe
     _check_fit(recipe)
     return recipe
@@ -151,7 +183,11 @@ def _with_wrappers(recipe: Recipe, chain: list[NamedWrapper]) -> Recipe:
 def _assignment(key: str, value: Any) -> str:
     if key == "world" and not isinstance(value, str | os.PathLike):
         value = "WORLD.json"
-    return f"{key}={value}"
+    return f"{key}={_as_text(value)}"
+
+
+def _as_text(value: Any) -> str:
+    return f"FILE.py:{UserFunction.of(value).name}" if callable(value) else str(value)
 
 
 def _check_fit(recipe: Recipe) -> None:

@@ -1,6 +1,6 @@
 """Training an agent."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
@@ -42,6 +42,7 @@ def train(
     progress: bool = True,
     runs: int | None = None,
     wrappers: str | Wrapper | Iterable[str | Wrapper] | None = None,
+    draw_settings: str | Callable[..., Mapping[str, Any]] | None = None,
 ) -> pd.DataFrame:
     """Train an agent into the folder `out`, and return its learning curve.
 
@@ -60,6 +61,8 @@ def train(
     - `wrappers`: Gymnasium wrappers of the observation or the reward, innermost first. Each is a
       class, a function that takes an env and returns it wrapped, or text such as
       `"FrameStackObservation(4)"` or `"mine.py:Shaped"`. The folder keeps them for `bench`.
+    - `draw_settings`: a function, or text such as `"mine.py:draw"`, that takes a NumPy generator
+      and returns a dict of settings for a training episode. Validation uses the scenarios as given.
     """
     scenarios = scenarios if isinstance(scenarios, str | PathLike) else list(scenarios)
     given: dict[str, Any] = {
@@ -67,6 +70,7 @@ def train(
         "steps": steps,
         "mix": mix,
         "wrappers": wrappers,
+        "draw_settings": draw_settings,
     }
     make = partial(make_recipe, algorithm, scenarios, settings or {}, **given)
     count = validated(Runs, {"runs": runs}, "option").runs

@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from fog_offload_agents.policies.viewpoint import WRAPPING, seed_for
 from fog_offload_agents.policies.wrapping import WrappedRows, Wrapper
 from fog_offload_agents.sb3.vec_env import NativeVecEnv
+from fog_offload_benchmarks.training.drawing import Group
 from fog_offload_benchmarks.training.hyperparameters import GeneralPPO
 from fog_offload_benchmarks.training.recipe import Recipe
 from fog_offload_benchmarks.training.wrappers import wording_errors
@@ -17,12 +18,16 @@ from fog_offload_env import InputError
 from fog_offload_env.lockstep import Lockstep
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.observation import Observation, observation_size
+from fog_offload_env.user_code.functions import UserFunction
 
 
 class _Part:
     """The worlds that have the same settings, each row under its own wrappers."""
 
-    def __init__(self, settings: Settings, count: int, wrappers: Sequence[Wrapper]) -> None:
+    def __init__(
+        self, settings: Settings, count: int, wrappers: Sequence[Wrapper], group: Group | None
+    ) -> None:
+        self.group = group and group.fresh_copy()  # which draws each later episode's settings
         self.worlds = Lockstep(settings, count, reports=bool(wrappers))
         rows = self.worlds.num_rows
         self.wrapped = WrappedRows(wrappers, settings.problem, rows) if wrappers else None
@@ -30,6 +35,11 @@ class _Part:
     def reset(self, first_seed: int | None = None) -> Observation:
         if first_seed is not None:
             self.worlds.seed(first_seed)
+        elif self.group:
+            self.group.draw_again()
+            self.worlds.adopt(self.group.settings)
+            if self.wrapped:
+                self.wrapped.describe(self.group.settings.problem)
         step = self.worlds.reset()
         if self.wrapped is None:
             return step.observations
@@ -62,8 +72,9 @@ class TrainingWorlds(NativeVecEnv):
 
     def __init__(self, recipe: Recipe) -> None:
         self._chosen, self._parts, count = recipe.hyperparameters, [], 0
-        for settings, num_worlds in recipe.parts():
-            part = _Part(settings, num_worlds, recipe.wrappers)
+        for place, (settings, num_worlds) in enumerate(recipe.parts()):
+            group = recipe.groups[place] if recipe.redraws else None
+            part = _Part(settings, num_worlds, recipe.wrappers, group)
             self._parts.append((part, slice(count, count := count + part.worlds.num_rows)))
         num_nodes = max(part.worlds.settings.num_nodes for part, _ in self._parts)
         seen = spaces.Box(0.0, 1.0, (observation_size(num_nodes),), np.float32)
@@ -76,6 +87,14 @@ class TrainingWorlds(NativeVecEnv):
         self._shape = seen.shape
         self._offsets = np.full(count, self._chosen.reward_offset, np.float32)
         super().__init__(count, seen, spaces.Discrete(num_nodes))
+
+    def follow_files(self, recipe: Recipe) -> None:
+        """Point a checkpoint's functions at their files, since a project may have been moved."""
+        for place, (settings, _) in enumerate(recipe.parts()):
+            part = self._parts[place][0]
+            _follow(part.worlds.settings.world_function, settings.world_function)
+            if part.group:
+                _follow(part.group.function, recipe.groups[place].function)
 
     def reset(self) -> Observation:
         observations = self._blank(self.num_envs)
@@ -109,6 +128,11 @@ class TrainingWorlds(NativeVecEnv):
 
     def _blank(self, rows: int) -> Observation:
         return np.zeros((rows, *self._shape), np.float32)
+
+
+def _follow(stored: UserFunction | None, planned: UserFunction | None) -> None:
+    if stored and planned and stored.title == planned.title:
+        stored.source = planned.source
 
 
 def _shared(rewards: np.ndarray, num_users: int, team_share: float) -> np.ndarray:

@@ -9,13 +9,13 @@ from gymnasium import spaces
 from fog_offload_agents.policies.wrapping import WrappedRows
 from fog_offload_agents.specs.sources import module_sources
 from fog_offload_agents.specs.wrappers import NamedWrapper, pickled_whole
-from fog_offload_agents.user_code import user_frames
 from fog_offload_benchmarks.episodes.global_generators import seeded_globals
 from fog_offload_benchmarks.planning.digests import digest_and_modules
 from fog_offload_env import InputError
 from fog_offload_env.generation.generator import FIRST_TUNING_SEED
 from fog_offload_env.lockstep import Lockstep
 from fog_offload_env.settings import Settings
+from fog_offload_env.user_code.importing import user_frames
 
 
 @contextmanager

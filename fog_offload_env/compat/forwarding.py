@@ -18,14 +18,15 @@ def forward(package: str, **lazy: str) -> None:
 
     A plain key is a module that has moved. A key `module:name` is a name that has left today's
     module, and `module:*` is any name that it no longer has. A value is the module that it is in
-    now, or `module:name` if it was renamed. Paths are relative to the package.
+    now, or `module:name` if it was renamed. Paths are relative to the package, unless they start
+    with the name of another.
 
     `lazy` adds names to import on first use, each with the module that defines it.
     """
     moves = import_module(f"{package}.compat.old_paths").OLD_PATHS
     for old, new in (moves | {f":{name}": home for name, home in lazy.items()}).items():
         path = f"{package}.{old}".replace(".:", ":")
-        HOMES[path] = f"{package}.{new}"
+        HOMES[path] = new if new.startswith("fog_offload_") else f"{package}.{new}"
         _HAVE_LOST_NAMES.add(path.partition(":")[0] if ":" in path else path.rpartition(".")[0])
     for module in _HAVE_LOST_NAMES & sys.modules.keys():
         _provide_lost_names(sys.modules[module])

@@ -7,6 +7,8 @@ OLD_PATHS = {
     "simulator.dynamics:report_at": "simulator.news",
     "simulator.dynamics:take_events": "simulator.clock",
     "simulator.dynamics:*": "simulator.outcome",
+    "feedback:_RedirectedReport": "feedback:_ReceivedReport",  # which pickles name
+    "explicit:Rows": "world:Records",
     "files": "support.files",
     "generator": "generation.generator",
     "helpers": "generation.helper_activity",

@@ -22,6 +22,8 @@ def _model(model: Any) -> None:
 
 def _single_env(env: Any) -> None:
     _move_spec(env)
+    if hasattr(env, "_blank_rows"):  # which a user's view has no use for
+        env._blank_energies = np.zeros(len(env._blank_rows))
     if env._episode and is_outdated(sim := env._sim):
         env._episode = env._episode[0], upgraded(sim, len(sim.sizes))
 
@@ -34,6 +36,7 @@ def _vector_env(env: Any) -> None:
         env._has_begun = bool(env._generators)
     if not hasattr(env, "_own_settings"):
         env._own_settings = [env.settings] * env.num_envs
+    vars(env).setdefault("_own_problems", [None] * env.num_envs)
 
 
 def _move_spec(env: Any) -> None:

@@ -1,5 +1,6 @@
 """Drawing a world from a seed."""
 
+import copy
 from collections.abc import Callable
 from enum import IntEnum
 from functools import partial
@@ -7,8 +8,11 @@ from functools import partial
 import numpy as np
 from gymnasium.utils.seeding import np_random
 
+from fog_offload_env.errors import WorldError
+from fog_offload_env.feedback import Problem
 from fog_offload_env.generation.arrivals import draw_births
 from fog_offload_env.generation.helper_activity import draw_background, draw_outages
+from fog_offload_env.generation.own_world import changed_world
 from fog_offload_env.generation.scored_world import refuse_if_scored
 from fog_offload_env.generation.speeds import combined, draw_breakpoints, draw_drift
 from fog_offload_env.generation.stream import Stream
@@ -37,22 +41,32 @@ class Part(IntEnum):
     OUTAGES = 8
     TRACES = 9
     ARRIVALS = 10
+    WORLD_FUNCTION = 11
 
 
 Streams = Callable[[Part], Stream]
+# A world, with its problem if that may differ from the settings' own.
+Drawn = tuple[World, Problem | None]
+
+# The harness plays one world with agent after agent, and a user's function may be slow.
+_last_made: list[tuple[Settings, bytes, Drawn]] = []
+
+
+def draw_episode(settings: Settings, rng: np.random.Generator) -> Drawn:
+    """Draw the generator's next world, or take the explicit one."""
+    entropy = _next_entropy(settings, rng)
+    refuse_if_scored(settings, lambda: _name(settings, entropy))
+    return _episode_from(settings, rng, entropy)
 
 
 def draw_world(settings: Settings, rng: np.random.Generator) -> World:
-    """Return the explicit world if there is one, or draw the next."""
-    entropy = _next_entropy(settings, rng)
-    refuse_if_scored(settings, lambda: _name(settings, entropy))
-    return _world_from(_with_own_part(settings, rng), entropy)
+    return draw_episode(settings, rng)[0]
 
 
 def world_of_seed(settings: Settings, seed: int) -> World:
     """Return the world of `env.reset(seed=seed)`, for uses that show it to no agent."""
     rng = np_random(seed)[0]
-    return _world_from(_with_own_part(settings, rng), _next_entropy(settings, rng))
+    return _episode_from(settings, rng, _next_entropy(settings, rng))[0]
 
 
 def name_of_world(settings: Settings, seed: int) -> str:
@@ -60,23 +74,54 @@ def name_of_world(settings: Settings, seed: int) -> str:
     return _name(settings, _next_entropy(settings, np_random(seed)[0]))
 
 
+def _episode_from(settings: Settings, rng: np.random.Generator, entropy: np.ndarray) -> Drawn:
+    if not (function := settings.world_function):
+        return _world_from(_with_own_part(settings, rng), entropy), None
+    for its_settings, its_entropy, made in _last_made:
+        if its_settings is settings and its_entropy == entropy.tobytes():
+            return copy.deepcopy(made)
+    plain = _world_from(_with_own_part(settings, rng), entropy)
+    own_seed = np.random.SeedSequence(entropy.tolist(), spawn_key=(Part.WORLD_FUNCTION.value,))
+    try:
+        made = changed_world(settings, plain, np.random.default_rng(own_seed))
+    except ValueError as error:
+        seed = _seed_of(rng)
+        is_first = seed is None or np.array_equal(
+            entropy, _next_entropy(settings, np_random(seed)[0])
+        )
+        raise WorldError(
+            f"The world function {function.title} failed on "
+            f"{'' if is_first else 'a later episode of '}seed {seed}. {error}"
+        ) from error.__cause__
+    if function.is_repeatable:
+        _last_made[:] = [(settings, entropy.tobytes(), copy.deepcopy(made))]
+    return made
+
+
+def _seed_of(rng: np.random.Generator) -> int | None:
+    """It is a random one, if the generator was given none."""
+    seed = getattr(rng.bit_generator.seed_seq, "entropy", None)
+    return int(seed) if isinstance(seed, int | np.integer) else None
+
+
 def _with_own_part(settings: Settings, rng: np.random.Generator) -> Settings:
     """Where traces are split, keep the part that the generator's seed may see."""
     if not (settings.traces and settings.traces.training_share):
         return settings
-    seed = getattr(rng.bit_generator.seed_seq, "entropy", None)  # random, if none was given
-    is_training = not (isinstance(seed, int | np.integer) and seed < FIRST_TUNING_SEED)
+    is_training = (seed := _seed_of(rng)) is None or seed >= FIRST_TUNING_SEED
     return settings.model_copy(update={"traces": settings.traces.parts[is_training]})
 
 
 def _next_entropy(settings: Settings, rng: np.random.Generator) -> np.ndarray:
     # So an agent that seeds a generator with the episode's seed shares no numbers with the world.
-    return rng.bit_generator.random_raw(2 if settings.world is None else 0)
+    return rng.bit_generator.random_raw(0 if settings.has_one_world else 2)
 
 
 def _name(settings: Settings, entropy: np.ndarray) -> str:
     # Under other settings the same entropy still gives the same tasks or speeds, so it counts too.
-    return entropy.tobytes().hex() if settings.world is None else settings.world.arrays().digest()
+    if settings.world and settings.has_one_world:
+        return settings.world.arrays().digest()
+    return entropy.tobytes().hex()
 
 
 def _world_from(settings: Settings, raw: np.ndarray) -> World:

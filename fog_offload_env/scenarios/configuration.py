@@ -1,21 +1,31 @@
 """An env's settings, and the per-episode overrides that `reset(options=...)` gives."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from os import PathLike
 from typing import Any, Self
 
 import gymnasium
+import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from fog_offload_env.errors import InputError, abridged, nearest_name, refuse_unknown_keywords
+from fog_offload_env.errors import (
+    InputError,
+    abridged,
+    nearest_name,
+    refuse_unknown,
+    refuse_unknown_keywords,
+)
 from fog_offload_env.scenarios.recovering import keywords_behind
 from fog_offload_env.scenarios.resolving import ONE_SETS_THE_OTHER, resolver
 from fog_offload_env.settings import Settings
+from fog_offload_env.user_code.functions import UserFunction
 
 Scenario = str | PathLike[str] | Mapping[str, Any]
 
 CHOICES = [*Settings.model_fields, "scenario"]
 SET_BY_A_WORLD = {"num_nodes", "num_tasks", "num_users", "breakpoints"}
+FROM_FILES = "traces", "world", "world_function"
 SHAPE_THE_SPACES = "num_nodes", "num_users"
 OPTIONS = [*CHOICES, "reset_mask"]
 LIKENESS_OF_A_TYPO = 0.75  # that of "laod" to "load"
@@ -38,6 +48,15 @@ def choices_in(options: Mapping[str, Any] | None) -> dict[str, Any]:
     return {name: value for name, value in (options or {}).items() if name in CHOICES}
 
 
+def on_top(earlier: Mapping[str, Any], chosen: dict[str, Any]) -> dict[str, Any]:
+    """Join two sets of keywords, without those earlier ones that a chosen one replaces."""
+    given = {name for name, value in chosen.items() if value is not None}
+    replaced = ONE_SETS_THE_OTHER if given & ONE_SETS_THE_OTHER else set()
+    if "world" in given:
+        replaced = replaced | SET_BY_A_WORLD | {"world_function"}
+    return {name: value for name, value in earlier.items() if name not in replaced} | chosen
+
+
 class Configuration:
     """Keeps an env's keywords as given, so that derived settings can follow `reset`'s options."""
 
@@ -47,8 +66,10 @@ class Configuration:
         self._resolve = resolver(keywords.get("scenario", default))
         overrides = {name: value for name, value in keywords.items() if name != "scenario"}
         self.settings = self._resolve(overrides)
-        # Keep the loaded traces and world, so that their files are read only once.
-        loaded = {name: getattr(self.settings, name) for name in ("traces", "world")}
+        if self.settings.world_function:
+            self.settings.world_function.load()
+        # Keep what has been loaded, so that its files are read only once.
+        loaded = {name: getattr(self.settings, name) for name in FROM_FILES}
         self._overrides = {name: loaded.get(name, value) for name, value in overrides.items()}
 
     @classmethod
@@ -56,15 +77,16 @@ class Configuration:
         """Configure an env that has not kept its keywords. `gym.make` notes them in `spec`."""
         return cls(keywords_behind(settings, spec.kwargs if spec else None), "paper", CHOICES)
 
+    def overridden(self, choices: Mapping[str, Any]) -> Settings:
+        """Return the settings that these choices give on top of the env's keywords."""
+        chosen = dict(choices)
+        resolve = resolver(chosen.pop("scenario")) if "scenario" in chosen else self._resolve
+        return resolve(on_top(self._overrides, chosen))
+
     def for_episode(self, options: Mapping[str, Any] | None) -> Settings:
         if not (chosen := choices_in(options)):
             return self.settings
-        resolve = resolver(chosen.pop("scenario")) if "scenario" in chosen else self._resolve
-        given = {name for name, value in chosen.items() if value is not None}
-        replaced = ONE_SETS_THE_OTHER if given & ONE_SETS_THE_OTHER else set()
-        replaced = replaced | SET_BY_A_WORLD if "world" in given else replaced
-        kept = {name: value for name, value in self._overrides.items() if name not in replaced}
-        settings = resolve(kept | chosen)
+        settings = self.overridden(chosen)
         for name in SHAPE_THE_SPACES:
             if (new := getattr(settings, name)) != (old := getattr(self.settings, name)):
                 raise InputError(
@@ -72,3 +94,24 @@ class Configuration:
                     f"cannot change in reset. Make another env with {name}={new}."
                 )
         return settings
+
+
+def drawn_choices(draw_settings: UserFunction, rng: np.random.Generator) -> dict[str, Any]:
+    """Call the user's function that draws an episode's settings, and return those."""
+    with blaming(draw_settings):
+        if not isinstance(drawn := draw_settings(rng), Mapping):
+            raise InputError(
+                f"It returned {abridged(repr(drawn))}. Return a dict of settings, such as "
+                '{"load": 0.6}.'
+            )
+        refuse_unknown("setting", drawn, CHOICES)
+        return dict(drawn)
+
+
+@contextmanager
+def blaming(draw_settings: UserFunction) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        message = f"Cannot draw settings with {draw_settings.title}. {error}"
+        raise InputError(message) from error.__cause__

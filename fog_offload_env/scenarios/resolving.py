@@ -16,9 +16,12 @@ from fog_offload_env.settings import Settings
 from fog_offload_env.support.files import parsed, readings
 from fog_offload_env.support.validation import validated
 from fog_offload_env.traces.loaded import Traces
+from fog_offload_env.user_code.functions import UserFunction
 
 MAX_EXTENSIONS = 50  # of one scenario file by another
 ONE_SETS_THE_OTHER = {"load", "time_scale"}
+WORLD_ARGUMENT = "world_function."  # starts a key that sets one argument of that function
+KEEP_THEIR_CASE = "world", "world_function"
 
 
 def resolve_settings(scenario: str | PathLike[str] = "paper", /, **overrides: Any) -> Settings:
@@ -122,7 +125,9 @@ def _layers_in(
     if not in_file:
         raise InputError(f"{path} has no settings. Add some, such as num_nodes = 20.")
     values = {
-        name: value.strip().lower() if isinstance(value, str) and name != "world" else value
+        name: value.strip().lower()
+        if isinstance(value, str) and name not in KEEP_THEIR_CASE
+        else value
         for name, value in in_file.items()
         if name != "scenario"
     }
@@ -134,6 +139,8 @@ def _layers_in(
             values["world"] = path.parent / values["world"]
         if "world" in values:
             values["world"] = load_world(values["world"])
+        if "world_function" in values:
+            values["world_function"] = UserFunction(values["world_function"], path.parent)
         if "traces" in values:
             values["traces"] = load_traces(values["traces"], path.parent)
         # Drop the inherited traces or world, or they would still set num_nodes and num_tasks.
@@ -154,7 +161,7 @@ def _merge(layers: list[dict[str, Any]]) -> Settings:
     for layer in layers:
         given = {
             name: value
-            for name, value in layer.items()
+            for name, value in _with_world_function(layer, values.get("world_function")).items()
             if value is not None or name not in ("breakpoints", "failure_penalty", "world")
         }
         if any(given.get(name) is not None for name in ONE_SETS_THE_OTHER):
@@ -190,6 +197,25 @@ def _merge(layers: list[dict[str, Any]]) -> Settings:
     if "failure_penalty" not in values:
         derived["failure_penalty"] = settings.max_latency
     return settings.model_copy(update=derived)
+
+
+def _with_world_function(layer: dict[str, Any], inherited: object) -> dict[str, Any]:
+    """Apply a layer's `world_function.ARGUMENT` keys.
+
+    An explicit world replaces an inherited function, so that an exported world replays exactly.
+    """
+    if inherited and layer.get("world") is not None:
+        layer = {"world_function": None} | layer
+    if not (keys := [key for key in layer if str(key).startswith(WORLD_ARGUMENT)]):
+        return layer
+    if (function := layer.get("world_function", inherited)) is None:
+        raise InputError(
+            f"{keys[0]} is an argument of a world function, and the scenario has none. Set "
+            "world_function too."
+        )
+    arguments = {key.removeprefix(WORLD_ARGUMENT): layer[key] for key in keys}
+    others = {key: value for key, value in layer.items() if key not in keys}
+    return others | {"world_function": UserFunction.of(function).with_keywords(**arguments)}
 
 
 def load_traces(source: object, folder: Path = Path()) -> Traces:

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fog_offload_env.errors import InputError
-from fog_offload_env.generation.generator import draw_world, world_of_seed
+from fog_offload_env.feedback import Problem
+from fog_offload_env.generation.generator import draw_episode, world_of_seed
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.clock import advance
 from fog_offload_env.simulator.dynamics import send
@@ -29,7 +30,7 @@ from fog_offload_env.simulator.state import (
     report_shape,
     specialised,
 )
-from fog_offload_env.simulator.transition import write_observation_and_reports
+from fog_offload_env.simulator.transition import write_energies, write_observation_and_reports
 from fog_offload_env.support.copying import CopiedWhole
 from fog_offload_env.support.jit import direct, kernel
 from fog_offload_env.world import Floats, Integers, Records, World
@@ -50,6 +51,7 @@ class Step(NamedTuple):
     rewards: Floats
     task_sizes: Floats
     reports: Floats
+    energies: Floats  # of the reports
 
 
 @kernel
@@ -101,6 +103,7 @@ def _step_range(
             delayed = write_observation_and_reports(
                 sim, memory[env], out.observations[env], out.reports[env]
             )
+            write_energies(sim, out.energies[env])
             out.rewards[env] = immediate if rules[env]["pay_at_once"] else delayed
             out.task_sizes[env] = next_task_size(sim)
 
@@ -118,7 +121,8 @@ def sample_of(
     settings: Settings, size: int, log: bool = False, reports: bool = False
 ) -> Simulation:
     """Return a simulation with the shapes of each env's, or refuse a batch that is too large."""
-    sample = start_simulation(settings, world_of_seed(settings, 0), log)
+    plain = settings.model_copy(update={"world_function": None})  # no seed is asked for yet
+    sample = start_simulation(plain, world_of_seed(plain, 0), log)
     held = sum(array.nbytes for array in sample) + settings.num_nodes * MEMORY.itemsize
     observed = 4 * observation_size(settings.num_nodes)
     reported = 8 * math.prod(report_shape(settings)) if reports else 0
@@ -222,31 +226,46 @@ class Batch(CopiedWhole):
         """Check an episode's own settings. Every env gets the room that the largest one needs."""
         sample_of(settings, self._size, self._log, self._has_reports)
 
-    def assign(self, envs: Flags, settings: Settings) -> None:
+    def assign(self, envs: Flags | int, settings: Settings) -> None:
         """Prepare for these envs to be loaded under these settings."""
         self.rules[envs] = rules_of(settings)
+        self._fit_reports()
+
+    def make_room(self, env: int, settings: Settings, problem: Problem | None) -> None:
+        """Give an env the rows of reports that its episode's own problem needs."""
+        if problem:
+            self.rules["report_shape"][env] = report_shape(settings, problem)
+            self._fit_reports()
+
+    def _fit_reports(self) -> None:
         shapes = self.rules["report_shape"]
         rows, columns = np.maximum(shapes.max(axis=0), report_shape(self._settings)).tolist()
         self._reports_shape = self._size, rows if self._has_reports else 0, columns
 
     def blank_step(self) -> Step:
         observations = np.empty(self._observations_shape, np.float32)
-        return Step(
-            observations, self._zeros.copy(), self._zeros.copy(), np.zeros(self._reports_shape)
-        )
+        reports, energies = np.zeros(self._reports_shape), np.zeros(self._reports_shape[:2])
+        return Step(observations, self._zeros.copy(), self._zeros.copy(), reports, energies)
 
     def refitted(self, step: Step) -> Step:
-        """Give the step's reports the shape that `assign` has left."""
+        """Give the step's reports the shape that `assign` and new worlds have left."""
         if step.reports.shape == self._reports_shape:
             return step
-        reports = np.zeros(self._reports_shape)
-        shared = tuple(map(slice, np.minimum(reports.shape, step.reports.shape)))
-        reports[shared] = step.reports[shared]
-        return step._replace(reports=reports)
+        blank = self.blank_step()
+        shared = tuple(map(slice, np.minimum(blank.reports.shape, step.reports.shape)))
+        blank.reports[shared] = step.reports[shared]
+        blank.energies[shared[:2]] = step.energies[shared[:2]]
+        return step._replace(reports=blank.reports, energies=blank.energies)
 
-    def restart(self, env: int, rng: np.random.Generator, settings: Settings | None = None) -> None:
-        """Put one env at the start of the generator's next world."""
-        self.load(env, draw_world(settings or self._settings, rng), settings)
+    def restart(
+        self, env: int, rng: np.random.Generator, settings: Settings | None = None
+    ) -> Problem | None:
+        """Put one env at the start of the generator's next world. Return any problem of its own."""
+        settings = settings or self._settings
+        world, problem = draw_episode(settings, rng)
+        self.load(env, world, settings)
+        self.make_room(env, settings, problem)
+        return problem
 
     def load(
         self, env: int, world: World, settings: Settings | None = None, slots: int | None = None
@@ -266,7 +285,7 @@ class Batch(CopiedWhole):
         sim = self.simulation(env)
         observe(sim, self._memory[env], out.observations[env])
         out.task_sizes[env] = next_task_size(sim)
-        out.reports[env] = 0.0
+        out.reports[env] = out.energies[env] = 0.0
 
     def step(self, nodes: Integers, resting: Flags) -> Step:
         """Step every env that is not resting. Kernels check no bounds: `nodes` must be legal."""

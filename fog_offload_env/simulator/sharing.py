@@ -6,7 +6,7 @@ in the queues in order of arrival, so their copies of each helper agree to the l
 
 import numpy as np
 
-from fog_offload_env.generation.generator import draw_world
+from fog_offload_env.generation.generator import Drawn, draw_episode
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.batch import Batch, Step, simulation_at
 from fog_offload_env.simulator.clock import run_until
@@ -14,9 +14,9 @@ from fog_offload_env.simulator.dynamics import admit_guest, destination, has_tas
 from fog_offload_env.simulator.observation import next_task_size
 from fog_offload_env.simulator.regret import send_and_score
 from fog_offload_env.simulator.state import NO_BIRTH, Simulation
-from fog_offload_env.simulator.transition import write_observation_and_reports
+from fog_offload_env.simulator.transition import write_energies, write_observation_and_reports
 from fog_offload_env.support.jit import direct, kernel
-from fog_offload_env.world import Floats, Integers, Records, World
+from fog_offload_env.world import Floats, Integers, Records
 
 OFFLOADED = np.dtype(
     [
@@ -112,6 +112,7 @@ def _step_worlds(
         delayed = write_observation_and_reports(
             sim, memory[row], out.observations[row], out.reports[row]
         )
+        write_energies(sim, out.energies[row])
         if not pay_at_once:
             out.rewards[row] = delayed
         out.task_sizes[row] = next_task_size(sim)
@@ -127,13 +128,15 @@ class SharedBatch(Batch):
         super().__init__(settings, num_worlds * settings.num_users, 1, log, reports)
         self.room = np.zeros(settings.num_users, OFFLOADED)
 
-    def restart_world(self, place: int, rng: np.random.Generator, out: Step) -> World:
+    def restart_world(self, place: int, rng: np.random.Generator, out: Step) -> Drawn:
         """Start the generator's next world, write its first observations, and return it."""
-        world = draw_world(self._settings, rng)
-        for row, own in enumerate(world.of_each_user(), place * len(self.room)):
+        world, problem = draw_episode(self._settings, rng)
+        first = place * len(self.room)
+        for row, own in enumerate(world.of_each_user(), first):
             self.load(row, own, slots=world.num_slots)
             self.look(row, out)
-        return world
+        self.make_room(first, self._settings, problem)
+        return world, problem
 
     def step_worlds(self, nodes: Integers) -> Step:
         """Step every world. Kernels check no bounds: `nodes` must be legal."""

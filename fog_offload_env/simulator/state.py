@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fog_offload_env.feedback import Report
+from fog_offload_env.feedback import Problem, Report
 from fog_offload_env.settings import Settings
 from fog_offload_env.support import speedups
 from fog_offload_env.support.jit import kernel
@@ -175,6 +175,10 @@ def specialised(sim: Simulation) -> Simulation:
     return BasicSimulation._make(sim) if speedups.ENABLED and is_basic(sim) else sim
 
 
-def report_shape(settings: Settings) -> tuple[int, int]:
-    """Return the shape of `info["reports"]`. Outages add a column: the node asked for."""
-    return settings.most_under_way, len(Report._fields) + settings.has_outages
+def report_shape(settings: Settings, problem: Problem | None = None) -> tuple[int, int]:
+    """Return the shape of `info["reports"]`, in an episode that may have a problem of its own.
+
+    Outages add a column: the node asked for. A world function may bring them in any episode.
+    """
+    rows = problem.traffic.most_under_way if problem else settings.most_under_way
+    return rows, len(Report._fields) + (settings.has_outages or bool(settings.world_function))

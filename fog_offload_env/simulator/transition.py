@@ -36,6 +36,12 @@ def write_observation_and_reports(
 
 
 @kernel
+def write_energies(sim: Simulation, energies: Floats) -> None:
+    for place in range(min(sim.episode[0]["num_ended"], len(energies))):
+        energies[place] = reported_task(sim, place)["energy"]
+
+
+@kernel
 def transition(
     sim: Simulation,
     memory: Records,
@@ -43,8 +49,9 @@ def transition(
     pay_at_once: bool,
     observation: Observation,
     rows: Floats,
+    energies: Floats,
 ) -> tuple[float, int, float, int]:
-    """Send the task to `node`, then fill the observation and the rows of reports.
+    """Send the task to `node`, then fill the observation, the rows of reports and their energies.
 
     Returns the reward, the count of reports, and the next task's size and slot. With
     `NO_NODE` nothing is sent, so `reset` needs no kernel of its own for the first observation.
@@ -54,6 +61,7 @@ def transition(
         immediate = send_and_score(sim, node)
         advance(sim)
     delayed = write_observation_and_reports(sim, memory, observation, rows)
+    write_energies(sim, energies)
     reward = immediate if pay_at_once else delayed
     count, now = sim.episode[0]["num_ended"], sim.episode[0]["now"]
     return float(reward), int(count), float(next_task_size(sim)), int(now)

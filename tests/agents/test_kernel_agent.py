@@ -282,3 +282,32 @@ def test_the_global_generators_draw_alike_with_the_jit_on_and_off():
     assert agent.state == pytest.approx(np.array(expected))
     _, tasks = bench(agents=Gambler, return_tasks=True, **SHORT)
     assert tasks.query("seed == 1")["node"].tolist() == [row[3] for row in expected]
+
+
+def test_a_kernel_may_read_the_energy_and_another_may_unpack_the_ten_fields():
+    class Summing(KernelAgent):
+        def initial_state(self, problem, seed):
+            totals.append(np.zeros(2))
+            return totals[-1]
+
+        @staticmethod
+        def choose(state, offer):
+            return offer.task % 10
+
+        @staticmethod
+        def update(state, report):
+            state[0] += report.energy
+            state[1] += report.reward
+
+    class Unpacking(Summing):
+        @staticmethod
+        def update(state, report):
+            _, _, _, _, _, _, _, _, reward, _ = report
+            state[1] += reward
+
+    for agent, reads_energy in (Summing, True), (Unpacking, False):
+        totals = []
+        row = bench("paper", agent, **SHORT | {"seeds": 1}).iloc[0]
+        play(gym.make(ENV_ID, num_tasks=200), agent(), 0)
+        expected = [200 * row["mean_energy"] * reads_energy, 200 * row["mean_reward"]]
+        assert np.array(totals[-2:]) == pytest.approx(np.array([expected] * 2))

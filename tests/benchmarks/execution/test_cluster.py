@@ -73,6 +73,27 @@ def test_a_sweep_gives_what_it_gives_here(cluster):
     pd.testing.assert_frame_equal(bench(**options, cluster=cluster[0]), here)
 
 
+def test_workers_are_sent_a_world_function_and_need_no_metric(cluster, tmp_path, monkeypatch):
+    Path("mine").mkdir()
+    Path("mine/speed.txt").write_text("3")
+    Path("mine/world_helper.py").write_text("def read(path): return float(open(path).read())")
+    Path("mine/w.py").write_text(
+        "import world_helper\n"
+        "def even(world, rng, path): return {'cpu': [world_helper.read(path)] * 10}"
+    )
+    settings = SMALL | {"world_function": f"mine/w.py:even('{tmp_path}/mine/speed.txt')"}
+    options = {"settings": settings, "seeds": 2, "metrics": {"last": lambda t: t["done"].max()}}
+    expected = bench("paper", "tod", jobs=0, **options)
+
+    def pack_and_delete(*arguments, pack=dispatch.pack, **options):
+        shipment = pack(*arguments, **options)
+        shutil.rmtree("mine")
+        return shipment
+
+    monkeypatch.setattr(dispatch, "pack", pack_and_delete)
+    pd.testing.assert_frame_equal(bench("paper", "tod", cluster=cluster[0], **options), expected)
+
+
 @pytest.mark.expensive
 def test_workers_are_sent_all_that_they_lack(cluster, tmp_path, monkeypatch):
     import torch

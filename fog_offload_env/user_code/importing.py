@@ -1,4 +1,4 @@
-"""Importing a user's own agent, and wording what goes wrong inside it."""
+"""Importing a user's own code, and wording what goes wrong inside it."""
 
 import dis
 import hashlib
@@ -17,16 +17,17 @@ from fog_offload_env.errors import InputError, abridged, unknown_name
 
 GLOBAL_READS = {"LOAD_GLOBAL", "LOAD_NAME"}
 
-_agent_folders: set[Path] = set()
+_folders: set[Path] = set()
 
 
-def import_factory(source: str, name: str) -> Any:
-    """Return `name` from a Python file or an importable module."""
+def import_factory(source: str, name: str, kind: str = "class") -> Any:
+    """Return a class or a function from a Python file or an importable module."""
     is_file = source.lower().endswith(".py")
     path = Path(os.path.expanduser(source))
     if is_file:
         if not os.path.isfile(path):
-            raise InputError(f"There is no agent file {abridged(source)}. Check the path.")
+            file = "agent file" if kind == "class" else "file"
+            raise InputError(f"There is no {file} {abridged(source)}. Check the path.")
         path = path.resolve()
         _refuse_shared_names(path.parent)
     # As when Python runs a script or a module, the code beside it can be imported.
@@ -37,7 +38,7 @@ def import_factory(source: str, name: str) -> Any:
         raise InputError(f"Cannot import {abridged(source)}: {user_frames(error)}") from error
     if not hasattr(module, name):
         public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
-        raise InputError(f"In {source}: {unknown_name('class', name, public)}")
+        raise InputError(f"In {source}: {unknown_name(kind, name, public)}")
     return getattr(module, name)
 
 
@@ -48,16 +49,16 @@ def search_folder(folder: Path) -> None:
 
 
 def _refuse_shared_names(folder: Path) -> None:
-    """Python imports a name once, so a second agent would silently get the first one's module."""
-    _agent_folders.add(folder)
-    for other in _agent_folders - {folder}:
+    """Python imports a name once, so a second file would silently get the first one's module."""
+    _folders.add(folder)
+    for other in _folders - {folder}:
         for own in [*folder.glob("*.py"), *folder.glob("*/__init__.py")]:
             relative = own.relative_to(folder)
             name = relative.parts[0].removesuffix(".py")
             if getattr(sys.modules.get(name), "__file__", None) == str(other / relative):
                 raise InputError(
                     f"{own} and {other / relative} would both be imported as {name!r}. "
-                    "Rename one of them, or run the two agents in separate commands."
+                    "Rename one of them, or use the two folders in separate commands."
                 )
 
 

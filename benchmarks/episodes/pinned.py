@@ -1,0 +1,53 @@
+"""A user's function, tied to the version of it that a run was planned with."""
+
+import secrets
+from typing import Any
+
+from fog_offload_agents.specs.sources import Sources
+from fog_offload_benchmarks.episodes.global_generators import seeded_globals
+from fog_offload_env import InputError
+from fog_offload_env.generation.generator import FIRST_TUNING_SEED
+from fog_offload_env.generation.scored_world import forbidden
+from fog_offload_env.user_code.functions import UserFunction
+
+
+class PinnedFunction(UserFunction):
+    """`planning.functions.pinned` makes one."""
+
+    sources: Sources
+    version: str
+    # For each argument, its keyword, its value as text, and the digests of any files it names.
+    arguments: list[list[str]]
+
+    def load(self) -> Any:
+        if self._found is not None:
+            return self._found
+        # Its file may hold an agent too, which must be imported alike in every process.
+        with seeded_globals(FIRST_TUNING_SEED), forbidden(()):
+            return super().load()
+
+    def __call__(self, *given: Any) -> Any:
+        with seeded_globals(secrets.randbits(32)):  # so that it cannot disturb an agent's draws
+            return super().__call__(*given)
+
+    def description(self) -> dict[str, Any]:
+        return {"function": self.title, "arguments": self.arguments, "version": self.version}
+
+    def refuse_edits(self) -> None:
+        """Load the function, and make sure that it is still the planned one."""
+        files, data = self.sources.files, self.sources.data
+        if self.is_in_a_file and self._found is not None:
+            files = files[1:]  # its own has been read, and will not be read again
+        changed = (one.path for one in data if one.has_changed())
+        if path := Sources(files).changed_file() or next(changed, None):
+            raise InputError(
+                f"{path} changed during the run, which would mix two versions of {self.title}. "
+                "Undo the edit to carry on, and edit a copy meanwhile."
+            )
+        self.load()
+
+
+def text_of(description: dict[str, Any]) -> str:
+    """Return a stored description as a call, such as `mine.py:markov(stay=0.9)`."""
+    given = [f"{key}={value}" if key else value for key, value, _ in description["arguments"]]
+    return str(description["function"]) + (f"({','.join(given)})" if given else "")

@@ -1,0 +1,54 @@
+"""Letting the user's `world_function` replace parts of a drawn world."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fog_offload_env.errors import InputError, abridged
+from fog_offload_env.explicit import ROWS, with_parts
+from fog_offload_env.feedback import Problem
+from fog_offload_env.settings import Settings
+from fog_offload_env.world import World
+
+
+class _Parts(dict[str, Any]):
+    """An exported world or device. A part that an export leaves out can be read all the same."""
+
+    def __missing__(self, name: str) -> Any:
+        if name not in (*ROWS, "other_users", "births"):
+            raise KeyError(name)
+        return self.setdefault(name, list(range(len(self["sizes"]))) if name == "births" else [])
+
+
+def changed_world(
+    settings: Settings, drawn: World, rng: np.random.Generator
+) -> tuple[World, Problem]:
+    """Return the world that the function makes and its problem, or raise a `ValueError`."""
+    assert settings.world_function
+    breakpoints = settings.problem.breakpoints
+    given = _Parts(drawn.export(breakpoints))
+    if drawn.other_users:
+        given["other_users"] = list(map(_Parts, given["other_users"]))
+    parts = settings.world_function(given, rng)
+    if not isinstance(parts, Mapping):
+        raise InputError(
+            f"It returned {abridged(repr(parts))}. Return a dict of the parts to replace, such as "
+            '{"cpu": speeds}.'
+        )
+    world = with_parts(drawn, parts)
+    for name, part, count in (
+        ("num_tasks", "sizes", len(world.sizes)),
+        ("num_nodes", "cpu", len(world.cpu)),
+        ("num_users", "other_users", 1 + len(world.other_users)),
+    ):
+        if count != getattr(settings, name):
+            raise InputError(
+                f"The {part} that it returned mean {name}={count}, but that setting is "
+                f"{getattr(settings, name)}. Keep the length of {part}, or change the setting."
+            )
+    if parts.get("breakpoints") is not None:
+        breakpoints = int(float(parts["breakpoints"]))
+    elif world.changes.tobytes() != drawn.changes.tobytes():
+        breakpoints = world.count_breakpoints()
+    return world, settings.problem_in(world, breakpoints)

@@ -1,0 +1,1 @@
+"""Naming a user's own code in text, importing it and calling it."""
