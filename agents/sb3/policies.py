@@ -1,9 +1,14 @@
 """The node scorer as Stable-Baselines3 policies."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import numpy as np
+import torch
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.distributions import Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.type_aliases import Schedule
@@ -23,8 +28,41 @@ class _ActorCritic(NodeScorer):
         return self.scores_and_value(observations)[1]
 
 
-class NodeScorerPolicy(ActorCriticPolicy):
-    """For PPO and A2C: `PPO(NodeScorerPolicy, env, policy_kwargs={"width": 32})`."""
+class _TakesMasks(ActorCriticPolicy):
+    """Takes the keyword `action_masks` of `MaskablePPO`. The actor's outputs must be the logits."""
+
+    _masks: Any = None  # during a call
+
+    @contextmanager
+    def _masked(self, masks: Any) -> Iterator[None]:
+        vars(self)["_masks"] = masks
+        try:
+            yield
+        finally:
+            vars(self)["_masks"] = None
+
+    def forward(self, *args: Any, action_masks: Any = None, **kwargs: Any) -> Any:
+        with self._masked(action_masks):
+            return super().forward(*args, **kwargs)
+
+    def evaluate_actions(self, *args: Any, action_masks: Any = None, **kwargs: Any) -> Any:
+        with self._masked(action_masks):
+            return super().evaluate_actions(*args, **kwargs)
+
+    def predict(self, *args: Any, action_masks: Any = None, **kwargs: Any) -> Any:
+        with self._masked(action_masks):
+            return super().predict(*args, **kwargs)
+
+    def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Distribution:
+        if self._masks is not None:
+            allowed = torch.as_tensor(self._masks, dtype=torch.bool, device=latent_pi.device)
+            latent_pi = latent_pi.where(allowed.reshape(latent_pi.shape), 2 * UNAVAILABLE_SCORE)
+        return super()._get_action_dist_from_latent(latent_pi)
+
+
+@MaskableActorCriticPolicy.register
+class NodeScorerPolicy(_TakesMasks):
+    """For PPO, A2C and MaskablePPO: `PPO(NodeScorerPolicy, env, policy_kwargs={"width": 32})`."""
 
     def __init__(self, *args: Any, width: int = 32, **kwargs: Any) -> None:
         self.width = width

@@ -1,8 +1,13 @@
+import gymnasium as gym
+import numpy as np
 import pytest
 import torch
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import A2C, DQN, PPO
 from torch.testing import assert_close
 
+from fog_offload_agents import make_agent, play
 from fog_offload_agents.sb3 import (
     FogOffloadVecEnv,
     NodeScorerPolicy,
@@ -11,6 +16,7 @@ from fog_offload_agents.sb3 import (
 )
 from fog_offload_agents.sb3.inference import numpy_scores
 from fog_offload_agents.sb3.scorer import NodeScorer
+from fog_offload_env import ENV_ID
 
 
 def flat(sizes, blocks):
@@ -70,3 +76,22 @@ def test_the_policies_serve_in_plain_sb3_code(algorithm, policy, tmp_path):
     assert PolicyAgent(model).act_on_batch(observations).tolist() == expected
     for loaded in algorithm.load(tmp_path / "model.zip"), policy.load(tmp_path / "policy.pth"):
         assert loaded.predict(observations, deterministic=True)[0].tolist() == expected
+
+
+def test_maskable_ppo_trains_the_scorer_within_a_wrappers_masks(tmp_path):
+    def odd_nodes(env):
+        return env.unwrapped.action_masks() & (np.arange(10) % 2 == 1)
+
+    env = ActionMasker(gym.make(ENV_ID, scenario="busy-helpers", num_tasks=200), odd_nodes)
+    model = MaskablePPO(NodeScorerPolicy, env, n_steps=64, n_epochs=1, seed=1_000_000)
+    before = model.policy.parameters_to_vector()
+    model.learn(128).save(tmp_path / "m.zip")
+    log = env.unwrapped.task_log()
+    assert set(log["node"]) == {1, 3, 5, 7, 9} and (log["node"] == log["requested"]).all()
+    assert not np.array_equal(model.policy.parameters_to_vector(), before)
+    assert model.logger.name_to_value["train/approx_kl"] < 1e-6  # so the update had the masks too
+
+    observation, loaded = env.reset(seed=0)[0], MaskablePPO.load(tmp_path / "m.zip")
+    assert loaded.predict(observation, action_masks=np.arange(10) == 9)[0] == 9
+    assert len({int(loaded.predict(observation)[0]) for _ in range(40)}) > 5
+    assert play(env.env, make_agent(f"{tmp_path}/m.zip"), 0) == play(env.env, PolicyAgent(model), 0)
