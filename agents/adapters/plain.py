@@ -1,12 +1,12 @@
 """Any object with a call that chooses an arm and a call that takes its reward."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from fog_offload_agents.adapters.base import Adapter, Context, Decision
-from fog_offload_agents.user_code import import_factory
-from fog_offload_env import InputError
+from fog_offload_env import InputError, Problem
+from fog_offload_env.user_code.importing import import_factory
 
 
 class Bandit(Adapter):
@@ -16,9 +16,10 @@ class Bandit(Adapter):
     bandit's `choose()` returns an arm, or a tuple of an arm and its probability. When the task's
     report arrives, `update(arm, reward)` is called with a reward in [0, 1].
 
-    These keywords are also passed, if the function has a parameter of that name: `seed` to the
-    factory, `context` and `available` (the arms in reach) to `choose`, and `context` and
-    `probability` to `update`.
+    These keywords are also passed, if the function has a parameter of that name: `seed`, `horizon`
+    and `delay` to the factory, `context` and `available` (the arms in reach) to `choose`, and
+    `context` and `probability` to `update`. `horizon` is the number of pulls in the episode, and
+    `delay` is the most pulls, counting its own, that can be made before a pull's reward arrives.
 
     - `factory`: the class, a function that returns a bandit, or text such as `"file.py:MyUCB"` or
       `"module:MyUCB"`.
@@ -27,8 +28,10 @@ class Bandit(Adapter):
     - `warm_up`: whether to play round-robin until every node in reach has reported. If the
       factory takes this keyword, the value goes to the factory instead. Such a bandit's
       round-robin is switched off by setting the adapter's attribute `warm_up` to false.
-    - `arguments`: further keywords for the factory.
+    - `arguments`: further keywords for the factory. They take precedence over those three.
     """
+
+    _outline: Mapping[str, int] = {}
 
     def __init__(
         self,
@@ -53,9 +56,15 @@ class Bandit(Adapter):
         self.factory, self._arguments = factory, arguments
         self._names = {"choose": choose, "update": update}
 
+    def reset(self, problem: Problem, seed: int | None = None) -> None:
+        self._outline = {"horizon": problem.num_tasks, "delay": problem.traffic.most_under_way}
+        super().reset(problem, seed)
+
     def start(self, num_arms: int, seed: int) -> None:
-        offered = _wanted({"seed": seed}, _parameters(self.factory))
-        self.bandit = self.factory(num_arms, **offered, **self._arguments)
+        bound = getattr(self.factory, "keywords", ())  # by `functools.partial`
+        outline = {name: value for name, value in self._outline.items() if name not in bound}
+        offered = _wanted({"seed": seed} | outline, _parameters(self.factory))
+        self.bandit = self.factory(num_arms, **offered | self._arguments)
         for role, name in self._names.items():
             if not callable(getattr(self.bandit, name, None)):
                 raise InputError(

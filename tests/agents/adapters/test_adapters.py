@@ -2,6 +2,7 @@ import inspect
 import math
 import re
 import sys
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -303,3 +304,26 @@ def test_rivers_evaluate_runs_on_the_classical_bandit():
     *_, learner, guesser = bandit.evaluate(policies, env, n_episodes=1, seed=0)
     assert learner["step"] == len(EASY_WORLD["sizes"]) - 1
     assert learner["reward_stat"] > 2 * guesser["reward_stat"]
+
+
+def test_a_constructor_that_asks_is_told_the_horizon_and_the_delay():
+    class Asking:
+        def __init__(self, num_arms, horizon, delay=None):
+            self.told, self.under_way, self.most = (horizon, delay), 0, 0
+
+        def choose(self):
+            self.under_way += 1
+            self.most = max(self.most, self.under_way)
+            return 0
+
+        def update(self, arm, reward):
+            self.under_way -= 1
+
+    def bandit_after(factory, **arguments):
+        agent = Bandit(factory, warm_up=False, **arguments)
+        played(agent, feedback_delay=5, time_scale=100)  # so that every task takes the longest time
+        return agent.bandit
+
+    assert (bandit_after(Asking).told, bandit_after(Asking).most) == ((200, 25), 25)
+    assert bandit_after(Asking, horizon=7).told == (7, 25)
+    assert bandit_after(partial(Asking, delay=1)).told == (200, 1)
