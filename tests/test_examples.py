@@ -3,12 +3,17 @@ import runpy
 import shlex
 import shutil
 import sys
+from functools import partial
 from pathlib import Path
 
+import gymnasium as gym
+import numpy as np
 import pandas as pd
 import pytest
 
+from fog_offload_benchmarks import bench
 from fog_offload_benchmarks.cli import main
+from fog_offload_env import ENV_ID
 
 ROOT = Path(__file__).parents[1]
 TUTORIAL = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
@@ -57,6 +62,55 @@ def test_why_it_loses(run):
 def test_sensitivity(run):
     run("sensitivity.py")
     assert Path("sensitivity.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.fixture
+def journey(run, monkeypatch):
+    """Run a script on fewer and shorter episodes, and return its episodes."""
+
+    def journey(name, figure, num_tasks=500):
+        def shorter(*arguments, settings, seeds, **options):
+            return bench(
+                *arguments, settings=settings | {"num_tasks": num_tasks}, seeds=3, **options
+            )
+
+        assert len((ROOT / "examples" / name).read_text().splitlines()) <= 30
+        monkeypatch.setattr("fog_offload_benchmarks.bench", shorter)
+        episodes = run(name)["episodes"]
+        assert Path(figure).read_bytes().startswith(b"%PDF")
+        return episodes
+
+    return journey
+
+
+def test_markov_speeds(journey):
+    assert journey("markov_speeds.py", "markov-speeds.pdf")["world_function.stay"].nunique() == 5
+    markov = runpy.run_path(str(ROOT / "examples/markov_speeds.py"))["markov"]
+    env = gym.make(ENV_ID, world_function=partial(markov, stay=0.95)).unwrapped
+    env.reset(seed=0)
+    own = env.world.changes[env.world.changes["node"] == 3]
+    assert np.diff(own["slot"]).mean() == pytest.approx(1 / 0.05, rel=0.15)
+    assert (own["cpu"] * np.resize([8, 1], len(own)) == env.world.cpu[3]).all()
+
+
+def test_moving_device(journey):
+    episodes = journey("moving_device.py", "moving-device.pdf")
+    success = episodes.groupby("world_function.reach")["success_ratio"].mean()
+    assert success.iloc[0] < success.iloc[-1] - 0.1
+
+
+def test_fairness_metric(journey):
+    episodes = journey("fairness_metric.py", "fairness.pdf").query("load == 0.1")
+    fairness = episodes.groupby("agent")["fairness"].mean()
+    assert 0.1 <= fairness["bayes"] < fairness["shortest-queue"] <= 1
+
+
+def test_energy_budget(journey):
+    means = journey("energy_budget.py", "energy-budget.pdf", 3000).groupby("budget")
+    energy, latency = means["mean_energy"].mean(), means["mean_latency"].mean()
+    # The debt that is left at the end counts for more in these shorter episodes.
+    assert (energy < 1.05 * energy.index).all() and energy.iloc[-1] > 1.2 * energy.iloc[0]
+    assert latency.iloc[0] > latency.iloc[-1]
 
 
 def test_training_runs(run, capsys):
