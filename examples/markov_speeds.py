@@ -6,7 +6,7 @@ from fog_offload_benchmarks import bench, draw_figure
 
 
 def markov(world, rng, stay=0.99, slowdown=8):
-    cpu, slots = np.array(world["cpu"]), len(world["sizes"])
+    cpu, slots = np.array(world["cpu"]), world["births"][-1] + 1
     switches = rng.random((slots, len(cpu))) > stay
     is_slow = switches.cumsum(axis=0) % 2 == 1
     slot, node = switches.nonzero()

@@ -9,9 +9,9 @@ PERIOD = 10  # the slots for which a link stays the same
 
 def moving(world, rng, laps=2.0, reach=1.3):
     """The helpers stand at random in a square of side 2, and the device circles its centre."""
-    helpers, slots = len(world["cpu"]) - 1, np.arange(0, len(world["sizes"]), PERIOD)
+    helpers, slots = len(world["cpu"]) - 1, np.arange(0, world["births"][-1] + 1, PERIOD)
     places = rng.uniform(-1, 1, helpers) + 1j * rng.uniform(-1, 1, helpers)
-    device = 0.7 * np.exp(2j * np.pi * laps * slots / len(world["sizes"]))
+    device = 0.7 * np.exp(2j * np.pi * laps * slots / (slots[-1] + PERIOD))
     distance = np.abs(device[:, None] - places)
 
     # Path loss and Rayleigh fading give the signal-to-noise ratio, and Shannon's formula the rate.

@@ -26,6 +26,7 @@ from fog_offload_env.scenarios.configuration import (
     on_top,
     with_config,
 )
+from fog_offload_env.scenarios.resolving import setting_of
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.batch import Batch, Flags, Step, first_illegal
 from fog_offload_env.simulator.observation import Observation
@@ -89,7 +90,8 @@ class FogOffloadVectorEnv(CopiedWhole, VectorEnv[Any, Any, Any]):
         render_mode = keywords.pop("render_mode", render_mode)
         if render_mode is not None:
             refuse_unknown("render_mode", [render_mode], self.metadata["render_modes"])
-        refuse_unknown_keywords(keywords, [*KEYWORDS, *Options.model_fields, "draw_settings"])
+        known = [*KEYWORDS, *Options.model_fields, "draw_settings"]
+        refuse_unknown_keywords(map(setting_of, keywords), known)
         if (draw_settings := keywords.pop("draw_settings", draw_settings)) is not None:
             self._draw_settings = UserFunction(draw_settings)
             self._draw_settings.load()

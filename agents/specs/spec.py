@@ -24,7 +24,7 @@ from fog_offload_agents.specs.wrappers import named_wrappers
 from fog_offload_env.errors import InputError, abridged, refuse_unknown, unknown_name
 from fog_offload_env.user_code.calls import SPEC, fitted_arguments, literal_arguments
 from fog_offload_env.user_code.importing import import_factory, user_frames
-from fog_offload_env.user_code.values import SWITCHES, Word, refuse_too_long
+from fog_offload_env.user_code.values import is_switch, refuse_too_long
 
 NAMES = [*AGENTS, *SHIPPED]  # what `all` stands for
 OUR_NAMES = [*BUILT_IN, *SHIPPED]  # those that need no arguments
@@ -168,7 +168,7 @@ def argument_names(spec: str | Callable[[], Any]) -> list[str]:
 
 
 def _typed(value: Any) -> str:
-    return value if isinstance(value, Word) and value.lower() in SWITCHES else repr(value)
+    return value if is_switch(value) else repr(value)
 
 
 def model_in(spec: str) -> tuple[str, str | None] | None:

@@ -30,6 +30,7 @@ from fog_offload_benchmarks.episodes.episode import (
     try_out,
     warm_up,
 )
+from fog_offload_benchmarks.episodes.pinned import PinnedFunction
 from fog_offload_benchmarks.episodes.step_counter import StepCounter
 from fog_offload_benchmarks.execution.shipment import Inspection, Order, Shipment, unpack, unpickled
 from fog_offload_benchmarks.planning.fingerprint import fingerprints
@@ -97,6 +98,9 @@ class _Server:
                 self._cargo = unpack(shipment, self._scratch)
         jobs, timeout = self._cargo.jobs(order), self._shipment.timeout
         _, settings, entrant, _ = jobs[0]
+        if isinstance(settings.world_function, PinnedFunction):
+            with self._loading(timeout):
+                settings.world_function.refuse_edits()
         if (order.agent, settings.num_users) not in self._warm:
             # Neither importing nor compiling is part of an episode, or of its random draws.
             with self._loading(timeout), suppress(InputError):  # the episode will report it

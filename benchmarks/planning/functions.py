@@ -15,6 +15,7 @@ from fog_offload_env import InputError
 from fog_offload_env.generation.generator import world_of_seed
 from fog_offload_env.settings import Settings
 from fog_offload_env.user_code.functions import UserFunction
+from fog_offload_env.user_code.values import is_switch
 
 
 def pinned(given: object) -> PinnedFunction:
@@ -52,7 +53,8 @@ def _describe_arguments(function: PinnedFunction) -> None:
     for key, value in [*(("", one) for one in function.args), *sorted(function.kwargs.items())]:
         named = {one.text for one in named_data([value])}
         digests = (str(one.digest) for one in function.sources.data if one.text in named)
-        function.arguments.append([key, labelled([value], repr)[0].identity, " ".join(digests)])
+        text = value if is_switch(value) else labelled([value], repr)[0].identity
+        function.arguments.append([key, str(text), " ".join(digests)])
 
 
 def with_tried_functions(scenarios: dict[str, Settings], seed: int) -> dict[str, Settings]:

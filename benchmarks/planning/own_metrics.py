@@ -26,7 +26,7 @@ RESERVED = {
     *(TAKEN - {*LOG_COLUMNS}),
     *Settings.model_fields,
     *("world_digest", "paired_seeds", "ceiling_seeds", "repeated_runs", "unused_episodes"),
-    *("improvement_low", "improvement_high", "changed_settings"),
+    *("improvement_low", "improvement_high", "changed_settings", "reward"),
 }
 RESERVED_ENDINGS = "_ci", "_diff", "_mark"
 

@@ -27,6 +27,7 @@ from fog_offload_benchmarks.planning.sweep import Sweep
 from fog_offload_benchmarks.planning.unused_settings import notices_of_unused
 from fog_offload_env.errors import InputError, abridged
 from fog_offload_env.scenarios import SUITES, resolve_settings
+from fog_offload_env.scenarios.resolving import setting_of
 from fog_offload_env.settings import Settings
 
 ALL = "all"
@@ -128,7 +129,7 @@ def make_plan(
         swept,
         scenario_origins,
         agent_origins,
-        tuple(dict.fromkeys(key.partition(".")[0] for key in settings)),
+        tuple(dict.fromkeys(map(setting_of, settings))),
     )
 
 

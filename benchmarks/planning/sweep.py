@@ -19,7 +19,7 @@ from fog_offload_benchmarks.planning.value_labels import (
     with_digest,
 )
 from fog_offload_env.errors import InputError, abridged, refuse_unknown, unknown_name
-from fog_offload_env.scenarios.resolving import WORLD_ARGUMENT, resolver
+from fog_offload_env.scenarios.resolving import resolver, setting_of
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.state import LOG_COLUMNS
 
@@ -45,11 +45,7 @@ class Sweep(NamedTuple):
         if grid is None or (isinstance(grid, Mapping) and not grid):
             return cls()
         axes = checked_axes(grid, "--sweep num_nodes=5,10,20")
-        settings = {
-            key: axis
-            for key, axis in axes.items()
-            if key in Settings.model_fields or key.startswith(WORLD_ARGUMENT)
-        }
+        settings = {key: axes[key] for key in axes if setting_of(key) in Settings.model_fields}
         for key, axis in axes.items():
             kinds = {(isinstance(one, bool), one) for one in axis if isinstance(one, int | float)}
             if len(kinds) > len({value for _, value in kinds}):
@@ -74,7 +70,7 @@ class Sweep(NamedTuple):
         labels = {
             key: {id(one.value): one.label for one in labelled(axis, _shown)}
             for key, axis in self.settings.items()
-            if key.startswith("world_function")
+            if setting_of(key) == "world_function"
         }
         for values in points_of(self.settings):
             if any(id(values[key]) not in own for key, own in labels.items()):

@@ -9,9 +9,10 @@ from fog_offload_benchmarks.episodes.pinned import PinnedFunction
 from fog_offload_benchmarks.planning.plan import Plan
 from fog_offload_benchmarks.planning.value_labels import DIGEST_MARK
 from fog_offload_benchmarks.storage.store import Store
+from fog_offload_env.errors import WorldError
 from fog_offload_env.generation.generator import world_of_seed
 from fog_offload_env.settings import Settings
-from fog_offload_env.user_code.values import read_value
+from fog_offload_env.user_code.values import read_arguments
 
 
 def edited_scenarios(store: Store, plan: Plan) -> Iterator[tuple[str, str]]:
@@ -44,7 +45,9 @@ def edited_scenarios(store: Store, plan: Plan) -> Iterator[tuple[str, str]]:
 
 
 def _gives(settings: Settings, seeds: list[int], digests: dict[int, str | None]) -> bool:
-    return all(world_of_seed(settings, seed).digest() == digests[seed] for seed in seeds)
+    with suppress(WorldError):  # it may no longer take the stored arguments
+        return all(world_of_seed(settings, seed).digest() == digests[seed] for seed in seeds)
+    return False
 
 
 def _rebuilt(stored: dict[str, Any], planned: PinnedFunction) -> Settings | None:
@@ -52,8 +55,8 @@ def _rebuilt(stored: dict[str, Any], planned: PinnedFunction) -> Settings | None
     arguments, function = stored["world_function"]["arguments"], copy.copy(planned)
     if any(text.startswith(DIGEST_MARK) for _, text, _ in arguments):
         return None
-    function.args = [read_value(text) for key, text, _ in arguments if not key]
-    function.kwargs = {key: read_value(text) for key, text, _ in arguments if key}
+    call = ", ".join(f"{key}={text}" if key else text for key, text, _ in arguments)
+    function.args, function.kwargs = read_arguments(call)
     with suppress(ValueError):  # of traces, only a digest is stored
         return Settings(**stored | {"world_function": function.with_keywords()})
     return None

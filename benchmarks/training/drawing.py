@@ -12,6 +12,7 @@ from fog_offload_env.scenarios.configuration import (
     blaming,
     drawn_choices,
 )
+from fog_offload_env.scenarios.resolving import setting_of
 from fog_offload_env.settings import Settings
 from fog_offload_env.user_code.functions import UserFunction
 
@@ -25,7 +26,7 @@ class Group:
     def __init__(
         self, function: UserFunction, base: Configuration, rng: np.random.Generator
     ) -> None:
-        self.function, self._base = function, base
+        self.function, self.base = function, base
         self.settings = self._resolved(drawn_choices(function, rng))
         self._rng = rng.spawn(1)[0]
 
@@ -49,7 +50,7 @@ class Group:
 
     def _resolved(self, choices: dict[str, Any]) -> Settings:
         with blaming(self.function):
-            return self._base.overridden(choices)
+            return self.base.overridden(choices)
 
 
 def draw_groups(
@@ -62,7 +63,8 @@ def draw_groups(
     """Return the groups that share `num_envs` envs. They take the scenarios in turn."""
     bases = []
     for name, settings in scenarios.items():
-        keywords = {**overrides, "scenario": name, "world_function": settings.world_function}
+        keywords = {key: value for key, value in overrides.items() if setting_of(key) == key}
+        keywords |= {"scenario": name, "world_function": settings.world_function}  # as it is pinned
         bases.append(Configuration(keywords, name, list(keywords)))
     rng, count = np.random.default_rng(seed), max(num_envs // ENVS_IN_A_GROUP, len(bases))
     return [Group(function, bases[place % len(bases)], rng) for place in range(count)]

@@ -94,7 +94,9 @@ class TrainingWorlds(NativeVecEnv):
             part = self._parts[place][0]
             _follow(part.worlds.settings.world_function, settings.world_function)
             if part.group:
-                _follow(part.group.function, recipe.groups[place].function)
+                planned = recipe.groups[place]
+                _follow(part.group.function, planned.function)
+                _follow(*(one.base.settings.world_function for one in (part.group, planned)))
 
     def reset(self) -> Observation:
         observations = self._blank(self.num_envs)

@@ -3,10 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from fog_offload_env.generation.generator import draw_episode
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.clock import advance
 from fog_offload_env.simulator.transition import write_observation_and_reports
 from fog_offload_env.support.jit import direct
+from fog_offload_env.world import World
 
 
 class Direct:
@@ -25,3 +29,7 @@ def finish_step(sim: Any, memory: Any, observation: Any, rows: Any) -> float:
 
 def report_capacity(settings: Settings) -> int:
     return settings.most_under_way
+
+
+def draw_world(settings: Settings, rng: np.random.Generator) -> World:
+    return draw_episode(settings, rng)[0]

@@ -11,6 +11,7 @@ OLD_PATHS = {
     "explicit:Rows": "world:Records",
     "files": "support.files",
     "generator": "generation.generator",
+    "generation.generator:draw_world": "compat.old_names",
     "helpers": "generation.helper_activity",
     "hindsight": "simulator.regret",
     "jit": "support.jit",

@@ -59,10 +59,6 @@ def draw_episode(settings: Settings, rng: np.random.Generator) -> Drawn:
     return _episode_from(settings, rng, entropy)
 
 
-def draw_world(settings: Settings, rng: np.random.Generator) -> World:
-    return draw_episode(settings, rng)[0]
-
-
 def world_of_seed(settings: Settings, seed: int) -> World:
     """Return the world of `env.reset(seed=seed)`, for uses that show it to no agent."""
     rng = np_random(seed)[0]

@@ -17,7 +17,7 @@ from fog_offload_env.errors import (
     refuse_unknown_keywords,
 )
 from fog_offload_env.scenarios.recovering import keywords_behind
-from fog_offload_env.scenarios.resolving import ONE_SETS_THE_OTHER, resolver
+from fog_offload_env.scenarios.resolving import ONE_SETS_THE_OTHER, resolver, setting_of
 from fog_offload_env.settings import Settings
 from fog_offload_env.user_code.functions import UserFunction
 
@@ -42,10 +42,10 @@ def choices_in(options: Mapping[str, Any] | None) -> dict[str, Any]:
         raise InputError(
             f'Bad options {abridged(repr(options))}. Give a dict, such as {{"load": 0.6}}.'
         )
-    for name in options or {}:
+    for name in map(setting_of, options or {}):
         if name not in OPTIONS and (meant := nearest_name(name, OPTIONS, LIKENESS_OF_A_TYPO)):
             gymnasium.logger.warn("reset ignores the option %r. Did you mean %r?", name, meant)
-    return {name: value for name, value in (options or {}).items() if name in CHOICES}
+    return {key: value for key, value in (options or {}).items() if setting_of(key) in CHOICES}
 
 
 def on_top(earlier: Mapping[str, Any], chosen: dict[str, Any]) -> dict[str, Any]:
@@ -54,7 +54,7 @@ def on_top(earlier: Mapping[str, Any], chosen: dict[str, Any]) -> dict[str, Any]
     replaced = ONE_SETS_THE_OTHER if given & ONE_SETS_THE_OTHER else set()
     if "world" in given:
         replaced = replaced | SET_BY_A_WORLD | {"world_function"}
-    return {name: value for name, value in earlier.items() if name not in replaced} | chosen
+    return {key: one for key, one in earlier.items() if setting_of(key) not in replaced} | chosen
 
 
 class Configuration:
@@ -62,7 +62,7 @@ class Configuration:
 
     def __init__(self, keywords: dict[str, Any], default: str, known: list[str]) -> None:
         """`known` lists every keyword of the env, including any that it has already removed."""
-        refuse_unknown_keywords(keywords, known)
+        refuse_unknown_keywords(map(setting_of, keywords), known)
         self._resolve = resolver(keywords.get("scenario", default))
         overrides = {name: value for name, value in keywords.items() if name != "scenario"}
         self.settings = self._resolve(overrides)
@@ -70,7 +70,8 @@ class Configuration:
             self.settings.world_function.load()
         # Keep what has been loaded, so that its files are read only once.
         loaded = {name: getattr(self.settings, name) for name in FROM_FILES}
-        self._overrides = {name: loaded.get(name, value) for name, value in overrides.items()}
+        given = {setting_of(key): value for key, value in overrides.items()}
+        self._overrides = {name: loaded.get(name, value) for name, value in given.items()}
 
     @classmethod
     def of(cls, settings: Settings, spec: EnvSpec | None = None) -> Self:
@@ -104,7 +105,7 @@ def drawn_choices(draw_settings: UserFunction, rng: np.random.Generator) -> dict
                 f"It returned {abridged(repr(drawn))}. Return a dict of settings, such as "
                 '{"load": 0.6}.'
             )
-        refuse_unknown("setting", drawn, CHOICES)
+        refuse_unknown("setting", map(setting_of, drawn), CHOICES)
         return dict(drawn)
 
 

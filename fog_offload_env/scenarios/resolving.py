@@ -35,6 +35,11 @@ def resolve_settings(scenario: str | PathLike[str] = "paper", /, **overrides: An
     return resolver(scenario)(overrides)
 
 
+def setting_of(key: Any) -> Any:
+    """Return the setting that a key belongs to, which for nearly all is the key itself."""
+    return "world_function" if str(key).startswith(WORLD_ARGUMENT) else key
+
+
 def departures(scenario: str, stored: dict[str, Any]) -> dict[str, Any]:
     """Return the `stored` settings (JSON data) that differ from those of the named scenario."""
     own = resolve_settings(scenario).model_dump(mode="json")
@@ -206,7 +211,7 @@ def _with_world_function(layer: dict[str, Any], inherited: object) -> dict[str, 
     """
     if inherited and layer.get("world") is not None:
         layer = {"world_function": None} | layer
-    if not (keys := [key for key in layer if str(key).startswith(WORLD_ARGUMENT)]):
+    if not (keys := [key for key in layer if setting_of(key) != key]):
         return layer
     if (function := layer.get("world_function", inherited)) is None:
         raise InputError(

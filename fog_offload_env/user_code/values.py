@@ -34,6 +34,11 @@ class Word(str):
     """Text that was typed without quotes, so it may be a switch such as `yes`, or a typo."""
 
 
+def is_switch(value: object) -> bool:
+    """Tell whether this is a word such as `yes`, which must not be put in quotes."""
+    return isinstance(value, Word) and value.lower() in SWITCHES
+
+
 def read_value(text: str) -> Any:
     """Read one value. Several that are joined by commas, as in `1,30`, make a tuple."""
     refuse_too_long(text)

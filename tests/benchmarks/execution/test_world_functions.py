@@ -167,3 +167,14 @@ def test_a_function_that_ignores_its_generator_is_refused(capsys):
     assert "two different worlds for seed 0" in capsys.readouterr().err
     with pytest.raises(InputError, match="Set world_function too"):
         bench(sweep={STAY: [1]})
+
+
+def test_stored_points_keep_their_switches_and_may_have_arguments_that_are_gone():
+    Path("mine.py").write_text("def f(world, rng, on=True): return {'cpu': [1 + bool(on)] * 10}")
+    words = ["bench", "--agent=tod", "--seeds=1", "--set=num_tasks=40", "--out=o"]
+    words.append("--set=world_function=mine.py:f")
+    assert main([*words, "--sweep=world_function.on=no"]) == 0
+    assert main([*words, "--sweep=world_function.on=yes"]) == 0
+    assert read_episodes("o")["mean_reward"].nunique() == 2
+    Path("mine.py").write_text("def f(world, rng): return {}")
+    assert (main(words), main([*words, "--replace-changed"])) == (1, 0)

@@ -152,6 +152,19 @@ def test_a_scenario_file_names_it_from_its_own_folder_and_resolving_runs_nothing
     assert world_of(scenario="../s.toml", options={"world_function": None}) == world_of()
 
 
+def test_a_key_sets_one_argument_as_a_keyword_an_option_or_a_draw():
+    expected, five = (
+        world_of(world_function="mine.py:Scaled(factor=5)"),
+        {"world_function.factor": 5},
+    )
+    named = {"world_function": "mine.py:Scaled(factor=4)"}
+    assert world_of(**named, **five) == world_of(options=five, **named) == expected
+    assert world_of(options={"world": world_of()}, **named, **five) == world_of()
+    envs = gym.make_vec(ENV_ID, draw_settings=lambda rng: five, **named, **SMALL)
+    envs.reset(seed=0)
+    assert envs.get_attr("settings")[0].world_function.kwargs == {"factor": 5}
+
+
 def test_an_option_lasts_one_episode_and_an_explicit_world_can_be_changed():
     env = make(**SMALL)
     env.reset(seed=0, options={"world_function": everything})
