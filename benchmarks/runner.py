@@ -103,7 +103,7 @@ def bench(
         )
     with IsolatedInspector(options) as inspector:
         plan = make_plan(scenarios, agents, settings or {}, options, inspector, sweep)
-    plan = plan._replace(metrics=own_metrics(metrics, plan.scenarios.values()))
+    plan = plan._replace(metrics=own_metrics(metrics))
     if return_tasks:
         _refuse_too_many_tasks(plan)
     failures = _Failures(progress)

@@ -26,6 +26,7 @@ from fog_offload_benchmarks.planning.value_labels import labelled
 from fog_offload_benchmarks.reports.provenance import missing_metrics
 from fog_offload_benchmarks.statistics.intervals import RunningMean
 from fog_offload_benchmarks.storage.database import remove_database
+from fog_offload_benchmarks.storage.own_metrics import gaps
 from fog_offload_benchmarks.storage.reading import episode_table
 from fog_offload_benchmarks.storage.store import Store
 from fog_offload_env.errors import InputError, refuse_unknown
@@ -109,7 +110,7 @@ def tune(
     # Keep only `tod`. For a suite, `make_plan` also adds `random` and `greedy`.
     final = final._replace(entrants=final.entrants[:1], notices=())
     if not is_built_in:
-        final = final._replace(metrics=[_own_goal(metric, final)])
+        final = final._replace(metrics=[_own_goal(metric)])
     goal = final.metrics[0].name if final.metrics else str(metric)
     others, num_scenarios = {"tod": final.entrants[0]}, len(final.scenarios)
     refuse_too_many({"points": len(candidates), "scenarios": num_scenarios, "tuning seeds": count})
@@ -156,8 +157,8 @@ def tune(
     return Tuning(best.name, best.parameters, ranking, episodes)
 
 
-def _own_goal(given: Metrics, plan: Plan) -> OwnMetric:
-    if len(metrics := own_metrics(given, plan.scenarios.values())) != 1:
+def _own_goal(given: Metrics) -> OwnMetric:
+    if len(metrics := own_metrics(given)) != 1:
         raise InputError("tune optimises one metric. Give exactly one.")
     if (metric := metrics[0]).higher_is_better is None:
         raise InputError(
@@ -219,7 +220,8 @@ def search(
         episodes = episode_table(tried, plan)
         if metric not in episodes or episodes[metric].isna().any():
             if plan.metrics:
-                raise InputError(f"Cannot rank the points by {metric}. {tried.cautions()[-1]}")
+                causes = " ".join(gaps(tried, {metric: tried.own_metrics()[metric]}))
+                raise InputError(f"Cannot rank the points by {metric}. {causes}")
             if any(metric in names for names in missing_metrics(tried).values()):
                 raise InputError(
                     f"{tried.path} holds tuning episodes from an earlier release, which did not "

@@ -96,6 +96,7 @@ class ExplicitWorld(_Sender, frozen=True):
 
 def with_parts(world: World, parts: Mapping[str, Any]) -> World:
     """Return the world with these parts in place of its own, checked as an explicit world is."""
+    parts = {name: _rows_of(one) if hasattr(one, "columns") else one for name, one in parts.items()}
     with suppress(ValueError, TypeError, KeyError, AttributeError, OverflowError):
         changed = world._replace(**_arrays(_numbers(ExplicitWorld, parts)))
         _check_agreement(changed)
@@ -103,6 +104,12 @@ def with_parts(world: World, parts: Mapping[str, Any]) -> World:
     # Going through every value is slow, but it can say which one is wrong.
     lists = {name: one.tolist() if hasattr(one, "tolist") else one for name, one in parts.items()}
     return _checked(world.export() | lists).arrays()
+
+
+def _rows_of(table: Any) -> np.ndarray:
+    """Return a DataFrame's rows. If it has the columns `slot` and `node`, those go first."""
+    leading = ["slot", "node"] if {"slot", "node"} <= set(table.columns) else []
+    return np.asarray(table[leading + [name for name in table.columns if name not in leading]])
 
 
 def _numbers(model: type[BaseModel], parts: Mapping[str, Any]) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from fog_offload_benchmarks.episodes.users import Users, users_of
 from fog_offload_benchmarks.measuring.pooling import measure
 from fog_offload_env import InputError
 from fog_offload_env.errors import WorldError
-from fog_offload_env.generation.generator import name_of_world
+from fog_offload_env.generation.generator import episode_digest, name_of_world
 from fog_offload_env.generation.scored_world import SAW_ITS_WORLD, forbidden
 from fog_offload_env.scenarios import resolve_settings
 from fog_offload_env.settings import Settings
@@ -47,6 +47,7 @@ class Measured(NamedTuple):
     version: str
     value: float
     failure: str | None = None
+    log: Records | None = None  # if it is to be kept, so that the value can be checked later
 
 
 class Outcome(NamedTuple):
@@ -103,10 +104,8 @@ def attempt(
         if isinstance(error, WorldError) and settings.world_function:  # no fault of the agent's
             raise
         return [Failure(user_frames(error), step[0], _innermost(error))] * len(jobs)
-    finally:
-        _refuse_edits(
-            entrant, settings
-        )  # again, since the agent may have imported a file meanwhile
+    finally:  # again, since the agent may have imported a file meanwhile
+        _refuse_edits(entrant, settings)
 
 
 def _play(network: Users, jobs: list[Job], keep: Keep, step: StepCounter) -> list[Outcome]:
@@ -192,11 +191,12 @@ def _outcome(network: Users, seed: int, keep: Keep, agents: Sequence[object] = (
     if keep.timeline_seed is not None:
         kept = TIMELINE_SLOTS if seed == keep.timeline_seed else 0
     log = np.concatenate([user.task_log() for user in users]) if keep.log else None
+    own_problem = users[0].problem if network.settings.world_function else None
     return Outcome(
         metrics,
         curves,
         users[0].simulation.tasks[:kept][list(CHOICE.names or ())].astype(CHOICE),
         None if log is None else with_diagnostics(log, agents),
-        network.world.digest(),
+        episode_digest(network.world, own_problem),
         breakdowns=breakdowns,
     )

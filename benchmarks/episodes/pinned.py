@@ -12,12 +12,26 @@ from fog_offload_env.user_code.functions import UserFunction
 
 
 class PinnedFunction(UserFunction):
-    """`planning.functions.pinned` makes one."""
+    """Each of `arguments` has a keyword, its value as text, and the digests of any files it names.
 
-    sources: Sources
-    version: str
-    # For each argument, its keyword, its value as text, and the digests of any files it names.
-    arguments: list[list[str]]
+    A call finds the global generators seeded with `global_seed`, or at random if that is None, and
+    leaves them as they were. `drew_globally` tells whether any call has used them.
+    """
+
+    global_seed: int | None = None
+    drew_globally = False
+
+    def __init__(
+        self,
+        function: UserFunction,
+        version: str,
+        sources: Sources,
+        arguments: list[list[str]],
+        is_repeatable: bool = False,
+    ) -> None:
+        vars(self).update(vars(function.with_keywords()))
+        self.version, self.sources, self.arguments = version, sources, arguments
+        self.is_repeatable = is_repeatable
 
     def load(self) -> Any:
         if self._found is not None:
@@ -27,8 +41,11 @@ class PinnedFunction(UserFunction):
             return super().load()
 
     def __call__(self, *given: Any) -> Any:
-        with seeded_globals(secrets.randbits(32)):  # so that it cannot disturb an agent's draws
-            return super().__call__(*given)
+        seed = secrets.randbits(32) if self.global_seed is None else self.global_seed
+        with seeded_globals(seed) as drew:
+            result = super().__call__(*given)
+            self.drew_globally |= drew()
+        return result
 
     def description(self) -> dict[str, Any]:
         return {"function": self.title, "arguments": self.arguments, "version": self.version}

@@ -11,17 +11,17 @@ from fog_offload_benchmarks.execution.dispatch import Workers
 from fog_offload_benchmarks.execution.inspection import IsolatedInspector
 from fog_offload_benchmarks.execution.replaying import Finding, Sample, recheck
 from fog_offload_benchmarks.execution.sweep_points import rebuilt
-from fog_offload_benchmarks.planning.cells import Cell, swept_keys_of
-from fog_offload_benchmarks.planning.own_metrics import name_is_taken
+from fog_offload_benchmarks.planning.cells import Cell
 from fog_offload_benchmarks.planning.plan import Plan
 from fog_offload_benchmarks.storage.agreement import (
     Causes,
     changed_agents,
     check_plan,
     drop_or_refuse,
+    refuse_clashes,
 )
 from fog_offload_benchmarks.storage.families import shared_curves
-from fog_offload_benchmarks.storage.own_metrics import FACT
+from fog_offload_benchmarks.storage.own_metrics import FACT, with_values
 from fog_offload_benchmarks.storage.store import AgentRecord, Store
 from fog_offload_env import InputError
 
@@ -43,10 +43,9 @@ def admit(workers: Workers, plan: Plan, store: Store, replace_changed: bool) -> 
 
     Return an episode that was repeated for each stored curve of a swept argument.
     """
-    metrics = {} if plan.options.overwrite else store.own_metrics()
-    metrics |= {metric.name: metric.record() for metric in plan.metrics}
-    if metrics and (taken := metrics.keys() & swept_keys_of([*store.cells(), *plan.cells()])):
-        raise name_is_taken(min(taken))
+    earlier = {} if plan.options.overwrite else with_values(store, store.own_metrics())
+    metrics = earlier | {metric.name: metric.record() for metric in plan.metrics}
+    refuse_clashes(store, metrics, plan)
     records, stored = check_plan(store, plan, replace_changed), store.agents_with_results()
     replays = [
         (family, _findings(workers, plan, store, family, stored))

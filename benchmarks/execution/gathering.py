@@ -3,20 +3,15 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 
-import numpy as np
-import pandas as pd
-
-from fog_offload_benchmarks.display.terminal import say
-from fog_offload_benchmarks.display.user_text import printable
-from fog_offload_benchmarks.episodes.diagnostics import column_names
 from fog_offload_benchmarks.episodes.episode import Failure, Keep, Outcome, outcome_or_raise
 from fog_offload_benchmarks.episodes.job import Job
 from fog_offload_benchmarks.execution.dispatch import Workers
+from fog_offload_benchmarks.execution.measuring import Measurer
 from fog_offload_benchmarks.execution.replaying import ChangeWatch, Sample
 from fog_offload_benchmarks.planning.plan import Plan
-from fog_offload_benchmarks.storage.own_metrics import has_values
 from fog_offload_benchmarks.storage.recorder import Recorder
-from fog_offload_benchmarks.storage.store import Store, episode_key
+from fog_offload_benchmarks.storage.store import Store
+from fog_offload_benchmarks.storage.world_functions import refuse_if_worlds_changed
 from fog_offload_env import InputError
 
 Amend = Callable[[Job, Outcome], None]
@@ -35,18 +30,12 @@ def gather(
     `earlier` is what `admit` has returned. `amend` may add metrics to an outcome, and is given the
     choices of every seed to work them out from.
     """
-    tasks, metrics = plan.options.tasks, {one.name: one.record() for one in plan.metrics}
-    keep = Keep(tasks or bool(metrics), timeline_seed=None if amend else plan.seeds[0])
-    failed_metrics: set[str] = set()
-
-    def is_stored(job: Job) -> bool:
-        return store.has(job, tasks) and (
-            not metrics or has_values(store, episode_key(job), metrics)
-        )
+    tasks, measurer = plan.options.tasks, Measurer(plan, store)
+    keep = Keep(tasks or bool(plan.metrics), timeline_seed=None if amend else plan.seeds[0])
 
     def missing() -> Iterator[list[Job]]:
         for jobs in plan.batches():
-            wanted = [job for job in jobs if not is_stored(job)]
+            wanted = [job for job in jobs if not store.has(job, tasks) or measurer.lacked_by(job)]
             workers.count(len(jobs) - len(wanted))
             if wanted:
                 yield wanted
@@ -60,25 +49,10 @@ def gather(
                 watch.check(job, result)
                 if amend:
                     amend(job, result)
-                if metrics:
-                    result = _measured(plan, job, result, failed_metrics)
+                result = measurer.measured(job, result)
             recorder.add(job, result)
     watch.check_at_the_end()
-
-
-def _measured(plan: Plan, job: Job, outcome: Outcome, failed_before: set[str]) -> Outcome:
-    """Add the user's own metrics. They run in this process, so no worker needs their code."""
-    assert outcome.log is not None
-    tasks = pd.DataFrame(outcome.log).rename(columns=column_names(outcome.log.dtype.names or ()))
-    tasks["user"] = np.arange(len(tasks)) // job.settings.num_tasks
-    measured = [metric.measure(tasks) for metric in plan.metrics]
-    for name, _, _, failure in measured:
-        if failure and name not in failed_before:
-            failed_before.add(name)
-            where = f"{job.entrant.name} on {job.scenario}, seed {job.seed}"
-            message = f"The metric {name} failed for {where}. {failure}\nThe episodes are kept."
-            say(printable(message, keep="\n"))
-    return outcome._replace(own_metrics=measured, log=outcome.log if plan.options.tasks else None)
+    refuse_if_worlds_changed(store, plan)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fog_offload_agents.specs.labels import split_label
+from fog_offload_benchmarks.episodes.diagnostics import column_names
 from fog_offload_benchmarks.episodes.episode import Measured
 from fog_offload_benchmarks.episodes.pinned import PinnedFunction, text_of
 from fog_offload_benchmarks.measuring.metrics import RECORDS
@@ -18,12 +19,15 @@ from fog_offload_benchmarks.planning.sweep import TAKEN
 from fog_offload_env.errors import InputError, abridged
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.state import LOG_COLUMNS
+from fog_offload_env.world import Records
 
 MetricSource = str | Callable[..., Any]
 Metrics = MetricSource | Iterable[MetricSource] | Mapping[str, MetricSource]
 
+# A metric may have one of these names in a folder that has no scenario with several users.
+BETWEEN_USERS = {name for name, metric in RECORDS.items() if metric.between_users}
 RESERVED = {
-    *(TAKEN - {*LOG_COLUMNS}),
+    *(TAKEN - {*LOG_COLUMNS, *BETWEEN_USERS}),
     *Settings.model_fields,
     *("world_digest", "paired_seeds", "ceiling_seeds", "repeated_runs", "unused_episodes"),
     *("improvement_low", "improvement_high", "changed_settings", "reward"),
@@ -46,10 +50,13 @@ class OwnMetric(NamedTuple):
             "higher_is_better": self.higher_is_better,
         }
 
-    def measure(self, tasks: pd.DataFrame) -> Measured:
+    def measure(self, log: Records, seed: int, num_tasks: int) -> Measured:
         """A failure is part of the result, since the episode is worth keeping all the same."""
+        tasks = pd.DataFrame(log, copy=True).rename(columns=column_names(log.dtype.names or ()))
+        tasks["user"] = np.arange(len(tasks)) // num_tasks
+        self.function.global_seed = seed
         try:
-            return Measured(self.name, self.version, _number(self.function(tasks.copy())))
+            return Measured(self.name, self.version, _number(self.function(tasks)))
         except InputError as error:
             return Measured(self.name, self.version, math.nan, str(error))
 
@@ -63,7 +70,7 @@ def _number(value: object) -> float:
     return float(value)
 
 
-def own_metrics(given: Metrics | None, scenarios: Iterable[Settings]) -> list[OwnMetric]:
+def own_metrics(given: Metrics | None) -> list[OwnMetric]:
     """Import and check the metrics, which are given as `bench` describes."""
     named: Iterable[tuple[Any, Any]]
     if isinstance(given, Mapping):
@@ -71,13 +78,10 @@ def own_metrics(given: Metrics | None, scenarios: Iterable[Settings]) -> list[Ow
     else:
         listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
         named = (split_label(one) if isinstance(one, str) else (None, one) for one in listed if one)
-    reserved = set(RESERVED)
-    if all(settings.num_users == 1 for settings in scenarios):  # so these are not measured
-        reserved -= {name for name, metric in RECORDS.items() if metric.between_users}
     metrics: dict[str, OwnMetric] = {}
     for label, source in named:
         metric = _own_metric(label, source)
-        if (name := metric.name) in reserved or name.endswith(RESERVED_ENDINGS):
+        if (name := metric.name) in RESERVED or name.endswith(RESERVED_ENDINGS):
             raise name_is_taken(name)
         if metrics.setdefault(name, metric).version != metric.version:
             raise name_is_taken(name)
@@ -99,14 +103,13 @@ def _own_metric(label: object, source: object) -> OwnMetric:
             f"FOLDER --metric {source}, or call draw_figure(results, metric={source!r})."
         )
     function = pinned(source)
-    found = function.load()
     name = function.name if label is None else label
     if not isinstance(name, str) or name.strip() in ("", "<lambda>"):
         raise InputError('Each metric needs a name. Give a dict, such as {"worst": function}.')
-    # A partial has it from its function.
-    direction = getattr(found, "higher_is_better", None)
-    if direction is None:
-        direction = getattr(getattr(found, "func", None), "higher_is_better", None)
+    # A partial may have it itself, or from its function.
+    direction = getattr(
+        source, "higher_is_better", getattr(function.load(), "higher_is_better", None)
+    )
     if not isinstance(direction, bool | None):
         raise InputError(f"The higher_is_better of the metric {name} must be True or False.")
     version = str(value_digest([function.version, function.arguments]))

@@ -64,6 +64,10 @@ def rebuild_report(
         if plots.metrics:
             stored = {name: 0 for store in stores for name in metrics_in(episode_table(store))}
             refuse_unknown("stored metric", plots.metrics, stored)
+        if (log_x or log_y) and not any(cell.point for store in stores for cell in store.cells()):
+            raise InputError(
+                "Log axes are for the figures of a sweep, and these results have none."
+            )
         if figures := bool(figures or drawn or any(plots)):
             refuse_if_blocked(_place(out or paths[0]))
         if out is None:

@@ -27,6 +27,7 @@ from fog_offload_benchmarks.storage.published import open_if_whole
 from fog_offload_benchmarks.storage.reading import episode_table, task_tables
 from fog_offload_benchmarks.storage.staged_folder import REPLACE, StagedFolder
 from fog_offload_benchmarks.storage.store import FILES_OUTDATED, FORMAT_VERSION, OVERWRITING, Store
+from fog_offload_benchmarks.storage.world_functions import HOME
 from fog_offload_env import ENV_ID, InputError
 from fog_offload_env.generation.generator import world_of_seed
 
@@ -114,7 +115,7 @@ class ResultFolder(StagedFolder):
         """A folder that has figures gets them again, so that none is left out of date."""
         store = self.store
         contents, facts = Contents.of(episode_table(store), store.reference(), store), store.facts()
-        internal = OVERWRITING, FILES_OUTDATED, OVERRIDDEN
+        internal = OVERWRITING, FILES_OUTDATED, OVERRIDDEN, HOME
         facts = {name: fact for name, fact in facts.items() if not name.startswith(internal)}
         for name, table in (
             ("episodes", contents.episodes),

@@ -1,12 +1,13 @@
 """Making sure that one name never stands for two scenarios, or two agents."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 from fog_offload_agents.specs.spec import runs_users_code
 from fog_offload_benchmarks.episodes.job import Job
-from fog_offload_benchmarks.planning.cells import Cell
+from fog_offload_benchmarks.planning.cells import Cell, swept_keys_of
 from fog_offload_benchmarks.planning.fingerprint import entrant_sources
+from fog_offload_benchmarks.planning.own_metrics import BETWEEN_USERS, name_is_taken
 from fog_offload_benchmarks.planning.plan import Plan
 from fog_offload_benchmarks.storage.families import (
     conflicting_agents,
@@ -16,9 +17,9 @@ from fog_offload_benchmarks.storage.families import (
 )
 from fog_offload_benchmarks.storage.identity import how_agents_differ, record_of
 from fog_offload_benchmarks.storage.store import AgentRecord, Store
-from fog_offload_benchmarks.storage.world_functions import edited_scenarios
+from fog_offload_benchmarks.storage.world_functions import note_homes, redraw_stored_worlds
 from fog_offload_env import InputError
-from fog_offload_env.generation.generator import world_of_seed
+from fog_offload_env.generation.generator import digest_of_seed
 
 REPLACE_CHANGED = (
     "Choose another folder, or drop those episodes with --replace-changed "
@@ -55,11 +56,14 @@ def check_plan(store: Store, plan: Plan, replace_changed: bool) -> dict[str, Age
     }
     without_files = {name: record._replace(data=None) for name, record in agents.items()}
     cells = list(plan.cells())
-    changed = {("scenario", name): cause for name, cause in edited_scenarios(store, plan)}
+    changed = {
+        ("scenario", name): cause for name, cause in redraw_stored_worlds(store, plan).items()
+    }
     changed |= changed_scenarios(store, cells, scenarios)
     changed |= changed_agents(store, cells, without_files)
     drop_or_refuse(store, changed, replace_changed)
     store.enter("scenario", scenarios)
+    note_homes(store, plan)
     if others := list(_other_worlds(store, plan)):
         if not replace_changed:
             raise InputError(
@@ -89,8 +93,27 @@ def _other_worlds(store: Store, plan: Plan) -> Iterator[tuple[str, int]]:
             settings = plan.scenarios[scenario]
             jobs = (Job(scenario, settings, e, seed) for e in plan.entrants if e.fits(settings))
             whole = all(store.has(job, plan.options.tasks) for job in jobs)
-            if not whole and world_of_seed(settings, seed).digest() != digest:
+            if not whole and digest_of_seed(settings, seed) != digest:
                 yield scenario, seed
+
+
+def refuse_clashes(store: Store, metrics: Collection[str], plan: Plan | None = None) -> None:
+    """Refuse the user's metrics if one has the name of another column of the store or the plan."""
+    if not metrics:
+        return
+    cells, stored = store.cells(), store.scenarios()
+    users = [stored[cell.stored_scenario]["num_users"] for cell in cells]
+    if plan:
+        cells += plan.cells()
+        users += [settings.num_users for settings in plan.scenarios.values()]
+    taken = {*swept_keys_of(cells), *(BETWEEN_USERS if max(users, default=1) > 1 else ())}
+    if name := min(taken.intersection(metrics), default=None):
+        if not plan or name not in [metric.name for metric in plan.metrics]:
+            raise InputError(
+                f"One set of results has a metric of your own called {name}, and the other uses "
+                "that name for something else. Keep them in separate folders."
+            )
+        raise name_is_taken(name)
 
 
 def keep_only(store: Store, plan: Plan) -> None:

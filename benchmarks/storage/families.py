@@ -74,8 +74,9 @@ def how_settings_differ(key: str, stored: Any, given: Any, in_a_sweep: bool = Fa
     old, new = reprlib.repr(stored), reprlib.repr(given)
     if key == "world_function":
         old, new = (text_of(one) if one else "None" for one in (stored, given))
-    if old == new and key == "world_function":
-        return f"with another version of the world function {old}"
+        is_same = stored and given and stored["function"] == given["function"]
+        if is_same and (old == new or stored["version"] != given["version"]):
+            return f"with another version of the world function {stored['function']}"
     but = "and the new points of that sweep have" if in_a_sweep else "not"
     return f"with {key}={old}, {but} {new}"
 

@@ -5,7 +5,12 @@ from collections.abc import Container
 from typing import Any
 
 from fog_offload_benchmarks.measuring.metrics import agree
-from fog_offload_benchmarks.storage.agreement import OTHER_WORLD, changed_agents, changed_scenarios
+from fog_offload_benchmarks.storage.agreement import (
+    OTHER_WORLD,
+    changed_agents,
+    changed_scenarios,
+    refuse_clashes,
+)
 from fog_offload_benchmarks.storage.own_metrics import FACT
 from fog_offload_benchmarks.storage.store import FILES_OUTDATED, OVERWRITING, UNKNOWN_WORLD, Store
 from fog_offload_env import InputError
@@ -60,6 +65,7 @@ def merge(store: Store, other: Store, label: object) -> None:
         for table in "logs", "pooled_curves", "breakdowns", "worlds", "own_metrics":
             for row in other.select(f"SELECT * FROM {table}"):
                 db.execute(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+    refuse_clashes(store, own)
 
 
 def _has_more(metrics: str, others: str) -> bool:

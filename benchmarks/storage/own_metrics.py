@@ -15,14 +15,14 @@ FACT = "metrics"  # which has each metric's record, by its name
 Records = Mapping[str, Mapping[str, Any]]
 
 
-def has_values(store: Database, key: tuple[str, str, int], records: Records) -> bool:
-    """Tell whether an episode has been measured by each of these, with no failure."""
-    query = (
-        "SELECT name, version FROM own_metrics WHERE (scenario, agent, seed) = (?, ?, ?) "
-        "AND failure IS NULL"
-    )
-    wanted = {(json.dumps(name), record["version"]) for name, record in records.items()}
-    return wanted <= set(store.select(query, *key))
+def with_values(store: Database, records: Records) -> dict[str, Any]:
+    """Return the records without those of metrics that have failed on every episode."""
+    query = "SELECT 1 FROM own_metrics WHERE (name, version) = (?, ?) AND failure IS NULL LIMIT 1"
+    return {
+        name: record
+        for name, record in records.items()
+        if list(store.select(query, json.dumps(name), record["version"]))
+    }
 
 
 def values_by_seed(
@@ -48,24 +48,30 @@ def gaps(store: Database, records: Records) -> Iterator[str]:
         "USING (scenario, agent, seed) WHERE episodes.failure IS NULL AND value IS NULL"
     )
     for name, record in records.items():
-        rows = list(store.select(query, json.dumps(name), record["version"]))
-        failed = [row for row in rows if row[4]]
-        if failed:
-            scenario, agent, seed, _, cause = failed[0]
+        failures, unmeasured, undefined = [], dict[str, None](), dict[str, None]()
+        rows = store.select(query, json.dumps(name), record["version"])
+        for scenario, agent, seed, is_measured, failure in rows:
+            if failure:
+                cause = json.loads(failure).partition("\n")[0]
+                failures.append(
+                    f"{json.loads(agent)} on {json.loads(scenario)}, seed {seed}. {cause}"
+                )
+            else:
+                (undefined if is_measured else unmeasured)[json.loads(agent)] = None
+        if failures:
             yield (
-                f"The metric {name} failed in {len(failed):,} of the episodes, which are kept. "
+                f"The metric {name} failed in {len(failures):,} of the episodes, which are kept. "
                 "Fix it and run the same command to measure them. It failed first for "
-                f"{json.loads(agent)} on {json.loads(scenario)}, seed {seed}. "
-                + json.loads(cause).partition("\n")[0]
+                + failures[0]
             )
-        if agents := _agents([row for row in rows if not row[3]]):
+        if unmeasured:
             yield (
-                f"Some episodes of {agents} have no {name}, since they were run without that "
-                "metric or with another version of it. To add it, run them again with --metric."
+                f"Some episodes of {', '.join(unmeasured)} have no {name}, since they were run "
+                "without that metric or with another version of it. To add it, run them again "
+                "with --metric."
             )
-        if agents := _agents([row for row in rows if row[3] and not row[4]]):
-            yield f"The metric {name} is NaN in some episodes of {agents}, so it has no mean there."
-
-
-def _agents(rows: list[tuple[Any, ...]]) -> str:
-    return ", ".join(dict.fromkeys(json.loads(row[1]) for row in rows))
+        if undefined:
+            yield (
+                f"The metric {name} is NaN in some episodes of {', '.join(undefined)}, so it has "
+                "no mean there."
+            )

@@ -102,7 +102,7 @@ def _episode_rows(
                 continue
             row |= WITHOUT_A_CLOUD | json.loads(metrics)  # earlier releases had none
             row |= {total: row[mean] * num_tasks for mean, total in CUMULATIVE.items()}
-            yield row | own[seed] if own_metrics else row
+            yield (row | own[seed]) if own_metrics else row
 
 
 def curve_table(store: Store) -> pd.DataFrame:

@@ -50,7 +50,7 @@ TABLES = {
     "world_digests": "scenario TEXT, seed INTEGER, digest TEXT, PRIMARY KEY (scenario, seed)",
     "pooled_curves": "scenario TEXT, agent TEXT, seeds TEXT, mean BLOB, margin BLOB",
     "own_metrics": "scenario TEXT, agent TEXT, seed INTEGER, name TEXT, version TEXT, value REAL, "
-    "failure TEXT, PRIMARY KEY (scenario, agent, seed, name, version)",
+    "failure TEXT, tasks BLOB, PRIMARY KEY (scenario, agent, seed, name, version)",
 }
 ORDERED_BY_KEY = "world_digests", "own_metrics"  # so they need no index, which takes a page too
 SCHEMA = "".join(
@@ -264,6 +264,9 @@ class Store(Database):
         keys = [[json.dumps(scenario), seed] for scenario, seed in worlds]
         self._delete(TABLES_WITH_SEEDS, "(scenario, seed) = (?, ?)", keys)
 
+    def drop_metric(self, name: str, version: str) -> None:
+        self._delete(["own_metrics"], "(name, version) = (?, ?)", [[json.dumps(name), version]])
+
     def keep_seeds(self, seeds: range) -> None:
         bounds = [seeds[0], seeds[-1]]
         self._delete(TABLES_WITH_SEEDS, "seed NOT BETWEEN ? AND ?", [bounds])
@@ -342,9 +345,10 @@ def _add_outcome(db: sqlite3.Connection, key: tuple[str, str, int], outcome: Out
     if outcome.breakdowns is not None:
         points = outcome.breakdowns.astype("<f8").tobytes()
         db.execute("REPLACE INTO breakdowns VALUES (?, ?, ?, ?)", (*key, points))
-    for name, version, value, failure in outcome.own_metrics:
+    for name, version, value, failure, log in outcome.own_metrics:
         row = *key, json.dumps(name), version, value, failure and json.dumps(failure)
-        db.execute("REPLACE INTO own_metrics VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+        blob = None if log is None else packed(log)
+        db.execute("REPLACE INTO own_metrics VALUES (?, ?, ?, ?, ?, ?, ?, ?)", (*row, blob))
     if outcome.log is not None:
         for first in range(0, len(outcome.log), TASKS_PER_PART):
             part = packed(outcome.log[first : first + TASKS_PER_PART])

@@ -153,6 +153,11 @@ def make_recipe(
         described = None if draw_settings is None else drawing.description()
         num_envs, first_seed = hyperparameters.num_envs, recipe.first_world_seed
         groups = draw_groups(drawing, recipe.scenarios, settings, num_envs, first_seed)
+        if getattr(drawing, "drew_globally", False):
+            raise InputError(
+                f"{drawing.title} draws from a global generator, so the run could not be repeated. "
+                "Draw every random number from the rng that it is given."
+            )
         recipe = recipe._replace(groups=groups, draw_settings=described)
     recipe = _with_wrappers(recipe, chain) if chain else recipe
     _check_fit(recipe)

@@ -48,8 +48,9 @@ Streams = Callable[[Part], Stream]
 # A world, with its problem if that may differ from the settings' own.
 Drawn = tuple[World, Problem | None]
 
-# The harness plays one world with agent after agent, and a user's function may be slow.
-_last_made: list[tuple[Settings, bytes, Drawn]] = []
+# The harness plays one world with agent after agent, and a user's function may be slow. The key has
+# the id of the settings, which the value keeps alive.
+_last_made: dict[tuple[int, bytes], tuple[Drawn, Settings]] = {}
 
 
 def draw_episode(settings: Settings, rng: np.random.Generator) -> Drawn:
@@ -61,8 +62,21 @@ def draw_episode(settings: Settings, rng: np.random.Generator) -> Drawn:
 
 def world_of_seed(settings: Settings, seed: int) -> World:
     """Return the world of `env.reset(seed=seed)`, for uses that show it to no agent."""
+    return _episode_of_seed(settings, seed)[0]
+
+
+def digest_of_seed(settings: Settings, seed: int) -> str:
+    return episode_digest(*_episode_of_seed(settings, seed))
+
+
+def episode_digest(world: World, own_problem: Problem | None) -> str:
+    """Return the world's digest. What a world function has agents told counts as well."""
+    return world.digest() + (f"-{own_problem.breakpoints}" if own_problem else "")
+
+
+def _episode_of_seed(settings: Settings, seed: int) -> Drawn:
     rng = np_random(seed)[0]
-    return _episode_from(settings, rng, _next_entropy(settings, rng))[0]
+    return _episode_from(settings, rng, _next_entropy(settings, rng))
 
 
 def name_of_world(settings: Settings, seed: int) -> str:
@@ -73,9 +87,8 @@ def name_of_world(settings: Settings, seed: int) -> str:
 def _episode_from(settings: Settings, rng: np.random.Generator, entropy: np.ndarray) -> Drawn:
     if not (function := settings.world_function):
         return _world_from(_with_own_part(settings, rng), entropy), None
-    for its_settings, its_entropy, made in _last_made:
-        if its_settings is settings and its_entropy == entropy.tobytes():
-            return copy.deepcopy(made)
+    if known := _last_made.get(key := (id(settings), entropy.tobytes())):
+        return copy.deepcopy(known[0])
     plain = _world_from(_with_own_part(settings, rng), entropy)
     own_seed = np.random.SeedSequence(entropy.tolist(), spawn_key=(Part.WORLD_FUNCTION.value,))
     try:
@@ -90,7 +103,8 @@ def _episode_from(settings: Settings, rng: np.random.Generator, entropy: np.ndar
             f"{'' if is_first else 'a later episode of '}seed {seed}. {error}"
         ) from error.__cause__
     if function.is_repeatable:
-        _last_made[:] = [(settings, entropy.tobytes(), copy.deepcopy(made))]
+        _last_made.clear()
+        _last_made[key] = copy.deepcopy(made), settings
     return made
 
 

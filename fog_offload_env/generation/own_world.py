@@ -30,6 +30,7 @@ def changed_world(
     given = _Parts(drawn.export(breakpoints))
     if drawn.other_users:
         given["other_users"] = list(map(_Parts, given["other_users"]))
+    exported_count = given.get("breakpoints")  # which comes back if it returns the whole world
     parts = settings.world_function(given, rng)
     if not isinstance(parts, Mapping):
         raise InputError(
@@ -47,7 +48,7 @@ def changed_world(
                 f"The {part} that it returned mean {name}={count}, but that setting is "
                 f"{getattr(settings, name)}. Keep the length of {part}, or change the setting."
             )
-    if parts.get("breakpoints") is not None:
+    if parts.get("breakpoints") not in (None, exported_count):
         breakpoints = int(float(parts["breakpoints"]))
     elif world.changes.tobytes() != drawn.changes.tobytes():
         breakpoints = world.count_breakpoints()

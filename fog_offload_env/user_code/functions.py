@@ -19,7 +19,8 @@ class UserFunction:
     """The function, with the arguments that follow those of each call.
 
     One that is named in text is imported when it is first needed, and is pickled as its name.
-    `source` is then its module, or the absolute path of its file.
+    `source` is then its module, or the absolute path of its file. The paths in the text are
+    relative to `folder`.
     """
 
     is_repeatable = False  # known to give the same result for the same values
@@ -29,7 +30,9 @@ class UserFunction:
         self.kwargs: dict[str, Any] = {}
         self.source, self._found, self._ready = "", given, dict[int, Callable[..., Any]]()
         if callable(given):
-            named = getattr(given, "func", given)  # of a partial
+            named = given.func if type(given) is partial else given
+            if type(given) is partial and not given.args:  # so that its keywords can be stored
+                self._found, self.kwargs = named, dict(given.keywords)
             self.name = str(getattr(named, "__name__", type(named).__name__))
             return
         refuse_too_long(text := given.strip() if isinstance(given, str) else "")
@@ -40,6 +43,8 @@ class UserFunction:
             )
         self.source, self.name, self._found = match["source"], match["name"], None
         self.args, self.kwargs = literal_arguments(match["call"], text)
+        self.args = [_within(folder, value) for value in self.args]
+        self.kwargs = {key: _within(folder, value) for key, value in self.kwargs.items()}
         if self.is_in_a_file:
             self.source = os.path.abspath(folder / os.path.expanduser(self.source))
 
@@ -81,11 +86,21 @@ class UserFunction:
         found, room = self.load(), [None] * count
         if not callable(found):
             raise InputError(f"{self.name} is {abridged(repr(found))}, and not a function.")
-        if _is_a_factory(found, room, self.args, self.kwargs):
-            args, kwargs = fitted_arguments(found, self.args, self.kwargs)
-            return found(*args, **kwargs)  # type: ignore[no-any-return]
+        may_be_a_factory = _binds(found, self.args, self.kwargs)
+        takes_values = _binds(found, [*room, *self.args], self.kwargs)
+        if isinstance(found, type) or (may_be_a_factory and not takes_values):
+            return self._made_by(found)
+        if may_be_a_factory and self.source:
+            with suppress(Exception):  # it can be called either way, so only trying tells
+                return self._made_by(found)
         args, kwargs = fitted_arguments(partial(found, *room), self.args, self.kwargs)
         return lambda *given: found(*given, *args, **kwargs)
+
+    def _made_by(self, factory: Callable[..., Any]) -> Callable[..., Any]:
+        args, kwargs = fitted_arguments(factory, self.args, self.kwargs)
+        if not callable(made := factory(*args, **kwargs)):
+            raise InputError(f"{self.name} takes too few parameters, and returns no function.")
+        return made  # type: ignore[no-any-return]
 
     def description(self) -> Any:
         """Return what stands for it in JSON data."""
@@ -121,20 +136,16 @@ class UserFunction:
         return self  # like any function, so that a copy of an env runs the same code
 
 
-def _is_a_factory(found: Any, room: list[None], args: list[Any], kwargs: dict[str, Any]) -> bool:
-    """Tell whether something has no place for the values of a call, which `room` stands for."""
-    if isinstance(found, type):
-        return True
-    with suppress(TypeError, ValueError):  # it needs those values, or has no signature
-        signature = inspect.signature(found)
-        signature.bind(*args, **kwargs)
-        if all(
-            one.default is not one.empty or one.kind is one.VAR_KEYWORD
-            for one in signature.parameters.values()
-        ):
-            return True
-        with suppress(TypeError):
-            signature.bind(*room, *args, **kwargs)
-            return False
+def _binds(function: Any, args: list[Any], kwargs: dict[str, Any]) -> bool:
+    with suppress(TypeError, ValueError):  # which is raised if it has no signature
+        inspect.signature(function).bind(*args, **kwargs)
         return True
     return False
+
+
+def _within(folder: Path, value: Any) -> Any:
+    """Join the folder to text that looks like a path, if it leads to something there."""
+    is_a_path = isinstance(value, str) and (Path(value).suffix or "/" in value)
+    if folder != Path() and is_a_path and os.path.exists(folder / value):
+        return str(folder / value)
+    return value

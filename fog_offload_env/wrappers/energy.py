@@ -16,8 +16,8 @@ class _EnergyWrapper(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArg
     def __init__(self, env: Env) -> None:
         if not isinstance(getattr(env, "unwrapped", None), FogOffloadEnv):
             raise InputError(
-                f"{type(self).__name__} wraps a single env from gym.make. For several, give "
-                f'gym.make_vec vectorization_mode="sync" and wrappers=[{type(self).__name__}].'
+                f"{type(self).__name__} wraps a single env from gym.make. Wrap each env, and join "
+                "them in a SyncVectorEnv, or for reward vectors in MO-Gymnasium's MOSyncVectorEnv."
             )
         RecordConstructorArgs.__init__(self)
         super().__init__(env)

@@ -84,5 +84,5 @@ def test_the_wrappers_stack_are_remade_from_a_spec_and_refuse_a_vector_env():
     env = gym.make(RewardVector(EnergyCost(gym.make(ENV_ID, **SMALL))).spec)
     _, reward, _, _, info = rollout(env, [0] * 80)[-1]
     assert reward[1] == pytest.approx(-info["cost"]) and info["cost"] > 0
-    with pytest.raises(InputError, match="sync"):
+    with pytest.raises(InputError, match="SyncVectorEnv"):
         EnergyCost(gym.make_vec(ENV_ID))

@@ -1,6 +1,7 @@
 """A world function in the harness: the same worlds everywhere, and never two versions of them."""
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -86,7 +87,7 @@ def test_a_world_is_made_once_for_all_the_agents():
     calls = []
     settings = MARKOV | {"world_function": lambda world, rng: calls.append(1) or {}}
     run(["tod", "ucb1", "random", "greedy"], settings, seeds=5)
-    assert len(calls) == 5 + 2  # and twice to try it out
+    assert len(calls) == 2 + 5 + 1  # with two trials before the run, and one after it
 
 
 @pytest.mark.parametrize("change", [edit, edit_data])
@@ -178,3 +179,47 @@ def test_stored_points_keep_their_switches_and_may_have_arguments_that_are_gone(
     assert read_episodes("o")["mean_reward"].nunique() == 2
     Path("mine.py").write_text("def f(world, rng): return {}")
     assert (main(words), main([*words, "--replace-changed"])) == (1, 0)
+
+
+def test_every_stored_world_and_what_agents_are_told_are_compared():
+    def rare(world, rng):
+        return {"cpu": [1 + (rng.random() < 0.2) * len(Path("hidden.txt").read_text())] * 10}
+
+    def told(world, rng):
+        return {"breakpoints": len(Path("hidden.txt").read_text())}
+
+    for function in rare, told:
+        options = {"settings": MARKOV | {"world_function": function}, "out": function.__name__}
+        Path("hidden.txt").write_text("1")
+        run(seeds=12, **options)
+        Path("hidden.txt").write_text("111")
+        with pytest.raises(InputError, match=f"whose worlds {function.__name__} now makes"):
+            run("random", seeds=1, first_seed=12, **options)
+
+
+def test_a_file_that_it_opens_by_itself_may_not_change_during_a_run():
+    class Editing(Local):
+        def learn(self, report):
+            edit_data()
+
+    with pytest.raises(InputError, match="world function of paper changed during the run"):
+        run(Editing)
+
+
+def even(world, rng, cpu):
+    return {"cpu": [cpu] * 10}
+
+
+def test_other_scenarios_are_checked_only_if_they_had_the_same_function():
+    def add(scenario, function):
+        settings = MARKOV | {"world_function": function}
+        bench(scenario, "local", settings=settings, seeds=1, out="o", progress=False)
+
+    Path("other").mkdir(), Path("other/mine.py").write_text("def markov(world, rng): return {}")
+    add("paper", partial(even, cpu=2)), add("light", partial(even, cpu=3))
+    add("drift", lambda *_: {}), add("cloud", lambda *_: {"cpu": [1] * 10})
+    add("energy", "mine.py:markov"), add("poisson", "other/mine.py:markov")
+    assert len(read_episodes("o")) == 6
+    edit()
+    with pytest.raises(InputError, match="scenario energy, whose worlds"):
+        add("bursty", "mine.py:markov")

@@ -150,8 +150,34 @@ def test_a_stored_value_is_not_measured_again_and_folders_merge(quick_folders, m
     merged = rebuild_report(["a", "b"], "both", progress=False)
     assert merged["waiting"].equals(run(metrics=waiting)["waiting"])
     assert merged["local"].notna().tolist() == [False] * 5 + [True] * 5
-    monkeypatch.setattr("fog_offload_benchmarks.execution.gathering._measured", None)
+    monkeypatch.setattr("fog_offload_benchmarks.execution.measuring.Measurer.measured", None)
     assert run(out="both", metrics=waiting)["waiting"].equals(merged["waiting"])
+
+
+def test_a_file_that_it_opens_by_itself_counts_and_global_draws_repeat(quick_folders, capsys):
+    def bill(tasks):
+        return tasks["size"].sample(5).sum() * int(Path("price.txt").read_text())
+
+    Path("price.txt").write_text("1")
+    cheap = run("tod", out="o", metrics=bill)["bill"]
+    assert run("random", out="o", metrics=bill)["bill"].equals(cheap) and cheap.nunique() == 5
+    Path("price.txt").write_text("100")
+    run("local", out="o", metrics=bill)
+    assert "now gives other values" in capsys.readouterr().err
+    assert set(read_episodes("o").dropna(subset="bill")["agent"]) == {"local"}
+    assert run("tod", out="o", metrics=bill)["bill"].tolist() == pytest.approx(list(100 * cheap))
+
+
+def test_it_cannot_hide_a_built_in_metric_and_one_that_never_worked_goes(quick_folders):
+    run("tod", out="own", metrics={"fairness": waiting, "broken": lambda tasks: 1 / 0}, seeds=1)
+    run("tod", "multi-user", out="shared", seeds=1)
+    with pytest.raises(InputError, match="separate folders"):
+        run("tod", "multi-user", out="own", seeds=1)
+    with pytest.raises(InputError, match="separate folders"):
+        rebuild_report(["shared", "own"], "both")
+    assert {"fairness", "broken"} & set(run("tod", out="own", seeds=1)) == {"fairness"}
+    with pytest.raises(InputError, match="figures of a sweep"):
+        rebuild_report("own", log_y=True)
 
 
 def test_tune_optimises_it_in_its_direction(quick_folders, capsys):
@@ -179,6 +205,7 @@ def test_tune_optimises_it_in_its_direction(quick_folders, capsys):
     ("options", "cause"),
     [
         ({"metrics": {"mean_reward": waiting}}, "cannot be called mean_reward"),
+        ({"metrics": {"reward": waiting}}, "cannot be called reward"),
         ({"metrics": {"load": waiting}}, "cannot be called load"),
         ({"metrics": {"waiting_ci": waiting}}, "cannot be called"),
         ({"metrics": {"xi": waiting}, "sweep": {"xi": [1]}}, "cannot be called xi"),

@@ -1,6 +1,7 @@
 """Training with a world function, and with a function that draws the settings."""
 
 import json
+import random
 from pathlib import Path
 
 import numpy as np
@@ -107,6 +108,11 @@ def test_lambdas_and_wrappers_train_together():
 def test_what_does_not_go_together_is_refused(words, cause, capsys):
     assert main(["train", *words, "--draw-settings=mine.py:draw"]) == 1
     assert cause in capsys.readouterr().err
+
+
+def test_a_draw_that_ignores_its_generator_is_refused():
+    with pytest.raises(InputError, match="draws from a global generator"):
+        train("ppo", out="o", draw_settings=lambda rng: {"load": random.random()}, **OPTIONS)
 
 
 def test_a_folder_from_before_a_setting_existed_refuses_it():

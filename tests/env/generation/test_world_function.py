@@ -7,6 +7,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from episodes import make, random_actions, rollout
 from gymnasium.utils.env_checker import check_env, data_equivalence
@@ -31,6 +32,15 @@ def Scaled(world, rng, factor=2, on: bool = True):
 
 def factory(factor=3):
     return lambda world, rng: Scaled(world, rng, factor)
+
+def either_way(factor, spare=1, more=2):
+    return factory(factor)
+
+def optional(world=None, rng=None):
+    return Scaled(world, rng)
+
+def read(world, rng, path):
+    return Scaled(world, rng, int(pathlib.Path(path).read_text()))
 
 class Callable:
     def __init__(self, factor):
@@ -126,6 +136,16 @@ def test_agents_are_told_the_breakpoints_of_the_world_that_they_get(parts, told)
     assert env.unwrapped.problem.breakpoints == told
 
 
+def test_a_whole_world_and_a_data_frame_may_be_returned():
+    def whole(world, rng):
+        world["changes"] = pd.DataFrame({"speed": [5, 6, 7], "node": 0, "slot": [1, 2, 3]})
+        return world
+
+    exported = world_of(scenario="drift", world_function=whole)
+    assert exported["changes"] == [[1, 0, 5], [2, 0, 6], [3, 0, 7]]
+    assert "breakpoints" in world_of(scenario="drift") and "breakpoints" not in exported
+
+
 @pytest.mark.parametrize(
     ("text", "factor"),
     [
@@ -136,6 +156,8 @@ def test_agents_are_told_the_breakpoints_of_the_world_that_they_get(parts, told)
         ("mine.py:factory", 3),
         ("mine.py:factory(6)", 6),
         ("mine.py:Callable(factor=7)", 7),
+        ("mine.py:either_way(8)", 8),
+        ("mine.py:optional", 2),
     ],
 )
 def test_text_names_a_function_or_what_makes_one(text, factor):
@@ -143,7 +165,8 @@ def test_text_names_a_function_or_what_makes_one(text, factor):
 
 
 def test_a_scenario_file_names_it_from_its_own_folder_and_resolving_runs_nothing(monkeypatch):
-    Path("s.toml").write_text('world_function = "mine.py:Scaled(factor=4)"')
+    Path("s.toml").write_text('world_function = "mine.py:read(path=factor.txt)"')
+    Path("factor.txt").write_text("4")
     Path("elsewhere").mkdir(), monkeypatch.chdir("elsewhere")
     assert resolve_settings("../s.toml").model_dump_json() and not Path("../imported").exists()
     exported = world_of(scenario="../s.toml")
