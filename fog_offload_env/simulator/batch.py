@@ -103,7 +103,8 @@ def _step_range(
             delayed = write_observation_and_reports(
                 sim, memory[env], out.observations[env], out.reports[env]
             )
-            write_energies(sim, out.energies[env])
+            if out.energies.size:
+                write_energies(sim, out.energies[env])
             out.rewards[env] = immediate if rules[env]["pay_at_once"] else delayed
             out.task_sizes[env] = next_task_size(sim)
 

@@ -30,8 +30,8 @@ class UserFunction:
         self.kwargs: dict[str, Any] = {}
         self.source, self._found, self._ready = "", given, dict[int, Callable[..., Any]]()
         if callable(given):
-            named = given.func if type(given) is partial else given
-            if type(given) is partial and not given.args:  # so that its keywords can be stored
+            named = given.func if isinstance(given, partial) else given
+            if isinstance(given, partial) and not given.args:  # so that its keywords can be stored
                 self._found, self.kwargs = named, dict(given.keywords)
             self.name = str(getattr(named, "__name__", type(named).__name__))
             return
