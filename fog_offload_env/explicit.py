@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import cache
 from itertools import chain
 from os import PathLike
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BaseModel, Field, TypeAdapter, model_validator
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError, model_validator
 
 from fog_offload_env.errors import InputError
 from fog_offload_env.support.files import read_file
@@ -25,6 +24,7 @@ from fog_offload_env.support.validation import (
     Positive,
     Whole,
     validated,
+    worded,
 )
 from fog_offload_env.world import (
     BACKGROUND,
@@ -97,13 +97,19 @@ class ExplicitWorld(_Sender, frozen=True):
 def with_parts(world: World, parts: Mapping[str, Any]) -> World:
     """Return the world with these parts in place of its own, checked as an explicit world is."""
     parts = {name: _rows_of(one) if hasattr(one, "columns") else one for name, one in parts.items()}
-    with suppress(ValueError, TypeError, KeyError, AttributeError, OverflowError):
+    try:
         changed = world._replace(**_arrays(_numbers(ExplicitWorld, parts)))
+    except InputError:
+        raise
+    except (ValueError, TypeError, KeyError, AttributeError, OverflowError):
+        # They are not plain tables of numbers. Going through every value is slow, but tells why.
+        lists = {key: one.tolist() if hasattr(one, "tolist") else one for key, one in parts.items()}
+        return _checked(world.export() | lists).arrays()
+    try:
         _check_agreement(changed)
-        return _with_periodic_births_left_out(changed)
-    # Going through every value is slow, but it can say which one is wrong.
-    lists = {name: one.tolist() if hasattr(one, "tolist") else one for name, one in parts.items()}
-    return _checked(world.export() | lists).arrays()
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return _with_periodic_births_left_out(changed)
 
 
 def _rows_of(table: Any) -> np.ndarray:
@@ -112,24 +118,33 @@ def _rows_of(table: Any) -> np.ndarray:
     return np.asarray(table[leading + [name for name in table.columns if name not in leading]])
 
 
-def _numbers(model: type[BaseModel], parts: Mapping[str, Any]) -> dict[str, Any]:
+def _numbers(model: type[BaseModel], parts: Mapping[str, Any], *place: Any) -> dict[str, Any]:
     """Return each part as an array of numbers, after checking only its most extreme rows."""
     tables: dict[str, Any] = {}
     for name, given in parts.items():
         if name == "other_users":
             empty: dict[str, Any] = {"changes": [], "link_changes": []}
-            tables[name] = [_numbers(ExplicitDevice, empty | one) for one in given]
+            devices = enumerate(empty | one for one in given)
+            tables[name] = [_numbers(ExplicitDevice, one, name, user) for user, one in devices]
             continue
-        table = tables[name] = sample = np.asarray(given)
+        table = tables[name] = np.asarray(given)
         values = given if isinstance(given, list | tuple) else []
         kinds = set(map(type, chain.from_iterable(values) if table.ndim > 1 else values))
         if table.dtype.kind not in "iuf" or kinds & {bool, np.bool_}:
             raise TypeError(name)
-        if table.ndim and table.size:
-            with np.errstate(invalid="ignore"):  # an infinite value has no fraction
-                fractions = table - np.floor(table)
-            sample = table[np.ravel([table.argmin(0), table.argmax(0), fractions.argmax(0)])]
-        _field_type(model, name).validate_python(sample.tolist())
+        if table.size < 2:
+            _field_type(model, name).validate_python(table.tolist())
+            continue
+        with np.errstate(invalid="ignore"):  # an infinite value has no fraction
+            fractions = table - np.floor(table)
+        rows = np.ravel([table.argmin(0), table.argmax(0), fractions.argmax(0)])
+        try:
+            _field_type(model, name).validate_python(table[rows].tolist())
+        except ValidationError as error:
+            fault = error.errors()[0]
+            row, *column = fault["loc"]
+            where = *place, name, int(rows[int(row)]), *column
+            raise worded({**fault, "loc": where}, "world list") from None
     return tables
 
 

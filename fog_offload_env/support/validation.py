@@ -1,6 +1,7 @@
 """Limits and number types for settings and worlds, and plain wording for their errors."""
 
 import reprlib
+from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -52,11 +53,16 @@ def validated(model: type[Model], values: dict[str, Any], kind: str) -> Model:
         return model.model_validate(values)
     except ValidationError as error:
         fault = error.errors()[0]
+    raise worded(fault, kind)
+
+
+def worded(fault: Mapping[str, Any], kind: str) -> InputError:
+    """Return one of Pydantic's errors in plain words."""
     cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
     if not fault["loc"]:
-        raise InputError(cause)
+        return InputError(cause)
     field, *indices = fault["loc"]
     place = f"{field}" + "".join(f"[{i}]" if isinstance(i, int) else f".{i}" for i in indices)
     if fault["type"] == "missing":
-        raise InputError(f"The {kind} {place} is missing: add it.")
-    raise InputError(f"Bad {kind} {place}={reprlib.repr(fault['input'])}: {cause}.")
+        return InputError(f"The {kind} {place} is missing: add it.")
+    return InputError(f"Bad {kind} {place}={reprlib.repr(fault['input'])}: {cause}.")

@@ -264,6 +264,8 @@ def test_the_checker_the_spec_and_copies():
         ({"cpu": np.array([1, 2, np.nan, 4])}, r"cpu\[2\]=nan"),
         ({"cpu": [1, 2, True, 4]}, "not true or false"),
         ({"cpu": 3}, "valid list"),
+        ({"cpu": [3]}, "at least 2 items"),
+        ({"other_users": [{"sizes": [1, -1]}]}, r"other_users\[0\].sizes\[1\]=-1"),
         ({"changes": np.array([[1, 0, 2], [2.5, 0, 2], [3, 0, 2]])}, r"changes\[1\]\[0\]=2.5"),
         ({"changes": np.ones((3, 2))}, "missing"),
         ({"changes": [[1, 4, 2]]}, "name node 4"),
@@ -318,7 +320,7 @@ def test_the_quick_check_agrees_with_the_check_of_every_value(part):
         try:
             return check().export()
         except InputError as error:
-            return str(error)
+            return "a bad value" if "world list" in str(error) else str(error)  # of perhaps several
 
     parts = dict([part])
     expected = verdict(lambda: load_world(TINY | parts).arrays())
