@@ -1,9 +1,6 @@
 """Noting which version of a user's function a run uses, and trying a world function out."""
 
 import secrets
-from collections.abc import Callable
-from functools import cache
-from typing import Any
 
 from fog_offload_agents.specs.named_data import named_data
 from fog_offload_agents.specs.sources import Sources, code_of
@@ -15,6 +12,9 @@ from fog_offload_env.generation.generator import digest_of_seed
 from fog_offload_env.settings import Settings
 from fog_offload_env.user_code.functions import UserFunction
 from fog_offload_env.user_code.values import is_switch
+
+# By id, since a callable object need not be hashable. The value keeps it alive.
+_first_digests: dict[int, tuple[str | None, object]] = {}
 
 
 def pinned(given: object) -> PinnedFunction:
@@ -50,10 +50,11 @@ def home_of(function: UserFunction) -> str | None:
     return None if "<" in name else f"{_own_file(found)}:{name}"  # as for a lambda or a closure
 
 
-@cache
-def _digest_as_imported(found: Callable[..., Any]) -> str | None:
+def _digest_as_imported(found: object) -> str | None:
     """Calls may fill a cache among its globals, which is no change of the function."""
-    return value_digest(found)
+    if id(found) not in _first_digests:
+        _first_digests[id(found)] = value_digest(found), found
+    return _first_digests[id(found)][0]
 
 
 def _arguments(function: UserFunction, sources: Sources) -> list[list[str]]:

@@ -223,3 +223,14 @@ def test_other_scenarios_are_checked_only_if_they_had_the_same_function():
     edit()
     with pytest.raises(InputError, match="scenario energy, whose worlds"):
         add("bursty", "mine.py:markov")
+
+
+def test_a_callable_object_that_fills_a_cache_stays_the_same_version():
+    Path("mine.py").write_text(
+        "from dataclasses import dataclass\n"
+        "@dataclass\nclass Cached:\n    known: dict\n"
+        "    def __call__(self, world, rng): return {'cpu': self.known.setdefault(0, [2] * 10)}\n"
+        "markov = Cached({})"
+    )
+    run(out="a", seeds=1), run(out="b", seeds=1, first_seed=1)
+    assert len(rebuild_report(["a", "b"], "both")) == 2
