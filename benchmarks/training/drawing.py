@@ -64,7 +64,9 @@ def draw_groups(
     bases = []
     for name, settings in scenarios.items():
         keywords = {key: value for key, value in overrides.items() if setting_of(key) == key}
-        keywords |= {"scenario": name, "world_function": settings.world_function}  # as it is pinned
+        keywords["scenario"] = name
+        if settings.world_function:
+            keywords["world_function"] = settings.world_function  # as it has been pinned
         bases.append(Configuration(keywords, name, list(keywords)))
     rng, count = np.random.default_rng(seed), max(num_envs // ENVS_IN_A_GROUP, len(bases))
     return [Group(function, bases[place % len(bases)], rng) for place in range(count)]
