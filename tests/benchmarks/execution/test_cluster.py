@@ -20,7 +20,7 @@ from fog_offload_agents.specs.named_data import NamedData
 from fog_offload_benchmarks import AgentsFailed, bench, read_episodes
 from fog_offload_benchmarks.cli import main
 from fog_offload_benchmarks.execution import cluster as dask_pool
-from fog_offload_benchmarks.execution import dispatch
+from fog_offload_benchmarks.execution import dispatch, gathering
 
 pytestmark = pytest.mark.full_size
 SMALL = {"num_tasks": 40}
@@ -91,6 +91,8 @@ def test_workers_are_sent_a_world_function_and_need_no_metric(cluster, tmp_path,
         return shipment
 
     monkeypatch.setattr(dispatch, "pack", pack_and_delete)
+    # Only the workers are meant to lack the files.
+    monkeypatch.setattr(gathering, "refuse_if_worlds_changed", lambda *_: None)
     pd.testing.assert_frame_equal(bench("paper", "tod", cluster=cluster[0], **options), expected)
 
 
