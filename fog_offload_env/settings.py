@@ -290,7 +290,7 @@ class Settings(KeepsLoading, frozen=True):
         if not self.slow_links:
             refuse_slow_links(world)
         slots = self.expected_slots if self.draws_births else world.num_slots
-        most = max(self._most_under_way(world.uneven_births()), self.most_under_way)
+        most = self.most_under_way_in(world)
         self._check_traffic(world.num_slots, most)
         return self._problem(breakpoints, slots, most)
 
@@ -335,6 +335,11 @@ class Settings(KeepsLoading, frozen=True):
         This is also the largest number of reports that one step can bring.
         """
         return self._most_under_way(self.world.uneven_births() if self.world else [])
+
+    def most_under_way_in(self, world: World) -> int:
+        """Return `most_under_way` for a world whose births `world_function` may have changed."""
+        of_its_births = self._most_under_way(world.uneven_births()) if self.world_function else 0
+        return max(of_its_births, self.most_under_way)
 
     def _most_under_way(self, uneven_births: list[Integers]) -> int:
         slots = self.slots_to_report

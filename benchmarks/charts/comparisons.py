@@ -148,9 +148,7 @@ def on_log_axes(chart: Chart, log_x: bool, log_y: bool) -> Chart:
         data = data[data["agent"].isin(data["agent"][data["mean"].notna()])]
     if log_x:
         data = data[data["x"] > 0]
-        places = np.log(data["x"].unique())
-        is_roomy = len(places) < 2 or _least_gap(places) > LEAST_GAP
-        chart = chart._replace(ticks={x: f"{x:g}" for x in data["x"] if is_roomy}, log_x=True)
+        chart = chart._replace(ticks=_ticks(data["x"].unique(), log_x=True), log_x=True)
     return chart._replace(data=data, caption=caption, log_y=log_y)
 
 
@@ -162,9 +160,13 @@ def _axis(values: list[Any]) -> tuple[dict[Any, float], dict[str, Any]]:
     x = np.sort(np.array(values, float))
     # Use a log axis if it spaces the values much more evenly, as it does 5, 10, 20 and 40.
     log_x = len(x) > 2 and x[0] > 0 and _least_gap(np.log(x)) > 1.5 * _least_gap(x)
+    return {value: value for value in values}, {"ticks": _ticks(x, log_x), "log_x": bool(log_x)}
+
+
+def _ticks(x: np.ndarray, log_x: bool) -> dict[float, str]:
+    """Label each of these sorted values, unless two are too close together."""
     roomy = len(x) < 2 or _least_gap(np.log(x) if log_x else x) > LEAST_GAP
-    ticks = {float(one): f"{one:g}" for one in x} if roomy else {}
-    return {value: value for value in values}, {"ticks": ticks, "log_x": bool(log_x)}
+    return {float(one): f"{one:g}" for one in x} if roomy else {}
 
 
 def _least_gap(x: np.ndarray) -> float:

@@ -14,7 +14,7 @@ from fog_offload_benchmarks.episodes.diagnostics import diagnosed, with_diagnost
 from fog_offload_benchmarks.episodes.entrant import Entrant
 from fog_offload_benchmarks.episodes.global_generators import TURN, seeded_globals
 from fog_offload_benchmarks.episodes.job import Job
-from fog_offload_benchmarks.episodes.pinned import PinnedFunction
+from fog_offload_benchmarks.episodes.pinned import PinnedFunction, edited_during_the_run
 from fog_offload_benchmarks.episodes.playing import run_agents
 from fog_offload_benchmarks.episodes.policy_episodes import choose_nodes
 from fog_offload_benchmarks.episodes.step_counter import StepCounter, step_counter
@@ -145,10 +145,7 @@ def _refuse_edits(entrant: Entrant, settings: Settings) -> None:
     if isinstance(settings.world_function, PinnedFunction):
         settings.world_function.refuse_edits()
     if path := entrant.sources.changed_file():
-        raise InputError(
-            f"{path} changed during the run, which would mix two versions of {entrant.name} "
-            "under one name. Undo the edit to carry on, and edit a copy meanwhile."
-        )
+        raise edited_during_the_run(path, entrant.name)
 
 
 class _Plain(Local):

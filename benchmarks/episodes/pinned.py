@@ -1,6 +1,8 @@
 """A user's function, tied to the version of it that a run was planned with."""
 
 import secrets
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from fog_offload_agents.specs.sources import Sources
@@ -8,6 +10,7 @@ from fog_offload_benchmarks.episodes.global_generators import seeded_globals
 from fog_offload_env import InputError
 from fog_offload_env.generation.generator import FIRST_TUNING_SEED
 from fog_offload_env.generation.scored_world import forbidden
+from fog_offload_env.settings import Settings
 from fog_offload_env.user_code.functions import UserFunction
 
 
@@ -57,11 +60,21 @@ class PinnedFunction(UserFunction):
             files = files[1:]  # its own has been read, and will not be read again
         changed = (one.path for one in data if one.has_changed())
         if path := Sources(files).changed_file() or next(changed, None):
-            raise InputError(
-                f"{path} changed during the run, which would mix two versions of {self.title}. "
-                "Undo the edit to carry on, and edit a copy meanwhile."
-            )
+            raise edited_during_the_run(path, self.title)
         self.load()
+
+
+def edited_during_the_run(path: Path, name: str) -> InputError:
+    return InputError(
+        f"{path} changed during the run, which would mix two versions of {name} under one name. "
+        "Undo the edit to carry on, and edit a copy meanwhile."
+    )
+
+
+def world_functions(scenarios: Mapping[str, Settings]) -> dict[str, PinnedFunction]:
+    """Return the function of each of a plan's scenarios that has one."""
+    functions = {name: settings.world_function for name, settings in scenarios.items()}
+    return {name: one for name, one in functions.items() if isinstance(one, PinnedFunction)}
 
 
 def text_of(description: dict[str, Any]) -> str:

@@ -21,7 +21,7 @@ from fog_offload_benchmarks.episodes.entrant import Entrant
 from fog_offload_benchmarks.episodes.episode import Keep
 from fog_offload_benchmarks.episodes.global_generators import seeded_globals
 from fog_offload_benchmarks.episodes.job import Job
-from fog_offload_benchmarks.episodes.pinned import PinnedFunction
+from fog_offload_benchmarks.episodes.pinned import PinnedFunction, world_functions
 from fog_offload_benchmarks.planning.fingerprint import entrant_sources
 from fog_offload_benchmarks.planning.plan import Plan
 from fog_offload_env import InputError
@@ -94,7 +94,7 @@ def pack(plan: Plan, entrants: list[Entrant], keep: Keep, with_files: bool) -> S
     # A worker imports a class's module for itself, so it must watch that file too.
     entrants = [entrant._replace(sources=entrant_sources(entrant)) for entrant in entrants]
     parts = [entrant.sources for entrant in entrants]
-    parts += [function.sources for function in _world_functions(plan.scenarios)]
+    parts += [function.sources for function in world_functions(plan.scenarios).values()]
     files: dict[Path, str] = {}
     data: dict[NamedData, None] = {}
     if with_files:
@@ -117,11 +117,6 @@ def pack(plan: Plan, entrants: list[Entrant], keep: Keep, with_files: bool) -> S
         {path: path.read_bytes() for path in sent},
         pickled(Cargo(plan.scenarios, {entrant.name: entrant for entrant in entrants})),
     )
-
-
-def _world_functions(scenarios: dict[str, Settings]) -> list[PinnedFunction]:
-    functions = (settings.world_function for settings in scenarios.values())
-    return [function for function in functions if isinstance(function, PinnedFunction)]
 
 
 def pickled(with_agents: object) -> bytes:
@@ -179,7 +174,7 @@ def unpack(shipment: Shipment, scratch: Path) -> Cargo:
     cargo: Cargo = unpickled(shipment.cargo)
     if not in_place:
         cargo.entrants.update({name: _relocated(e, moved) for name, e in cargo.entrants.items()})
-        for function in _world_functions(cargo.scenarios):
+        for function in world_functions(cargo.scenarios).values():
             _relocate(function, moved)
     return cargo
 

@@ -45,7 +45,8 @@ def draw_figures(
     - `agents`: the labels of the agents to draw. By default, rankings show every agent, and curves
       show up to eight: the reference, your own agents, and the best built-in ones.
     """
-    with opened(results, reference) as contents:
+    with opened(results, reference) as found:
+        contents = Contents.of(*found)
         return {name: one.draw() for name, one in printed_figures(contents, agents).items()}
 
 
@@ -70,7 +71,8 @@ def draw_figure(
 
     The other arguments are the same as for `draw_figures`.
     """
-    with opened(results, reference) as contents:
+    with opened(results, reference) as found:
+        contents = Contents.of(*found)
         if metric or log_x or log_y:
             contents.plots = Plots([metric] if metric else [], log_x, log_y)
             refuse_unknown("metric", contents.plots.metrics, metrics_in(contents.episodes))

@@ -7,10 +7,11 @@ from contextlib import contextmanager
 import pandas as pd
 
 from fog_offload_benchmarks.display.tables import scenario_tables, sections
-from fog_offload_benchmarks.reports.contents import Contents
 from fog_offload_benchmarks.statistics.samples import known
+from fog_offload_benchmarks.statistics.summary import summary_table
 from fog_offload_benchmarks.storage.opening import open_store
 from fog_offload_benchmarks.storage.reading import episode_table
+from fog_offload_benchmarks.storage.store import Store
 from fog_offload_env.errors import InputError, refuse_unknown
 
 Results = pd.DataFrame | str | os.PathLike[str]
@@ -26,8 +27,8 @@ def ranked_table(results: Results) -> pd.DataFrame:
     The index is the agent, after the scenario and the swept values if there are several of those.
     For the same figures as numbers, call `summarise`.
     """
-    with opened(results, None) as contents:
-        parts = list(sections(contents.summary))
+    with opened(results, None) as (episodes, reference, _):
+        parts = list(sections(summary_table(episodes, reference)))
     rows, keys = [], dict[str, None]()
     for where, summary in parts:
         table, place = scenario_tables(summary)[0], known(where) if len(parts) > 1 else {}
@@ -39,7 +40,11 @@ def ranked_table(results: Results) -> pd.DataFrame:
 
 
 @contextmanager
-def opened(results: Results, reference: str | None) -> Iterator[Contents]:
+def opened(
+    results: Results, reference: str | None
+) -> Iterator[tuple[pd.DataFrame, str | None, Store | None]]:
+    """Yield the episodes, the reference agent, and the store if `results` is a folder."""
+
     def check(episodes: pd.DataFrame) -> pd.DataFrame:
         if not {"scenario", "agent", "seed", "privileged", "mean_reward"} <= set(episodes):
             raise InputError("Give a result folder, or the table of episodes that bench returns.")
@@ -50,7 +55,7 @@ def opened(results: Results, reference: str | None) -> Iterator[Contents]:
 
     if isinstance(results, str | os.PathLike):
         with open_store(results) as store:
-            yield Contents.of(check(episode_table(store)), reference or store.reference(), store)
+            yield check(episode_table(store)), reference or store.reference(), store
     else:
         table = results if isinstance(results, pd.DataFrame) else pd.DataFrame()
-        yield Contents.of(check(table), reference)
+        yield check(table), reference, None

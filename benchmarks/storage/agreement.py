@@ -89,8 +89,9 @@ def drop_or_refuse(store: Store, changed: Causes, drop: bool) -> None:
 def _other_worlds(store: Store, plan: Plan) -> Iterator[tuple[str, int]]:
     """Yield each scenario and seed that the plan adds to, if its world is not the stored one."""
     for (scenario, seed), digest in store.world_digests().items():
-        if digest and scenario in plan.scenarios and seed in plan.seeds:
-            settings = plan.scenarios[scenario]
+        settings = plan.scenarios.get(scenario)
+        # A function's worlds have all been drawn again already.
+        if digest and settings and not settings.world_function and seed in plan.seeds:
             jobs = (Job(scenario, settings, e, seed) for e in plan.entrants if e.fits(settings))
             whole = all(store.has(job, plan.options.tasks) for job in jobs)
             if not whole and digest_of_seed(settings, seed) != digest:

@@ -1,12 +1,11 @@
 """Noticing that a world function now makes other worlds than those of a folder's episodes."""
 
-import copy
 from collections import defaultdict
 from contextlib import suppress
 from typing import Any
 
 from fog_offload_benchmarks.display.terminal import say
-from fog_offload_benchmarks.episodes.pinned import PinnedFunction
+from fog_offload_benchmarks.episodes.pinned import PinnedFunction, world_functions
 from fog_offload_benchmarks.planning.cells import Cell
 from fog_offload_benchmarks.planning.functions import home_of
 from fog_offload_benchmarks.planning.plan import Plan
@@ -24,9 +23,8 @@ NOT_IN_THE_RUN = "If the edit changes no world, add that scenario to this run to
 
 
 def note_homes(store: Store, plan: Plan) -> None:
-    functions = {name: one.world_function for name, one in plan.scenarios.items()}
-    if homes := {HOME + name: home_of(one) for name, one in functions.items() if one}:
-        store.note(**homes)
+    if functions := world_functions(plan.scenarios):
+        store.note(**{HOME + name: home_of(function) for name, function in functions.items()})
 
 
 def redraw_stored_worlds(store: Store, plan: Plan) -> dict[str, str]:
@@ -64,9 +62,7 @@ def redraw_stored_worlds(store: Store, plan: Plan) -> dict[str, str]:
 
 def _todays_functions(store: Store, plan: Plan) -> dict[str, PinnedFunction]:
     """Return the plan's function for each stored scenario that had the same one."""
-    functions = {name: one.world_function for name, one in plan.scenarios.items()}
-    planned = {name: one for name, one in functions.items() if isinstance(one, PinnedFunction)}
-    if not planned:
+    if not (planned := world_functions(plan.scenarios)):
         return {}
     by_home = {home: one for one in planned.values() if (home := home_of(one))}
     by_curve = {
@@ -94,10 +90,11 @@ def _curve(cell: Cell, title: str) -> tuple[Any, ...]:
 
 def refuse_if_worlds_changed(store: Store, plan: Plan) -> None:
     """At the end of a run, draw its first worlds again, in case a file has been replaced."""
-    functions = {name: one for name, one in plan.scenarios.items() if one.world_function}
-    digests, seed = store.world_digests() if functions else {}, plan.seeds[0]
-    for name, settings in functions.items():
-        if (name, seed) in digests and not _gives(settings, {seed: digests[name, seed]}):
+    names = world_functions(plan.scenarios)
+    digests, seed = store.world_digests() if names else {}, plan.seeds[0]
+    for name in names:
+        stored = digests.get((name, seed))
+        if stored and not _gives(plan.scenarios[name], {seed: stored}):
             raise InputError(
                 f"The world function of {name} changed during the run, perhaps because a file that "
                 "it reads did, so the results mix two versions. Run again with --replace-changed."
@@ -112,11 +109,11 @@ def _gives(settings: Settings, digests: dict[int, str | None]) -> bool:
 
 def _rebuilt(stored: dict[str, Any], planned: PinnedFunction) -> Settings | None:
     """Return a stored scenario under today's function, unless it has parts that were not stored."""
-    arguments, function = stored["world_function"]["arguments"], copy.copy(planned)
+    arguments, function = stored["world_function"]["arguments"], planned.with_keywords()
     if any(text.startswith(DIGEST_MARK) for _, text, _ in arguments):
         return None
     call = ", ".join(f"{key}={text}" if key else text for key, text, _ in arguments)
     function.args, function.kwargs = read_arguments(call)
     with suppress(ValueError):  # of traces, only a digest is stored
-        return Settings(**stored | {"world_function": function.with_keywords()})
+        return Settings(**stored | {"world_function": function})
     return None

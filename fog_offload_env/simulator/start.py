@@ -24,10 +24,7 @@ def start_simulation(
     schedule = np.zeros(len(world.changes) + len(nodes), state.SCHEDULE)
     _lay_out(world.cpu, world.changes, nodes, schedule)
     events, guest_rows = _events(world, slots or world.num_slots), _most_guests(settings, world)
-    under_way = settings.most_under_way
-    if settings.world_function:
-        under_way = max(under_way, most_within(world.births, settings.slots_to_report))
-    ring_rows = 1 << (under_way - 1).bit_length()
+    ring_rows = 1 << (settings.most_under_way_in(world) - 1).bit_length()
     episode = np.zeros(1, state.EPISODE)
     record = episode[0]
     for name, value in (

@@ -28,7 +28,8 @@ class UserFunction:
     def __init__(self, given: object, folder: Path = Path()) -> None:
         self.args: list[Any] = []
         self.kwargs: dict[str, Any] = {}
-        self.source, self._found, self._ready = "", given, dict[int, Callable[..., Any]]()
+        self.source, self._found = "", given
+        self._ready: Callable[..., Any] | None = None  # with its arguments, from the first call on
         if callable(given):
             named = given.func if isinstance(given, partial) else given
             if isinstance(given, partial) and not given.args:  # so that its keywords can be stored
@@ -63,7 +64,7 @@ class UserFunction:
 
     def with_keywords(self, **keywords: Any) -> Self:
         twin = copy.copy(self)
-        twin.kwargs, twin._ready = self.kwargs | keywords, {}
+        twin.kwargs, twin._ready = self.kwargs | keywords, None
         return twin
 
     def load(self) -> Any:
@@ -75,9 +76,9 @@ class UserFunction:
     def __call__(self, *given: Any) -> Any:
         """Raise an `InputError` that shows the user's own lines, if the function fails."""
         try:
-            if len(given) not in self._ready:
-                self._ready[len(given)] = self._taking(len(given))
-            return self._ready[len(given)](*given)
+            if self._ready is None:
+                self._ready = self._taking(len(given))
+            return self._ready(*given)
         except (Exception, SystemExit) as error:
             raise InputError(user_frames(error, libraries=False)) from error
 
@@ -125,7 +126,7 @@ class UserFunction:
 
     def __getstate__(self) -> dict[str, Any]:
         # No other process could import a file's module by the name that it has here.
-        return vars(self) | {"_ready": {}, "_found": None if self.source else self._found}
+        return vars(self) | {"_ready": None, "_found": None if self.source else self._found}
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
