@@ -4,7 +4,7 @@ import gymnasium
 
 from fog_offload_env.compat.forwarding import forward
 from fog_offload_env.errors import ActionError, InputError
-from fog_offload_env.feedback import Problem, Report, Traffic, reports
+from fog_offload_env.feedback import Problem, Report, Servers, Traffic, reports
 
 forward(__name__)
 
@@ -14,6 +14,7 @@ __all__ = [
     "InputError",
     "Problem",
     "Report",
+    "Servers",
     "Traffic",
     "__version__",
     "reports",

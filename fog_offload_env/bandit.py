@@ -5,6 +5,8 @@ from typing import Any
 import gymnasium
 from gymnasium.utils import RecordConstructorArgs
 
+from fog_offload_env.simulator.dynamics import with_projections
+
 __all__ = ["ClassicalBandit"]
 
 
@@ -34,7 +36,9 @@ class ClassicalBandit(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorAr
         _, _, terminated, truncated, _ = self.env.step(action)
         sim, settings = map(self.env.get_wrapper_attr, ("simulation", "settings"))
         last = sim.episode[0]["task"] - 1
-        reward = max(float(sim.tasks[last]["reward"]) + settings.failure_penalty, 0.0)
+        reward = max(
+            float(with_projections(sim).tasks[last]["reward"]) + settings.failure_penalty, 0.0
+        )
         return (
             0,
             reward / (settings.max_latency + settings.failure_penalty),

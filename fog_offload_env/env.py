@@ -11,8 +11,7 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from fog_offload_env.errors import ActionError, InputError, refuse_unknown
-from fog_offload_env.feedback import Problem
-from fog_offload_env.generation.generator import draw_episode
+from fog_offload_env.generation.generator import Drawn, draw_episode
 from fog_offload_env.rendering import Renderer
 from fog_offload_env.scenarios.configuration import (
     CHOICES,
@@ -22,13 +21,23 @@ from fog_offload_env.scenarios.configuration import (
     with_config,
 )
 from fog_offload_env.settings import Settings
+from fog_offload_env.simulator.dynamics import with_projections
 from fog_offload_env.simulator.observation import (
     Observation,
     observation_size,
     start_memory,
 )
 from fog_offload_env.simulator.start import start_simulation
-from fog_offload_env.simulator.state import LOG, LOG_COLUMNS, Simulation, report_shape, specialised
+from fog_offload_env.simulator.state import (
+    LABELLED_COLUMNS,
+    LABELS,
+    LOG,
+    LOG_COLUMNS,
+    Simulation,
+    report_shape,
+    specialised,
+)
+from fog_offload_env.simulator.tasks import next_labels
 from fog_offload_env.simulator.transition import NO_NODE, transition
 from fog_offload_env.support.copying import CopiedWhole
 from fog_offload_env.support.horizon import SpecWithHorizon
@@ -40,6 +49,7 @@ __all__ = ["FogOffloadEnv"]
 Info = dict[str, Any]
 
 _transition = direct(transition, notice=True)
+_next_labels = direct(next_labels)
 KEYWORDS = [*CHOICES, "render_mode", "numpy_info"]
 
 
@@ -56,12 +66,14 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
     ## Observation Space
     A float32 `Box` in [0, 1]: the task's size, then a block of ten values for each node.
     `info` has the present `slot`, the exact `task_size`, `queue`, `transmission` and `action_mask`,
-    and the reports, which `fog_offload_env.reports(info)` unpacks.
+    and the reports, which `fog_offload_env.reports(info)` unpacks. If tasks have deadlines or
+    classes of their own, it also has the task's `deadline` and `task_class`.
 
     ## Rewards
     A task earns `max_latency - latency`, or `-failure_penalty` if it misses its deadline, less
     `energy_weight` times its energy and what it paid to a cloud. A step's reward is the sum over
-    the tasks that it reports. With `reward_timing="immediate"`, it is that of the task just sent.
+    the tasks that it reports. With `reward_timing="immediate"`, it is that of the task just sent,
+    less any harm that the step has done to earlier tasks.
 
     ## Episode End
     The episode is truncated after `num_tasks` steps, and never terminates. The last step runs the
@@ -76,7 +88,7 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
 
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 10}  # noqa: RUF012
     spec: Any = SpecWithHorizon()
-    _numpy_info = _has_options = False
+    _numpy_info = _has_options = _has_labels = False
 
     def __init__(
         self,
@@ -129,10 +141,12 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
         self._episode: tuple[World, Simulation] | None = None
         self._tasks_left = 0
 
-    def _adopt(self, settings: Settings, usual: Settings, problem: Problem | None = None) -> None:
+    def _adopt(self, settings: Settings, usual: Settings, drawn: Drawn | None = None) -> None:
+        world, problem = drawn or (None, None)
         self.settings, self.problem = settings, problem or settings.problem
-        shapes = report_shape(settings, problem), report_shape(usual)
+        shapes = report_shape(settings, problem, world), report_shape(usual)
         self._blank_rows = np.zeros(np.maximum(*shapes))
+        self._has_labels = self._blank_rows.shape[1] == LABELLED_COLUMNS
         self._blank_energies = np.zeros(len(self._blank_rows))
         self._immediate = settings.reward_timing == "immediate"
 
@@ -151,6 +165,8 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
         if self.render_mode == "human":
             self.render()
         info = info_of(sim, float(sim.sizes[0]), rows, energies, 0, 0)
+        if self._has_labels:
+            add_labels(info, *_next_labels(sim))
         return observation, with_numpy_scalars(info) if self._numpy_info else info
 
     def _begin(self, seed: int | None, options: dict[str, Any] | None = None) -> None:
@@ -162,7 +178,7 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         world, problem = draw_episode(settings, self.np_random)
         if problem or settings is not self.settings:
-            self._adopt(settings, usual, problem)
+            self._adopt(settings, usual, (world, problem))
         self._has_options = bool(chosen)
         self._episode = world, start_simulation(self.settings, world)
         self._sim = specialised(self._episode[1])
@@ -184,6 +200,8 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
         if self.render_mode == "human":
             self.render()
         info = info_of(self._sim, size, rows, energies, count, slot)
+        if self._has_labels:
+            add_labels(info, *_next_labels(self._sim))
         if self._numpy_info:
             info = with_numpy_scalars(info)
         return observation, reward, False, not self._tasks_left, info
@@ -216,10 +234,16 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
         return self.world.export(self.problem.breakpoints)
 
     def task_log(self) -> Records:
-        """Return a row for each task sent so far, with its eventual outcome, as a structured
-        array. `pandas.DataFrame` takes it."""
-        sim = self.simulation
-        log: Records = sim.tasks[: sim.episode[0]["task"]][LOG_COLUMNS].astype(LOG)
+        """Return a row for each task sent so far, as a structured array, which pandas takes.
+
+        A task under way has its projection: how it would end if nothing more came to its node.
+        """
+        sim = with_projections(self.simulation)
+        tasks = sim.tasks[: sim.episode[0]["task"]][LOG_COLUMNS]
+        if not sim.episode[0]["has_labels"]:
+            return tasks.astype(LOG)
+        log = np.zeros(len(tasks), LOG.descr + LABELS.descr)
+        log[LOG_COLUMNS], log[list(LABELS.names or ())] = tasks, sim.labels[: len(tasks)]
         return log
 
     def _begun(self) -> tuple[World, Simulation]:
@@ -278,10 +302,10 @@ def info_of(
     }
 
 
+def add_labels(info: Info, deadline: Any, task_class: Any) -> None:
+    info["deadline"], info["task_class"] = deadline, task_class
+
+
 def with_numpy_scalars(info: Info) -> Info:
     """These are not the default, since they would turn users' float32 arithmetic into float64."""
-    return info | {
-        "task_size": np.float64(info["task_size"]),
-        "num_reports": np.int64(info["num_reports"]),
-        "slot": np.int64(info["slot"]),
-    }
+    return {key: np.asarray(one)[()] if np.isscalar(one) else one for key, one in info.items()}

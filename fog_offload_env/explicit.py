@@ -9,16 +9,26 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BaseModel, Field, TypeAdapter, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    Field,
+    SerializerFunctionWrapHandler,
+    TypeAdapter,
+    ValidationError,
+    model_serializer,
+    model_validator,
+)
 
 from fog_offload_env.errors import InputError
 from fog_offload_env.support.files import read_file
 from fog_offload_env.support.validation import (
     MAX_BURST,
+    MAX_CLASSES,
     MAX_NODES,
     MAX_SLOTS,
     MAX_TASKS,
     MAX_USERS,
+    Cores,
     KeepsLoading,
     NonNegative,
     Positive,
@@ -42,6 +52,8 @@ from fog_offload_env.world import (
 
 Index = Annotated[Whole, Field(ge=0, le=10**15)]
 ROWS = {"changes": CHANGE, "link_changes": LINK_CHANGE, "background": BACKGROUND, "outages": OUTAGE}
+WHOLE_NUMBERS = "births", "classes", "cores"
+OF_SERVERS = "deadlines", "classes", "cores"
 
 
 class _Sender(KeepsLoading, frozen=True, extra="forbid"):
@@ -53,6 +65,13 @@ class _Sender(KeepsLoading, frozen=True, extra="forbid"):
     changes: list[tuple[Index, Index, Positive]] = []
     link_changes: list[tuple[Index, Index, NonNegative]] = []
     births: list[Index] = []
+    deadlines: list[Positive] = []
+    classes: list[Annotated[Whole, Field(ge=0, lt=MAX_CLASSES)]] = []
+
+    @model_serializer(mode="wrap")
+    def _as_stored(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Result folders know a world by this, so parts that it does not use must not change it."""
+        return {name: part for name, part in dump(self).items() if part or name not in OF_SERVERS}
 
 
 class ExplicitDevice(_Sender, frozen=True):
@@ -64,6 +83,7 @@ class ExplicitWorld(_Sender, frozen=True):
     background: list[tuple[Index, Index, Positive, Positive]] = []
     outages: list[tuple[Index, Index, Index]] = []
     other_users: Annotated[list[ExplicitDevice], Field(max_length=MAX_USERS - 1)] = []
+    cores: list[Cores] = []
     breakpoints: Index | None = None  # the count that agents are told; by default, from `changes`
 
     @model_validator(mode="after")
@@ -164,7 +184,7 @@ def _arrays(parts: Mapping[str, Any]) -> dict[str, Any]:
         elif name in ROWS:
             arrays[name] = _records(part, ROWS[name])
         elif name != "breakpoints":
-            array = np.array(part, np.int64 if name == "births" else np.float64)
+            array = np.array(part, np.int64 if name in WHOLE_NUMBERS else np.float64)
             arrays[name] = array if array.ndim else float(array)  # a device has one CPU
     return arrays
 
@@ -217,8 +237,11 @@ def _check_lengths(whose: str, sender: World | Device, num_tasks: int, num_nodes
         ("sizes", num_tasks, "complexities", "task"),
         ("cpu", num_nodes, "transmission", "node"),
     ]
-    if len(sender.births):
-        lengths.append(("sizes", num_tasks, "births", "task"))
+    for optional in "births", "deadlines", "classes":
+        if len(getattr(sender, optional)):
+            lengths.append(("sizes", num_tasks, optional, "task"))
+    if isinstance(sender, World) and len(sender.cores):
+        lengths.append(("cpu", num_nodes, "cores", "node"))
     for one, length, other, unit in lengths:
         if len(getattr(sender, other)) != length:
             raise ValueError(
@@ -266,6 +289,16 @@ def refuse_slow_links(world: World) -> None:
                 f"The world's largest task would take {slowest:g} slots to send, and the limit "
                 f"is 1. Set slow_links=True, or keep {whose}transmission at or below "
                 f"{1 / largest:g} slots per KB."
+            )
+
+
+def refuse_late_deadlines(world: World, max_latency: float) -> None:
+    for whose, one in _senders(world).items():
+        if one.deadlines.max(initial=0) > max_latency:
+            task = one.deadlines.argmax()
+            raise ValueError(
+                f"The world's {whose}deadlines[{task}] is {one.deadlines[task]:g}, which is above "
+                f"max_latency={max_latency:g}. Lower that deadline, or raise max_latency."
             )
 
 

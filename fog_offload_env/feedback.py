@@ -7,6 +7,8 @@ from typing import Any, NamedTuple, Self
 from fog_offload_env.errors import InputError
 
 _make_tuple = tuple.__new__
+# The columns of `info["reports"]` that may follow a report's ten fields.
+FURTHER_COLUMNS = "requested", "deadline", "task_class"
 
 
 class Traffic(NamedTuple):
@@ -39,6 +41,19 @@ class _SharedTraffic(Traffic):
         return f"{Traffic._make(self)!r}, for each of {self.num_users} users"
 
 
+class Servers(NamedTuple):
+    """What an agent is told of the nodes, and of its view of them.
+
+    `visibility`, `single_uplink` and `service` are the settings of the same names, and `cores` has
+    each node's number of cores. With `visibility="round-trip"` the last two are None.
+    """
+
+    visibility: str
+    single_uplink: bool
+    service: str | None
+    cores: tuple[int, ...] | None
+
+
 class Problem(NamedTuple):
     """What an agent knows before its first task.
 
@@ -50,7 +65,7 @@ class Problem(NamedTuple):
     max_latency: float
     breakpoints: int
 
-    # Not a field, so that a problem is the same four values in every scenario.
+    # Not fields, so that a problem is the same four values in every scenario.
     @property
     def traffic(self) -> Traffic:
         """What the agent knows of the arrivals, the delays, the cloud and the other users."""
@@ -58,12 +73,20 @@ class Problem(NamedTuple):
             self.num_tasks, math.ceil(self.max_latency)
         )
 
+    @property
+    def servers(self) -> Servers:
+        """What the agent knows of how the nodes serve, and what it can see of them."""
+        return getattr(self, "_servers", None) or Servers(
+            "full", False, "fifo", (1,) * self.num_nodes
+        )
 
-class _ProblemWithTraffic(Problem):
+
+class _DetailedProblem(Problem):
     _traffic: Traffic
+    _servers: Servers
 
     def __repr__(self) -> str:
-        return f"{Problem._make(self)!r}, with {self._traffic!r}"
+        return f"{Problem._make(self)!r}, with {' and '.join(map(repr, vars(self).values()))}"
 
 
 def slots_to_report(max_latency: float, feedback_delay: int) -> int:
@@ -77,8 +100,16 @@ def with_traffic(problem: Problem, traffic: Traffic, num_users: int = 1) -> Prob
         traffic._num_users = num_users
     elif traffic == problem.traffic:
         return problem
-    result = _ProblemWithTraffic._make(problem)
-    result._traffic = traffic
+    return _with_details(problem, _traffic=traffic)
+
+
+def with_servers(problem: Problem, servers: Servers) -> Problem:
+    return problem if servers == problem.servers else _with_details(problem, _servers=servers)
+
+
+def _with_details(problem: Problem, **details: Traffic | Servers) -> Problem:
+    result = _DetailedProblem._make(problem)
+    vars(result).update(getattr(problem, "__dict__", {}) | details)
     return result
 
 
@@ -127,10 +158,22 @@ class Report(NamedTuple):
         """The energy that the device spent on the task, in mJ. It is NaN in a hand-made report."""
         return getattr(self, "_energy", math.nan)
 
+    @property
+    def deadline(self) -> float | None:
+        """The task's own deadline, or None if the world has neither deadlines nor classes."""
+        return getattr(self, "_deadline", None)
+
+    @property
+    def task_class(self) -> int:
+        """The task's class, which is 0 if the world has no classes."""
+        return getattr(self, "_task_class", 0)
+
 
 class _ReceivedReport(Report):
     _requested: int
     _energy: float
+    _deadline: float | None
+    _task_class: int
 
     def __repr__(self) -> str:
         origin = f", redirected from node {self.requested}" if self.redirected else ""
@@ -139,6 +182,7 @@ class _ReceivedReport(Report):
     def _replace(self, /, **fields: Any) -> Self:
         changed = super()._replace(**fields)
         changed._energy = self.energy
+        changed._deadline, changed._task_class = self.deadline, self.task_class
         return changed
 
 
@@ -170,10 +214,13 @@ def reports(info: Mapping[str, Any], env: int | None = None) -> list[Report]:
     # This runs for every task of a Python agent, so it is written for speed.
     for row in padded[:count].tolist():
         row[0], row[1], row[9] = int(row[0]), int(row[1]), row[9] != 0
-        requested = row.pop() if len(row) > 10 else row[1]
-        report = _make_tuple(_ReceivedReport, row)
-        if requested != row[1]:
-            report._requested = int(requested)
+        if len(row) == 10:
+            report = _make_tuple(_ReceivedReport, row)
+        else:
+            report = _make_tuple(_ReceivedReport, row[:10])
+            report._requested = int(row[10])
+            if len(row) > 11:
+                report._deadline, report._task_class = row[11], int(row[12])
         if energies is not None:
             report._energy = energies.item(len(found))
         found.append(report)

@@ -3,12 +3,16 @@
 import numpy as np
 from gymnasium.utils import seeding
 
-from fog_offload_env.env import Info, info_of
+from fog_offload_env.env import Info, add_labels, info_of
 from fog_offload_env.settings import Settings
-from fog_offload_env.simulator.batch import Batch, Step
+from fog_offload_env.simulator.batch import Batch, Step, write_next_labels
 from fog_offload_env.simulator.sharing import SharedBatch
+from fog_offload_env.simulator.state import LABELLED_COLUMNS
 from fog_offload_env.support.copying import CopiedWhole
+from fog_offload_env.support.jit import direct
 from fog_offload_env.world import Integers
+
+_write_next_labels = direct(write_next_labels)
 
 
 class Lockstep(CopiedWhole):
@@ -67,7 +71,11 @@ def batched_info(batch: Batch, step: Step) -> Info:
     """Return one info, whose values have a row for each env."""
     episodes = batch.stack.episode[:, 0]
     counts, slots = episodes["num_ended"].copy(), episodes["now"].copy()
-    return info_of(batch.stack, step.task_sizes, step.reports, step.energies, counts, slots)
+    info = info_of(batch.stack, step.task_sizes, step.reports, step.energies, counts, slots)
+    if step.reports.shape[2] == LABELLED_COLUMNS:
+        add_labels(info, np.empty(len(slots)), np.empty(len(slots), np.int64))
+        _write_next_labels(batch.stack, info["deadline"], info["task_class"])
+    return info
 
 
 def infos_of(batch: Batch, step: Step) -> list[Info]:

@@ -9,6 +9,7 @@ from gymnasium.utils import seeding
 from fog_offload_env.env import FogOffloadEnv, Info, node_of, step_too_soon
 from fog_offload_env.errors import InputError
 from fog_offload_env.feedback import Problem
+from fog_offload_env.generation.generator import Drawn
 from fog_offload_env.lockstep import infos_of
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.observation import Observation
@@ -112,7 +113,7 @@ class UserView(FogOffloadEnv):
         self._configure(network.settings, render_mode)
         self._network, self._user = network, user
 
-    def _adopt(self, settings: Settings, usual: Settings, problem: Problem | None = None) -> None:
+    def _adopt(self, settings: Settings, usual: Settings, drawn: Drawn | None = None) -> None:
         """A view has no settings of its own."""
 
     @property

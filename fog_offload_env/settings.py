@@ -13,44 +13,49 @@ from pydantic import (
     model_validator,
 )
 
-from fog_offload_env.explicit import ExplicitWorld, refuse_slow_links
-from fog_offload_env.feedback import Problem, Traffic, slots_to_report, with_traffic
+from fog_offload_env.explicit import ExplicitWorld, refuse_late_deadlines, refuse_slow_links
+from fog_offload_env.feedback import (
+    Problem,
+    Servers,
+    Traffic,
+    slots_to_report,
+    with_servers,
+    with_traffic,
+)
 from fog_offload_env.support.arrival_law import ArrivalLaw, most_within
+from fog_offload_env.support.task_classes import CompleteClass, TaskClasses, with_defaults
 from fog_offload_env.support.validation import (
     LEAST,
     MAX_BURST,
     MAX_DEADLINE,
     MAX_EMPTY_NODE_SLOTS,
     MAX_EVENTS,
+    MAX_IN_A_LINE,
     MAX_NODES,
     MAX_SLOTS,
     MAX_TASKS,
     MAX_UNDER_WAY,
     MAX_USERS,
     MOST,
+    Cores,
     KeepsLoading,
     NonNegative,
     Positive,
+    Range,
     Real,
+    Share,
     Whole,
+    ordered,
 )
 from fog_offload_env.traces.loaded import Traces
 from fog_offload_env.user_code.functions import UserFunction
-from fog_offload_env.world import Integers, World
+from fog_offload_env.world import Integers, World, births_of
 
 __all__ = ["Settings"]
 
 
-def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
-    if bounds[0] > bounds[1]:
-        raise ValueError("give the low end first, and then the high end")
-    return bounds
-
-
-Range = Annotated[tuple[Positive, Positive], AfterValidator(_ordered)]
-Share = Annotated[Real, Field(ge=0, le=1)]
-Shares = Annotated[tuple[Share, Share], AfterValidator(_ordered)]
-Durations = Annotated[tuple[NonNegative, NonNegative], AfterValidator(_ordered)]
+Shares = Annotated[tuple[Share, Share], AfterValidator(ordered)]
+Durations = Annotated[tuple[NonNegative, NonNegative], AfterValidator(ordered)]
 Slots = Annotated[Real, Field(ge=1, le=1e9)]
 ParetoShape = Annotated[Real, Field(ge=0.01, le=100)]
 LoadedTraces = Annotated[InstanceOf[Traces], PlainSerializer(Traces.description, when_used="json")]
@@ -254,6 +259,35 @@ class Settings(KeepsLoading, frozen=True):
     cloud_price: NonNegative = _setting(
         0.5, "slots per KB", "the reward that a task loses for each KB that is sent to the cloud"
     )
+    cores: Cores = _setting(
+        1,
+        "",
+        "the number of cores of each helper, up to 10,000, unless an explicit world lists them",
+    )
+    service: Literal["fifo", "shared", "per-user"] = _setting(
+        "fifo",
+        "",
+        "which tasks a node runs at once: the first in line, one on each core (fifo), all of them "
+        "(shared), or the first of each user (per-user)",
+    )
+    single_uplink: bool = _setting(
+        False, "", "whether a device has one radio, which sends to one helper at a time"
+    )
+    classes: TaskClasses = _setting(
+        None,
+        "",
+        "a list of up to 100 classes of task, each a table with a share and any of deadline, "
+        "size_range and complexity_range",
+    )
+    visibility: Literal["full", "own", "round-trip"] = _setting(
+        "full",
+        "",
+        "what a device sees: the true queues (full), only its own tasks in them (own), or only "
+        "those and each task's round-trip time (round-trip)",
+    )
+    local_cpu: Positive | None = _setting(
+        None, "", "if it is given, the base CPU speed of the device itself, in place of a drawn one"
+    )
     traces: LoadedTraces | None = _setting(
         None,
         "",
@@ -280,27 +314,65 @@ class Settings(KeepsLoading, frozen=True):
             count += round((self.num_nodes - self.cloud) * slots / self.drift_slots)
         if self.traces and self.world is None:
             count += self.traces.abrupt_moves(self.num_nodes, slots)
-        return self._problem(count, slots, self.most_under_way)
+        return self._problem(count, slots, self.most_under_way, self.node_cores)
 
     def problem_in(self, world: World, breakpoints: int) -> Problem:
         """Return the problem of a world that `world_function` has changed, or raise a `ValueError`.
 
         It is the problem that the same world would have as an explicit one.
         """
-        if not self.slow_links:
-            refuse_slow_links(world)
+        self._check_world(world)
         slots = self.expected_slots if self.draws_births else world.num_slots
         most = self.most_under_way_in(world)
         self._check_traffic(world.num_slots, most)
-        return self._problem(breakpoints, slots, most)
+        return self._problem(breakpoints, slots, most, self.cores_in(world))
 
-    def _problem(self, breakpoints: int, slots: int, most_under_way: int) -> Problem:
+    def _problem(self, breakpoints: int, slots: int, most: int, cores: Integers) -> Problem:
         cloud = (True, self.cloud_rtt, self.cloud_price) if self.cloud else (False, 0.0, 0.0)
-        return with_traffic(
+        problem = with_traffic(
             Problem(self.num_nodes, self.num_tasks, self.max_latency, min(breakpoints, slots - 1)),
-            Traffic(slots, most_under_way, self.feedback_delay, self.queue_period, *cloud),
+            Traffic(slots, most, self.feedback_delay, self.queue_period, *cloud),
             self.num_users,
         )
+        known = (
+            (None, None)
+            if self.visibility == "round-trip"
+            else (self.service, tuple(cores.tolist()))
+        )
+        return with_servers(problem, Servers(self.visibility, self.single_uplink, *known))
+
+    @property
+    def node_cores(self) -> Integers:
+        """Each node's number of cores. The last is that of each user's task node."""
+        if self.world and self.world.cores:
+            return np.array(self.world.cores)
+        cores = np.full(self.num_nodes, self.cores)
+        cores[-1] = 1
+        return cores
+
+    def cores_in(self, world: World) -> Integers:
+        """Return `node_cores` for a world that `world_function` may have changed."""
+        return world.cores if len(world.cores) else self.node_cores
+
+    def has_general_nodes(self, world: World | None = None) -> bool:
+        """Tell whether nodes do more than run one task at a time, with one deadline for all."""
+        if world:
+            return self.service != "fifo" or world.has_deadlines or self.cores_in(world).max() > 1
+        deadlines = any(one.deadline for one in self.classes or ())
+        return self.service != "fifo" or deadlines or self.cores > 1
+
+    @property
+    def task_classes(self) -> list[CompleteClass]:
+        """The classes of task, with what each leaves out filled in. By default there is one."""
+        usual = self.max_latency, self.size_range, self.complexity_range
+        return with_defaults(self.classes, *usual)
+
+    @property
+    def labels_tasks(self) -> bool:
+        """Whether tasks have deadlines or classes of their own, before any world function."""
+        if not self.world:
+            return self.classes is not None
+        return any(one.deadlines or one.classes for one in [self.world, *self.world.other_users])
 
     @property
     def draws_births(self) -> bool:
@@ -361,31 +433,47 @@ class Settings(KeepsLoading, frozen=True):
     def mean_size(self) -> float:
         if self.traces and (sizes := self.traces.sizes):
             return sizes.mean * sizes.factor(self.size_range)
-        return _mean_within(self.size_range, self.size_tail)
+        return sum(one.share * _mean_within(one.sizes, self.size_tail) for one in self.task_classes)
 
     @property
     def mean_complexity(self) -> float:
         if self.traces and (complexities := self.traces.complexities):
             return complexities.mean * complexities.factor(self.complexity_range)
-        return _mean_within(self.complexity_range, self.complexity_tail)
+        tail = self.complexity_tail
+        return sum(one.share * _mean_within(one.complexities, tail) for one in self.task_classes)
 
     @property
     def largest_size(self) -> float:
         if self.traces and (sizes := self.traces.sizes):
             return sizes.largest * sizes.factor(self.size_range)
-        return self.size_range[1]
+        return max(one.sizes[1] for one in self.task_classes)
 
     @property
     def offered_load(self) -> float:
         """The mean work that the users bring per slot, divided by the nodes' mean capacity."""
-        work, drawn = self.mean_size * self.mean_complexity, sum(self.cpu_range) / 2
-        speeds = [drawn]
-        if traces := self.traces:
-            speeds = [one.mean * (drawn if one.relative else 1) for one in traces.cpu] or speeds
-            if traces.sizes and traces.complexities:  # large tasks may be the complex ones
-                together = float(np.mean(traces.sizes.values * traces.complexities.values))
-                work *= together / (traces.sizes.mean * traces.complexities.mean)
-        cpus = np.resize(speeds, self.num_nodes)
+        work, cpus = (
+            self.mean_size * self.mean_complexity,
+            np.full(self.num_nodes, sum(self.cpu_range) / 2),
+        )
+        cpus[-1] = self.local_cpu or cpus[-1]
+        traces = self.traces
+        if traces and traces.cpu:
+            is_relative = np.resize([one.relative for one in traces.cpu], len(cpus))
+            cpus = np.resize([one.mean for one in traces.cpu], len(cpus)) * np.where(
+                is_relative, cpus, 1
+            )
+        # Large tasks may be the complex ones.
+        if traces and traces.sizes and traces.complexities:
+            together = float(np.mean(traces.sizes.values * traces.complexities.values))
+            work *= together / (traces.sizes.mean * traces.complexities.mean)
+        elif self.classes and not (traces and (traces.sizes or traces.complexities)):
+            work = sum(
+                one.share
+                * _mean_within(one.sizes, self.size_tail)
+                * _mean_within(one.complexities, self.complexity_tail)
+                for one in self.task_classes
+            )
+        cpus *= self.node_cores
         # Each user has a task node, and a cloud has no capacity to fill.
         capacity = cpus[self.cloud :].sum() + (self.num_users - 1) * cpus[-1]
         return float(self.num_users * self.time_scale * work / capacity * self.arrival_rate)
@@ -432,9 +520,52 @@ class Settings(KeepsLoading, frozen=True):
                 "since sending a task may take at most one slot. To lift that limit, "
                 "set slow_links=True."
             )
-        if not self.slow_links and self.world:
-            refuse_slow_links(self.world.arrays())
         return self
+
+    @model_validator(mode="after")
+    def _check_tasks_and_nodes(self) -> Self:
+        for place, one in enumerate(self.classes or ()):
+            if one.deadline and one.deadline > self.max_latency:
+                raise ValueError(
+                    f"The deadline of classes[{place}] is {one.deadline:g}, which is above "
+                    f"max_latency={self.max_latency:g}. Lower that deadline, or raise max_latency."
+                )
+            for name, values in ("size_range", "sizes"), ("complexity_range", "complexities"):
+                if getattr(one, name) and getattr(self.traces, values, None):
+                    raise ValueError(
+                        f"classes[{place}] has a {name}, but the tasks' {values} come from a "
+                        f"trace. Leave out that {name}, or the trace."
+                    )
+        if self.world:
+            self._check_world(self.world.arrays())
+        elif self.has_general_nodes():
+            lifetime = math.ceil(self.max_latency)
+            own = lifetime if self.num_users > 1 else self._most_drawn_within(lifetime)
+            background = self.background_range[1] * min(lifetime, self.expected_slots)
+            self._check_lines(own, math.ceil(background))
+        return self
+
+    def _check_world(self, world: World) -> None:
+        if not self.slow_links:
+            refuse_slow_links(world)
+        refuse_late_deadlines(world, self.max_latency)
+        if self.has_general_nodes(world):
+            lifetime, background = math.ceil(self.max_latency), world.background
+            own = max(most_within(births_of(one), lifetime) for one in [world, *world.other_users])
+            helpers = np.unique(background["node"])
+            each = (background["slot"][background["node"] == helper] for helper in helpers)
+            self._check_lines(own, max((most_within(one, lifetime) for one in each), default=0))
+
+    def _check_lines(self, of_each_user: int, of_a_helper: int) -> None:
+        """The arguments are the most tasks that are born within one deadline."""
+        if (
+            count := self.num_users * min(of_each_user, self.num_tasks) + of_a_helper
+        ) > MAX_IN_A_LINE:
+            raise ValueError(
+                f"Up to {count:,} tasks could be at one node at once. With several cores, sharing "
+                f"or deadlines the limit is {MAX_IN_A_LINE:,}, since a step takes time for each of "
+                "them. Lower max_latency, num_tasks, num_users or arrival_rate."
+            )
 
     @model_validator(mode="after")
     def _check_arrivals(self) -> Self:

@@ -16,6 +16,8 @@ LINK_CHANGE = np.dtype([("slot", "i8"), ("node", "i8"), ("transmission", "f8")])
 BACKGROUND = np.dtype([("slot", "i8"), ("node", "i8"), ("size", "f8"), ("complexity", "f8")])
 OUTAGE = np.dtype([("slot", "i8"), ("node", "i8"), ("length", "i8")])
 PERIODIC: Integers = np.zeros(0, np.int64)  # stands for the births 0, 1, 2 and so on
+NO_FLOATS: Floats = np.zeros(0)
+NO_INTEGERS: Integers = np.zeros(0, np.int64)
 
 
 class Device(NamedTuple):
@@ -28,6 +30,8 @@ class Device(NamedTuple):
     changes: Records
     link_changes: Records
     births: Integers = PERIODIC
+    deadlines: Floats = NO_FLOATS
+    classes: Integers = NO_INTEGERS
 
 
 class World(NamedTuple):
@@ -43,6 +47,17 @@ class World(NamedTuple):
     outages: Records = np.zeros(0, OUTAGE)
     other_users: tuple[Device, ...] = ()
     births: Integers = PERIODIC
+    deadlines: Floats = NO_FLOATS  # or else every task has `max_latency`
+    classes: Integers = NO_INTEGERS  # or else every task is of class 0
+    cores: Integers = NO_INTEGERS  # or else they are as in the settings
+
+    @property
+    def has_deadlines(self) -> bool:
+        return any(len(user.deadlines) for user in (self, *self.other_users))
+
+    @property
+    def has_classes(self) -> bool:
+        return any(len(user.classes) for user in (self, *self.other_users))
 
     @property
     def num_slots(self) -> int:
@@ -67,7 +82,8 @@ class World(NamedTuple):
     def device(self) -> Device:
         own = self.changes[self.changes["node"] == len(self.cpu) - 1]
         tasks, links = (self.sizes, self.complexities), self.link_changes
-        return Device(*tasks, self.cpu[-1], self.transmission, own, links, self.births)
+        optional = self.births, self.deadlines, self.classes
+        return Device(*tasks, self.cpu[-1], self.transmission, own, links, *optional)
 
     def of_each_user(self) -> list["World"]:
         """Return the world as each user sees it: the shared helpers, and that user's device."""
@@ -78,6 +94,13 @@ class World(NamedTuple):
             changes = by_slot(np.concatenate([of_helpers, device.changes]))
             joined = {"cpu": np.append(self.cpu[:-1], device.cpu), "changes": changes}
             worlds.append(alone._replace(**device._asdict() | joined))
+        # What one user has, all must have, so that their simulations are of one kind.
+        for name, usual in ("deadlines", np.inf), ("classes", 0):
+            if any(len(getattr(own, name)) for own in worlds):
+                filled = {name: np.full(len(self.sizes), usual)}
+                worlds = [
+                    one if len(getattr(one, name)) else one._replace(**filled) for one in worlds
+                ]
         return worlds
 
     def count_breakpoints(self) -> int:

@@ -75,7 +75,14 @@ def ending(rules: Rules, row: Any, server_backlog: float, link_backlog: float) -
     )
     link_free = min(sent, terms.deadline)
     outcome = outcome_of(
-        terms, exact, sending, server_backlog, link_free - link_wait, row["is_local"], row["paid"]
+        terms,
+        terms.deadline,
+        exact,
+        sending,
+        server_backlog,
+        link_free - link_wait,
+        row["is_local"],
+        row["paid"],
     )
     if row["task"] == BACKGROUND:
         return Ending(outcome.latency, link_backlog, 0.0, 0.0)

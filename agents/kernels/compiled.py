@@ -17,7 +17,7 @@ from fog_offload_env import InputError, Problem, Report
 from fog_offload_env.env import FogOffloadEnv
 from fog_offload_env.feedback import is_idle
 from fog_offload_env.multi_user import UserView
-from fog_offload_env.simulator.state import Simulation
+from fog_offload_env.simulator.state import Simulation, simplified
 from fog_offload_env.support import jit
 from fog_offload_env.support.copying import OwnsArrays
 from fog_offload_env.support.validation import MAX_NODES, Model, Real, Whole, validated
@@ -188,7 +188,7 @@ class PrivilegedAgent(CompiledAgent):
 
     @property
     def state(self) -> Simulation:
-        return self._attached().simulation
+        return simplified(self._attached().simulation)
 
     def _attached(self) -> FogOffloadEnv:
         if self._env is None:

@@ -9,8 +9,8 @@ from fog_offload_agents.kernels.compiled import Offer, PrivilegedAgent, checked_
 from fog_offload_env import InputError
 from fog_offload_env.multi_user import UserView
 from fog_offload_env.settings import Settings
-from fog_offload_env.simulator.dynamics import next_task
-from fog_offload_env.simulator.state import Simulation
+from fog_offload_env.simulator.state import Simulation, simplified
+from fog_offload_env.simulator.tasks import next_task
 from fog_offload_env.support.validation import Whole
 from fog_offload_env.world import Integers, World
 
@@ -57,7 +57,7 @@ class Hindsight(PrivilegedAgent):
     @property
     def state(self) -> Any:
         user = self._env.user if isinstance(self._env, UserView) else 0
-        return State(self._attached().simulation, self._bracket().plan[user])
+        return State(simplified(self._attached().simulation), self._bracket().plan[user])
 
     @property
     def upper_bound(self) -> float | None:

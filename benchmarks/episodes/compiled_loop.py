@@ -16,9 +16,9 @@ from fog_offload_benchmarks.episodes.step_counter import StepCounter, step_count
 from fog_offload_benchmarks.episodes.users import Users
 from fog_offload_env.env import not_a_node
 from fog_offload_env.simulator.batch import simulation_at
-from fog_offload_env.simulator.dynamics import has_task
 from fog_offload_env.simulator.sharing import OFFLOADED, advance_together, send_together
-from fog_offload_env.simulator.state import Simulation
+from fog_offload_env.simulator.state import Simulation, simplified
+from fog_offload_env.simulator.tasks import has_task
 from fog_offload_env.world import Floats, Integers, Records
 
 kernel = rules.kernel.including(Path(__file__))
@@ -81,7 +81,7 @@ def loop_over(
     stack: Simulation, players: Sequence[Player], reached: "StepCounter | None" = None
 ) -> Callable[[int, int], None]:
     """Return a function that plays the steps from `start` to `stop`. Each user has a player."""
-    num_users, num_nodes = stack.nodes.shape
+    (num_users, num_nodes), stack = stack.nodes.shape, simplified(stack)
     pinned, blank = PinnedPlayers(players), blank_offer(num_nodes)
     room = Room(
         np.frombuffer(reached or step_counter(), np.int64),

@@ -16,7 +16,7 @@ from fog_offload_benchmarks.episodes.users import OneUser
 from fog_offload_benchmarks.paper.experiment import CALM, Evidence
 from fog_offload_env.env import FogOffloadEnv
 from fog_offload_env.simulator.regret import expected_latency, oracle_node
-from fog_offload_env.simulator.state import Simulation
+from fog_offload_env.simulator.state import Simulation, simplified
 from fog_offload_env.world import Floats
 
 kernel = loop_kernel.including(Path(__file__))
@@ -65,7 +65,7 @@ def least_gaps(env: FogOffloadEnv, seed: int) -> Floats:
     run_agent(env, TOD(), seed)
     nodes = env.simulation.tasks["node"].copy()
     env.reset(seed=seed)
-    state = _Replay(env.simulation, nodes, np.full(env.problem.num_nodes, np.inf))
+    state = _Replay(simplified(env.simulation), nodes, np.full(env.problem.num_nodes, np.inf))
     play_compiled(OneUser(env), [Player(_note_gaps, CompiledAgent.update, state)])
     return state.gaps
 

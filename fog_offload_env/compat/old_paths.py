@@ -6,8 +6,13 @@ OLD_PATHS = {
     "simulator.dynamics:advance": "simulator.clock",
     "simulator.dynamics:report_at": "simulator.news",
     "simulator.dynamics:take_events": "simulator.clock",
+    "simulator.dynamics:admit_guest": "simulator.simple_nodes",
+    "simulator.dynamics:put_first": "simulator.simple_nodes",
+    "simulator.dynamics:task_at": "simulator.simple_nodes",
+    "simulator.dynamics:has_task": "simulator.tasks",
     "simulator.dynamics:*": "simulator.outcome",
     "feedback:_RedirectedReport": "feedback:_ReceivedReport",  # which pickles name
+    "feedback:_ProblemWithTraffic": "feedback:_DetailedProblem",
     "explicit:Rows": "world:Records",
     "files": "support.files",
     "generator": "generation.generator",

@@ -8,8 +8,9 @@ import numpy as np
 from fog_offload_env.scenarios.configuration import Configuration
 from fog_offload_env.simulator import state
 from fog_offload_env.simulator.batch import rules_of
+from fog_offload_env.simulator.general.lines import NO_LINES
 from fog_offload_env.simulator.sharing import OFFLOADED
-from fog_offload_env.simulator.state import Simulation
+from fog_offload_env.simulator.state import OF_THE_WORLD, Simulation
 from fog_offload_env.world import Records
 
 
@@ -60,7 +61,8 @@ def _batch(batch: Any) -> None:
     if not hasattr(batch, "rules"):
         batch.rules = rules_of(batch._settings).repeat(batch._size)
     if is_outdated(batch.stack):
-        rows = (Simulation(*own) for own in zip(*batch.stack[:-1], strict=True))
+        stacked = [array for array in batch.stack if np.ndim(array) == 2]
+        rows = (Simulation(*own) for own in zip(*stacked, strict=True))
         sims = map(upgraded, rows, batch.rules["num_tasks"])
         batch.stack = Simulation._make(map(np.array, zip(*sims, strict=True)))
 
@@ -81,18 +83,33 @@ UPGRADES: dict[str, Callable[[Any], None]] = {
 
 
 def is_outdated(sim: Simulation) -> bool:
-    return "next_birth" not in (sim.episode.dtype.names or ())
+    return bool(sim.episode.dtype != state.EPISODE)
 
 
 def upgraded(old: Simulation, num_tasks: int) -> Simulation:
-    """Convert an outdated simulation, which has one task in each slot and no delayed feedback."""
-    sim = old._replace(
+    """Convert an outdated simulation, which has simple nodes."""
+    sim = Simulation._make(old)._replace(
         episode=_converted(old.episode, state.EPISODE),
         nodes=_converted(old.nodes, state.NODE),
         tasks=_converted(old.tasks, state.TASK),
         guests=_converted(old.guests, state.TASK),
         ended=np.resize(old.ended, 1 << (len(old.ended) - 1).bit_length()),
+        labels=np.zeros(0, state.LABELS),
+        **dict(zip(OF_THE_WORLD, NO_LINES, strict=True)),
     )
+    episode, tasks = sim.episode[0], sim.tasks
+    episode["num_users"] = 1  # which matters only to general nodes
+    if "next_birth" not in (old.episode.dtype.names or ()):
+        _add_traffic(sim, num_tasks)
+    elif episode["cloud"] >= 0:
+        age = episode["now"] - episode["feedback_delay"] - tasks["birth"]
+        tasks["heard"] = np.maximum(tasks["latency"], 1) <= age
+        sim.nodes["first"][episode["cloud"]] = old.episode[0]["oldest_at_cloud"]
+    return sim
+
+
+def _add_traffic(sim: Simulation, num_tasks: int) -> None:
+    """Fill in what follows from having one task in each slot and no delayed feedback."""
     episode, now = sim.episode, int(sim.episode["now"][0])
     episode["task"], episode["num_tasks"] = min(now, num_tasks), num_tasks
     episode["next_birth"] = now if now < num_tasks else state.NO_BIRTH
@@ -110,7 +127,6 @@ def upgraded(old: Simulation, num_tasks: int) -> Simulation:
         if own:
             node["own_last"] = own[-1]
             sim.tasks["next_born"][own[:-1]] = sim.tasks["birth"][own[1:]]
-    return sim
 
 
 def _converted(old: Records, dtype: np.dtype[np.void]) -> Records:

@@ -17,9 +17,15 @@ from fog_offload_env.generation.scored_world import refuse_if_scored
 from fog_offload_env.generation.speeds import combined, draw_breakpoints, draw_drift
 from fog_offload_env.generation.stream import Stream
 from fog_offload_env.generation.trace_windows import with_traces
-from fog_offload_env.generation.workload import draw_complexities, draw_sizes, draw_windows
+from fog_offload_env.generation.workload import (
+    deadlines_of,
+    draw_classes,
+    draw_complexities,
+    draw_sizes,
+    draw_windows,
+)
 from fog_offload_env.settings import Settings
-from fog_offload_env.world import CHANGE, PERIODIC, Integers, World, count_slots
+from fog_offload_env.world import CHANGE, NO_INTEGERS, PERIODIC, Integers, World, count_slots
 
 FIRST_TUNING_SEED = 1_000_000  # the seeds below it are for evaluation
 
@@ -42,6 +48,7 @@ class Part(IntEnum):
     TRACES = 9
     ARRIVALS = 10
     WORLD_FUNCTION = 11
+    CLASSES = 12
 
 
 Streams = Callable[[Part], Stream]
@@ -158,6 +165,8 @@ def _world_from(settings: Settings, raw: np.ndarray) -> World:
         world = world._replace(background=draw_background(by_slot, stream(Part.BACKGROUND)))
     if settings.outage_share:
         world = world._replace(outages=draw_outages(by_slot, stream(Part.OUTAGES)))
+    if settings.cores > 1:
+        world = world._replace(cores=settings.node_cores)
     if settings.cloud:
         world = _with_cloud(world, settings.cloud_cpu)
     return world._replace(other_users=tuple(other.device() for other in others))
@@ -175,13 +184,20 @@ def _draw_alone(settings: Settings, by_slot: Settings, births: Integers, stream:
         )
     transmission = stream(Part.LINKS).uniform(*settings.transmission_range, settings.num_nodes)
     transmission[-1] = 0.0
+    cpu = stream(Part.SPEEDS).uniform(*settings.cpu_range, settings.num_nodes)
+    cpu[-1] = settings.local_cpu or cpu[-1]
+    classes = (
+        draw_classes(settings, stream(Part.CLASSES), count) if settings.classes else NO_INTEGERS
+    )
     plain = World(
-        draw_sizes(settings, stream(Part.SIZES), count, size_windows),
-        draw_complexities(settings, stream(Part.COMPLEXITIES), count, complexity_windows),
-        stream(Part.SPEEDS).uniform(*settings.cpu_range, settings.num_nodes),
+        draw_sizes(settings, stream(Part.SIZES), count, size_windows, classes),
+        draw_complexities(settings, stream(Part.COMPLEXITIES), count, complexity_windows, classes),
+        cpu,
         transmission / settings.largest_size,
         np.zeros(0, CHANGE),
         births=births,
+        deadlines=deadlines_of(settings, classes),
+        classes=classes,
     )
     if settings.traces:
         plain = with_traces(plain, settings.traces, by_slot, stream(Part.TRACES))

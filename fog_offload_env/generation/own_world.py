@@ -15,10 +15,23 @@ from fog_offload_env.world import World
 class _Parts(dict[str, Any]):
     """An exported world or device. A part that an export leaves out can be read all the same."""
 
+    def __init__(self, exported: dict[str, Any], settings: Settings) -> None:
+        super().__init__(exported)
+        self._settings = settings
+
     def __missing__(self, name: str) -> Any:
-        if name not in (*ROWS, "other_users", "births"):
+        count = len(self["sizes"])
+        if name == "births":
+            self[name] = list(range(count))
+        elif name in ("deadlines", "classes"):
+            self[name] = [self._settings.max_latency if name == "deadlines" else 0] * count
+        elif name == "cores":
+            self[name] = self._settings.node_cores.tolist()
+        elif name in (*ROWS, "other_users"):
+            self[name] = []
+        else:
             raise KeyError(name)
-        return self.setdefault(name, list(range(len(self["sizes"]))) if name == "births" else [])
+        return self[name]
 
 
 def changed_world(
@@ -27,9 +40,9 @@ def changed_world(
     """Return the world that the function makes and its problem, or raise a `ValueError`."""
     assert settings.world_function
     breakpoints = settings.problem.breakpoints
-    given = _Parts(drawn.export(breakpoints))
+    given = _Parts(drawn.export(breakpoints), settings)
     if drawn.other_users:
-        given["other_users"] = list(map(_Parts, given["other_users"]))
+        given["other_users"] = [_Parts(one, settings) for one in given["other_users"]]
     exported_count = given.get("breakpoints")  # which comes back if it returns the whole world
     parts = settings.world_function(given, rng)
     if not isinstance(parts, Mapping):

@@ -4,7 +4,9 @@ import numpy as np
 
 from fog_offload_env.generation.stream import Stream
 from fog_offload_env.settings import Settings
-from fog_offload_env.world import Floats
+from fog_offload_env.world import NO_FLOATS, NO_INTEGERS, Floats, Integers
+
+Bounds = tuple[float, float] | Floats  # the low and the high end, for all tasks or for each
 
 
 def draw_windows(settings: Settings, slots: np.ndarray, rng: Stream) -> Floats:
@@ -16,23 +18,48 @@ def draw_windows(settings: Settings, slots: np.ndarray, rng: Stream) -> Floats:
     return starts.repeat(np.diff(slots, prepend=0, append=settings.num_tasks), axis=1)
 
 
+def draw_classes(settings: Settings, rng: Stream, count: int) -> Integers:
+    edges = np.cumsum([one.share for one in settings.task_classes])
+    return np.searchsorted(edges / edges[-1], rng.random(count), "right")
+
+
+def deadlines_of(settings: Settings, classes: Integers) -> Floats:
+    if not any(one.deadline for one in settings.classes or ()):
+        return NO_FLOATS
+    return np.array([one.deadline for one in settings.task_classes])[classes]
+
+
 def draw_sizes(
-    settings: Settings, rng: Stream, count: int, windows: Floats | None = None
+    settings: Settings,
+    rng: Stream,
+    count: int,
+    windows: Floats | None = None,
+    classes: Integers = NO_INTEGERS,
 ) -> Floats:
-    return _within(settings, rng, settings.size_range, settings.size_tail, count, windows)
+    bounds = _bounds(settings.size_range, [one.sizes for one in settings.task_classes], classes)
+    return _within(settings, rng, bounds, settings.size_tail, count, windows)
 
 
 def draw_complexities(
-    settings: Settings, rng: Stream, count: int, windows: Floats | None = None
+    settings: Settings,
+    rng: Stream,
+    count: int,
+    windows: Floats | None = None,
+    classes: Integers = NO_INTEGERS,
 ) -> Floats:
-    bounds, tail = settings.complexity_range, settings.complexity_tail
-    return _within(settings, rng, bounds, tail, count, windows)
+    ranges = [one.complexities for one in settings.task_classes]
+    bounds = _bounds(settings.complexity_range, ranges, classes)
+    return _within(settings, rng, bounds, settings.complexity_tail, count, windows)
+
+
+def _bounds(usual: Bounds, of_each_class: list[tuple[float, float]], classes: Integers) -> Bounds:
+    return np.array(of_each_class)[classes].T if len(classes) else usual
 
 
 def _within(
     settings: Settings,
     rng: Stream,
-    bounds: tuple[float, float],
+    bounds: Bounds,
     tail: float | None,
     count: int,
     windows: Floats | None,
@@ -49,8 +76,8 @@ def _within(
 def _uniform(
     settings: Settings,
     rng: Stream,
-    low: float,
-    high: float,
+    low: float | Floats,
+    high: float | Floats,
     count: int,
     windows: Floats | None,
 ) -> Floats:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from fog_offload_env.rendering.snapshot import take_snapshot
 from fog_offload_env.rendering.text import draw_text
+from fog_offload_env.simulator.dynamics import with_projections
 from fog_offload_env.simulator.state import Simulation
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ class Renderer:
         return Renderer, ()
 
     def render(self, sim: Simulation, mode: str, fps: int) -> Any:
-        snapshot = take_snapshot(sim)
+        snapshot = take_snapshot(with_projections(sim))
         if mode == "ansi":
             return draw_text(snapshot)
         from fog_offload_env.rendering.picture import draw_picture

@@ -1,6 +1,7 @@
 """Many simulations in stacked arrays, stepped by one compiled call."""
 
 import math
+import operator
 import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -12,10 +13,10 @@ from numpy.typing import NDArray
 
 from fog_offload_env.errors import InputError
 from fog_offload_env.feedback import Problem
-from fog_offload_env.generation.generator import draw_episode, world_of_seed
+from fog_offload_env.generation.generator import Drawn, draw_episode, world_of_seed
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.clock import advance
-from fog_offload_env.simulator.dynamics import send
+from fog_offload_env.simulator.dynamics import immediate_reward, send
 from fog_offload_env.simulator.observation import (
     MEMORY,
     Observation,
@@ -26,10 +27,12 @@ from fog_offload_env.simulator.observation import (
 )
 from fog_offload_env.simulator.start import start_simulation
 from fog_offload_env.simulator.state import (
+    OF_THE_WORLD,
     Simulation,
     report_shape,
     specialised,
 )
+from fog_offload_env.simulator.tasks import next_labels
 from fog_offload_env.simulator.transition import write_energies, write_observation_and_reports
 from fog_offload_env.support.copying import CopiedWhole
 from fog_offload_env.support.jit import direct, kernel
@@ -56,6 +59,7 @@ class Step(NamedTuple):
 
 @kernel
 def simulation_at(stack: Simulation, env: int | np.integer) -> Simulation:
+    world = int(env) // stack.episode[env, 0]["num_users"]
     arrays = (
         stack.episode[env],
         stack.sizes[env],
@@ -70,8 +74,20 @@ def simulation_at(stack: Simulation, env: int | np.integer) -> Simulation:
         stack.events[env],
         stack.guests[env],
         stack.births[env],
+        stack.labels[env],
+        stack.lines[world],
+        stack.jobs[world],
+        stack.senders[world],
+        stack.timers[world],
+        stack.goals[world],
     )
     return type(stack)(*arrays)
+
+
+@kernel
+def write_next_labels(stack: Simulation, deadlines: Floats, classes: Integers) -> None:
+    for env in range(len(deadlines)):
+        deadlines[env], classes[env] = next_labels(simulation_at(stack, env))
 
 
 @kernel
@@ -105,7 +121,8 @@ def _step_range(
             )
             if out.energies.size:
                 write_energies(sim, out.energies[env])
-            out.rewards[env] = immediate if rules[env]["pay_at_once"] else delayed
+            is_immediate = rules[env]["pay_at_once"]
+            out.rewards[env] = immediate_reward(sim, immediate) if is_immediate else delayed
             out.task_sizes[env] = next_task_size(sim)
 
 
@@ -124,7 +141,9 @@ def sample_of(
     """Return a simulation with the shapes of each env's, or refuse a batch that is too large."""
     plain = settings.model_copy(update={"world_function": None})  # no seed is asked for yet
     sample = start_simulation(plain, world_of_seed(plain, 0), log)
-    held = sum(array.nbytes for array in sample) + settings.num_nodes * MEMORY.itemsize
+    held = settings.num_nodes * MEMORY.itemsize
+    for name, array in sample._asdict().items():
+        held += array.nbytes // _users_sharing(settings, name)
     observed = 4 * observation_size(settings.num_nodes)
     reported = 8 * math.prod(report_shape(settings)) if reports else 0
     for verb, each, limit, cause in (
@@ -147,6 +166,10 @@ def sample_of(
     return sample
 
 
+def _users_sharing(settings: Settings, array: str) -> int:
+    return settings.num_users if array in OF_THE_WORLD else 1
+
+
 def _rows_name(settings: Settings) -> str:
     return "num_users" if settings.num_users > 1 else "num_envs"
 
@@ -158,10 +181,11 @@ def _largest_part(sample: Simulation, log: bool) -> str:
             sample.sizes,
             sample.complexities,
             sample.births,
+            sample.labels,
             sample.events,
             sample.schedule,
         ],
-        "max_latency": [sample.ended, sample.guests],
+        "max_latency": [sample.ended, sample.guests, sample.jobs],
         "num_nodes": [sample.nodes, sample.queue, sample.transmission],
     }
     arrays["num_tasks" if log else "max_latency"].append(sample.tasks)
@@ -187,6 +211,7 @@ def _copy_bytes(source: np.ndarray, target: np.ndarray) -> None:
 class Batch(CopiedWhole):
     """`stack` is a `Simulation` whose arrays have the env as their first axis.
 
+    Each user of a world is one env here, and the arrays that users share have a row for each world.
     An array whose length depends on the world has room to spare, which the kernels never reach.
     """
 
@@ -203,7 +228,10 @@ class Batch(CopiedWhole):
         self._zeros, self.rules = np.zeros(size), rules_of(settings).repeat(size)
         sample = sample_of(settings, size, log, reports)
         try:
-            self.stack = Simulation(*(np.zeros((size, *a.shape), a.dtype) for a in sample))
+            self.stack = Simulation._make(
+                np.zeros((size // _users_sharing(settings, name), len(array)), array.dtype)
+                for name, array in sample._asdict().items()
+            )
             self._memory = np.zeros((size, settings.num_nodes), MEMORY)
         except MemoryError:
             raise InputError(
@@ -220,8 +248,13 @@ class Batch(CopiedWhole):
         return self._reports_shape[1] > 0
 
     def simulation(self, env: int) -> Simulation:
-        sim = Simulation._make([array[env] for array in self.stack])
+        sim = Simulation._make(map(operator.getitem, self.stack, self._rows_of(env)))
         return sim._replace(sizes=sim.sizes[: self.rules["num_tasks"][env]])
+
+    def _rows_of(self, env: int) -> list[int]:
+        """Return an env's row in each of the arrays."""
+        shared = [env // self._settings.num_users] * len(OF_THE_WORLD)
+        return [env] * (len(self.stack) - len(shared)) + shared
 
     def refuse_too_large(self, settings: Settings) -> None:
         """Check an episode's own settings. Every env gets the room that the largest one needs."""
@@ -232,10 +265,11 @@ class Batch(CopiedWhole):
         self.rules[envs] = rules_of(settings)
         self._fit_reports()
 
-    def make_room(self, env: int, settings: Settings, problem: Problem | None) -> None:
-        """Give an env the rows of reports that its episode's own problem needs."""
+    def make_room(self, env: int, settings: Settings, drawn: Drawn) -> None:
+        """Give an env the shape of reports that its episode's own problem and world need."""
+        world, problem = drawn
         if problem:
-            self.rules["report_shape"][env] = report_shape(settings, problem)
+            self.rules["report_shape"][env] = report_shape(settings, problem, world)
             self._fit_reports()
 
     def _fit_reports(self) -> None:
@@ -265,20 +299,23 @@ class Batch(CopiedWhole):
         settings = settings or self._settings
         world, problem = draw_episode(settings, rng)
         self.load(env, world, settings)
-        self.make_room(env, settings, problem)
+        self.make_room(env, settings, (world, problem))
         return problem
 
     def load(
         self, env: int, world: World, settings: Settings | None = None, slots: int | None = None
     ) -> None:
-        fresh = start_simulation(settings or self._settings, world, self._log, slots)
+        user = env % self._settings.num_users
+        fresh = start_simulation(settings or self._settings, world, self._log, slots, user)
         self._specialised = None
-        for name, stacked, array in zip(fresh._fields, self.stack, fresh, strict=True):
+        for name, stacked, array, row in zip(
+            fresh._fields, self.stack, fresh, self._rows_of(env), strict=True
+        ):
             if len(array) > stacked.shape[1]:
                 stacked = _widened(stacked, len(array) * 5 // 4)
                 self.stack = self.stack._replace(**{name: stacked})
             if len(array):
-                _copy_bytes(array, stacked[env])
+                _copy_bytes(array, stacked[row])
         _copy_bytes(start_memory(fresh), self._memory[env])
 
     def look(self, env: int, out: Step) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fog_offload_env.feedback import Report
-from fog_offload_env.simulator.state import Simulation, may_be_extended
+from fog_offload_env.simulator.state import Simulation, has_lines, hides_queues, may_be_extended
 from fog_offload_env.support.jit import kernel
 from fog_offload_env.world import Floats, Records
 
@@ -16,9 +16,17 @@ def _ended_at(sim: Simulation, place: int) -> Any:
 
 
 @kernel
+def _ends_out_of_order(sim: Simulation, index: int) -> bool:
+    return has_lines(sim) or bool(index == sim.episode[0]["cloud"])
+
+
+@kernel
 def note_sent(sim: Simulation, index: int, row: int) -> None:
     """Add a task to those at a node that the device has not heard of."""
     node, now = sim.nodes[index], sim.episode[0]["now"]
+    if may_be_extended(sim) and _ends_out_of_order(sim, index):
+        sim.tasks[row]["heard"] = False
+        node["first"] = node["first"] if node["own_pending"] else sim.tasks[row]["task"]
     # With none before it, the task writes to its own row, which spares a branch.
     last = node["own_last"]
     sim.tasks[np.uint64(last if node["own_pending"] else row)]["next_born"] = now
@@ -71,28 +79,33 @@ def hear_reports(sim: Simulation) -> None:
         node = sim.nodes[np.uint64(task["node"])]
         node["own_pending"] -= 1
         next_born = float(task["next_born"])
+        if may_be_extended(sim) and _ends_out_of_order(sim, task["node"]):
+            task["heard"] = True
+            next_born = _oldest_birth(sim, task["node"])
         node["own_born"] = next_born if node["own_pending"] else np.inf
+        if hides_queues(sim) and task["node"] != episode["cloud"]:
+            _take_off_shown_queue(sim, task)
     episode["num_ended"] = place - first
-    if may_be_extended(sim) and episode["cloud"] >= 0:
-        _find_oldest_at_cloud(sim)
 
 
 @kernel
-def _find_oldest_at_cloud(sim: Simulation) -> None:
-    """Its tasks end out of order, so the oldest need not follow the one that was just heard of."""
-    episode, cloud = sim.episode[0], sim.nodes[sim.episode[0]["cloud"]]
-    while episode["oldest_at_cloud"] < episode["task"]:
-        task = sim.tasks[episode["oldest_at_cloud"] & episode["row_mask"]]
-        if task["node"] == episode["cloud"] and not _is_due(sim, task):
-            cloud["own_born"] = task["birth"]
-            break
-        episode["oldest_at_cloud"] += 1
+def _oldest_birth(sim: Simulation, index: int) -> float:
+    """Search on for our oldest task at a node that we have not heard of."""
+    node = sim.nodes[index]
+    while node["own_pending"]:
+        task = sim.tasks[node["first"] & sim.episode[0]["row_mask"]]
+        if task["node"] == index and not task["heard"]:
+            return float(task["birth"])
+        node["first"] += 1
+    return np.inf
 
 
 @kernel
-def awaits_reports(sim: Simulation) -> bool:
-    episode = sim.episode[0]
-    return bool(episode["first_ended"] + episode["num_ended"] < episode["stop_ended"])
+def _take_off_shown_queue(sim: Simulation, task: Any) -> None:
+    index = task["node"]
+    node = sim.nodes[index]
+    node["lost_kb"] += task["size"]
+    sim.queue[index] = max(sim.queue[index] - task["size"], 0.0) if node["own_pending"] else 0.0
 
 
 @kernel
@@ -120,13 +133,16 @@ def report_at(sim: Simulation, place: int) -> Report:
     task: Any = reported_task(sim, place)
     number: Any = np.int64(task["task"])
     node: Any = np.int64(task["node"])
+    waiting, processing = task["waiting"], task["processing"]
+    if hides_queues(sim) and sim.episode[0]["hides_waiting"]:
+        waiting, processing = 0.0, task["latency"] - task["sending"]
     return Report(
         number,
         node,
         task["size"],
         task["queue"],
-        task["waiting"],
-        task["processing"],
+        waiting,
+        processing,
         task["latency"],
         task["done"],
         task["reward"],

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fog_offload_env.feedback import Report
-from fog_offload_env.simulator.dynamics import has_task, known_non_negative, next_task
 from fog_offload_env.simulator.state import Simulation
+from fog_offload_env.simulator.tasks import has_task, known_non_negative, next_task
 from fog_offload_env.support.jit import kernel
 from fog_offload_env.world import Records
 

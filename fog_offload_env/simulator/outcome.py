@@ -14,7 +14,7 @@ ROUNDING = 1e-11
 class Terms(NamedTuple):
     """What a task's time and energy are worth."""
 
-    deadline: float
+    deadline: float  # `max_latency`, from which a reward counts down
     failure_penalty: float
     send_energy: float  # for each slot of sending
     local_energy: float  # for each slot of work at the device itself
@@ -75,6 +75,7 @@ def snapped_to_edges(latency: float, deadline: float) -> float:
 @kernel
 def outcome_of(
     terms: Terms,
+    deadline: float,
     exact_latency: float,
     sending: float,
     busy_for: float,
@@ -84,11 +85,11 @@ def outcome_of(
 ) -> Outcome:
     """Return how a task ends, given the result of `latency_after`.
 
-    Counted from its birth, it reaches its node after `sending` slots, and the node is free after
-    `busy_for`. It is on the link itself for `on_air`.
+    Counted from its birth, it reaches its node after `sending` slots, the node is ready for it
+    after `busy_for`, and it is removed after `deadline`. It is on the link itself for `on_air`.
     """
-    uncapped = snapped_to_edges(exact_latency, terms.deadline)
-    latency, success = min(uncapped, terms.deadline), uncapped <= terms.deadline
+    uncapped = snapped_to_edges(exact_latency, deadline)
+    latency, success = min(uncapped, deadline), uncapped <= deadline
     arrival = min(sending, latency)
     start = min(max(arrival, busy_for), latency)
     processing = latency - start

@@ -3,15 +3,15 @@
 import numpy as np
 
 from fog_offload_env.simulator.dynamics import (
-    known_non_negative,
+    destination,
     latency_at,
-    next_task,
     own_exact_latency,
     send,
-    sending_time,
     snapped,
 )
-from fog_offload_env.simulator.state import Simulation
+from fog_offload_env.simulator.links import sending_time
+from fog_offload_env.simulator.state import Simulation, has_lines
+from fog_offload_env.simulator.tasks import known_non_negative, next_deadline, next_task
 from fog_offload_env.support.jit import kernel
 
 
@@ -39,7 +39,7 @@ def oracle_node(sim: Simulation) -> int:
 
 @kernel
 def fastest_node(sim: Simulation, limit: float) -> tuple[int, float]:
-    """Return the reachable node with the least true latency for the next task, and that
+    """Return the reachable node with the least projected latency for the next task, and that
     latency. If none is below `limit`, return node 0 and `limit`."""
     best, least = 0, limit
     for index in range(len(sim.nodes)):
@@ -50,25 +50,33 @@ def fastest_node(sim: Simulation, limit: float) -> tuple[int, float]:
 
 
 @kernel
+def _capped_latency(sim: Simulation, index: int) -> float:
+    deadline = next_deadline(sim)
+    return min(latency_at(sim, index, deadline), deadline)
+
+
+@kernel
 def _least_latency(sim: Simulation) -> float:
     """Return `fastest_node`'s latency, capped. With no node to name, no branch depends on it."""
-    least = deadline = sim.episode[0]["max_latency"]
+    least = deadline = next_deadline(sim)
     for index in range(len(sim.nodes)):
         if sim.reachable[index]:
-            least = min(least, own_exact_latency(sim, index, deadline))
+            limit = least if has_lines(sim) else deadline  # which cuts a costly projection short
+            least = min(least, own_exact_latency(sim, index, limit))
     return snapped(sim, least)
 
 
 @kernel
 def send_and_score(sim: Simulation, index: int) -> float:
-    """Send the next task, log its regret and pseudo-regret, and return its reward."""
-    deadline = sim.episode[0]["max_latency"]
-    least = _least_latency(sim)
-    oracle = oracle_node(sim)
-    at_oracle = min(latency_at(sim, oracle, deadline), deadline)
+    """As `send`, and log the task's regret and pseudo-regret."""
+    least, oracle = _least_latency(sim), oracle_node(sim)
+    projected = at_oracle = _capped_latency(sim, oracle)
+    if has_lines(sim) and destination(sim, index) != oracle:
+        projected = _capped_latency(sim, destination(sim, index))
     task = sim.tasks[next_task(sim) & sim.episode[0]["row_mask"]]
     reward = send(sim, index)
-    task["regret"] = task["latency"] - least
-    task["pseudo_regret"] = task["latency"] - at_oracle
+    latency = projected if has_lines(sim) else task["latency"]
+    task["regret"] = latency - least
+    task["pseudo_regret"] = latency - at_oracle
     task["oracle_node"] = oracle
     return reward

@@ -1,7 +1,8 @@
 """Several users on the same helpers.
 
-Each user has a simulation of its own, in which the others' tasks are guests. All put a slot's tasks
-in the queues in order of arrival, so their copies of each helper agree to the last bit.
+Each user has a simulation of its own. General nodes are shared between those simulations. Of simple
+nodes each has a copy, in which the others' tasks are guests. All put a slot's tasks in the queues
+in order of arrival, so their copies of each helper agree to the last bit.
 """
 
 import numpy as np
@@ -9,11 +10,15 @@ import numpy as np
 from fog_offload_env.generation.generator import Drawn, draw_episode
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.batch import Batch, Step, simulation_at
-from fog_offload_env.simulator.clock import run_until
-from fog_offload_env.simulator.dynamics import admit_guest, destination, has_task, sending_time
+from fog_offload_env.simulator.clock import begin_run, end_run, run_towards
+from fog_offload_env.simulator.dynamics import destination, immediate_reward
+from fog_offload_env.simulator.general import nodes as general_nodes
+from fog_offload_env.simulator.links import sending_time
 from fog_offload_env.simulator.observation import next_task_size
 from fog_offload_env.simulator.regret import send_and_score
-from fog_offload_env.simulator.state import NO_BIRTH, Simulation
+from fog_offload_env.simulator.simple_nodes import admit_guest
+from fog_offload_env.simulator.state import NO_BIRTH, Simulation, has_lines, simplified
+from fog_offload_env.simulator.tasks import has_task, next_deadline
 from fog_offload_env.simulator.transition import write_energies, write_observation_and_reports
 from fog_offload_env.support.jit import direct, kernel
 from fog_offload_env.world import Floats, Integers, Records
@@ -30,15 +35,35 @@ OFFLOADED = np.dtype(
 
 
 @kernel
+def _show_in_line(sim: Simulation, requested: int, is_shown: bool) -> bool:
+    """Put the next task in its line for the others' projections, or take it out again.
+
+    Return whether the nodes have lines.
+    """
+    if has_lines(sim):
+        node = destination(sim, requested)
+        if node == sim.episode[0]["cloud"] or sim.episode[0]["num_users"] == 1:
+            return True
+        if is_shown:
+            general_nodes.take(sim, node, next_deadline(sim), sending_time(sim, node), 0.0)
+        else:
+            general_nodes.withdraw(sim, node)
+        return True
+    return False
+
+
+@kernel
 def _list_by_arrival(stack: Simulation, first: int, nodes: Integers, room: Records) -> int:
-    """List the tasks that go to helpers in `room`, and return how many they are."""
+    """List the tasks that go to simple helpers in `room`, and return how many they are."""
     if len(nodes) == 1:  # no other user has to know
         return 0
     count = 0
     for user in range(len(nodes)):
         sim = simulation_at(stack, first + user)
+        if not has_task(sim) or _show_in_line(sim, nodes[user], True):
+            continue
         node = destination(sim, nodes[user])
-        if has_task(sim) and node < len(sim.nodes) - 1:
+        if node < len(sim.nodes) - 1:
             sending, place = sending_time(sim, node), count
             while place > 0 and room[place - 1]["sending"] > sending:
                 room[place] = room[place - 1]
@@ -71,7 +96,7 @@ def _admit_others(
 def send_together(
     stack: Simulation, first: int, nodes: Integers, room: Records, rewards: Floats
 ) -> None:
-    """Send this slot's task of each user, from row `first` on, and fill in its eventual reward.
+    """Send this slot's task of each user, from row `first` on, and fill in what `send` returns.
 
     Regret is scored against where else a user's task could have gone, the others' choices fixed.
     """
@@ -79,6 +104,7 @@ def send_together(
     for user in range(len(nodes)):
         sim, rewards[user] = simulation_at(stack, first + user), 0.0
         if has_task(sim):
+            _show_in_line(sim, nodes[user], False)
             _admit_others(stack, first, user, offloaded, True)
             rewards[user] = send_and_score(sim, nodes[user])
         _admit_others(stack, first, user, offloaded, False)
@@ -90,8 +116,14 @@ def advance_together(stack: Simulation, first: int, num_users: int) -> None:
     slot = NO_BIRTH
     for row in range(first, first + num_users):
         slot = min(slot, stack.episode[row, 0]["next_birth"])
+        begin_run(simulation_at(stack, row))
+    have_arrived = False
+    while not have_arrived:
+        have_arrived = True
+        for row in range(first, first + num_users):
+            have_arrived &= run_towards(simulation_at(stack, row), slot)
     for row in range(first, first + num_users):
-        run_until(simulation_at(stack, row), slot)
+        end_run(simulation_at(stack, row), slot)
 
 
 @kernel
@@ -113,8 +145,7 @@ def _step_worlds(
             sim, memory[row], out.observations[row], out.reports[row]
         )
         write_energies(sim, out.energies[row])
-        if not pay_at_once:
-            out.rewards[row] = delayed
+        out.rewards[row] = immediate_reward(sim, out.rewards[row]) if pay_at_once else delayed
         out.task_sizes[row] = next_task_size(sim)
 
 
@@ -135,7 +166,7 @@ class SharedBatch(Batch):
         for row, own in enumerate(world.of_each_user(), first):
             self.load(row, own, slots=world.num_slots)
             self.look(row, out)
-        self.make_room(first, self._settings, problem)
+        self.make_room(first, self._settings, (world, problem))
         return world, problem
 
     def step_worlds(self, nodes: Integers) -> Step:
@@ -143,5 +174,6 @@ class SharedBatch(Batch):
         out = self.blank_step()
         nodes = np.ascontiguousarray(nodes, np.int64)
         pay_at_once = self._settings.reward_timing == "immediate"
-        _step_directly(self.stack, self._memory, nodes, self.room, pay_at_once, out)
+        self._specialised = self._specialised or simplified(self.stack)
+        _step_directly(self._specialised, self._memory, nodes, self.room, pay_at_once, out)
         return out

@@ -7,6 +7,7 @@ import numpy as np
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator import state
 from fog_offload_env.simulator.clock import open_slot
+from fog_offload_env.simulator.general.lines import NO_LINES, empty_lines
 from fog_offload_env.simulator.state import Simulation
 from fog_offload_env.support.arrival_law import most_within
 from fog_offload_env.support.jit import kernel
@@ -14,17 +15,25 @@ from fog_offload_env.world import Floats, Records, World, by_slot
 
 
 def start_simulation(
-    settings: Settings, world: World, log: bool = True, slots: int | None = None
+    settings: Settings, world: World, log: bool = True, slots: int | None = None, user: int = 0
 ) -> Simulation:
     """Return the state at slot 0. Without `log`, new tasks reuse the rows of ended ones.
 
-    For one user's part of a world, `slots` is the length of the whole.
+    For one user's part of a world, `slots` is the length of the whole. Only the first user gets the
+    arrays that they all share.
     """
     nodes = np.zeros(len(world.cpu), state.NODE)
     schedule = np.zeros(len(world.changes) + len(nodes), state.SCHEDULE)
     _lay_out(world.cpu, world.changes, nodes, schedule)
-    events, guest_rows = _events(world, slots or world.num_slots), _most_guests(settings, world)
+    events, labels = _events(world, slots or world.num_slots), _labels(settings, world)
     ring_rows = 1 << (settings.most_under_way_in(world) - 1).bit_length()
+    has_lines, guest_rows = settings.has_general_nodes(world), _most_guests(settings, world)
+    shared = NO_LINES
+    if has_lines and user == 0:
+        # One job more, for a projection.
+        most_jobs = guest_rows + min(ring_rows, settings.num_tasks) + 1
+        shared = empty_lines(settings.cores_in(world), settings.num_users, most_jobs)
+    guest_rows, hides_queues = 0 if has_lines else guest_rows, settings.visibility != "full"
     episode = np.zeros(1, state.EPISODE)
     record = episode[0]
     for name, value in (
@@ -43,13 +52,22 @@ def start_simulation(
         ("local_energy", settings.local_watts * settings.slot_ms),
         ("energy_weight", settings.energy_weight),
         ("feedback_delay", settings.feedback_delay),
-        ("queue_period", settings.queue_period),
+        ("queue_period", 1 if hides_queues else settings.queue_period),
         ("cloud", 0 if settings.cloud else -1),
         ("has_births", len(world.births) > 0),
         ("sending_waits", len(world.births) > 0 or settings.slow_links or settings.cloud),
         ("links_changed", True),
         ("cloud_rtt", settings.cloud_rtt),
         ("cloud_price", settings.cloud_price),
+        ("user", user),
+        ("num_users", settings.num_users),
+        ("has_lines", has_lines),
+        ("has_labels", len(labels) > 0),
+        ("has_one_radio", settings.single_uplink),
+        ("hides_queues", hides_queues),
+        ("hides_waiting", settings.visibility == "round-trip"),
+        ("shares_cores", settings.service == "shared"),
+        ("serves_per_user", settings.service == "per-user"),
     ):
         record[name] = value
     sim = Simulation(
@@ -66,9 +84,11 @@ def start_simulation(
         events,
         np.zeros(guest_rows, state.TASK),
         world.births,
+        labels,
+        *shared,
     )
     if len(events) > 1:
-        open_slot(sim)
+        open_slot(state.simplified(sim))
     return sim
 
 
@@ -92,6 +112,15 @@ def _lay_out(cpu: Floats, changes: Records, nodes: Records, schedule: Records) -
             row = schedule[node["next_change"]]
             row["slot"] = node["change_slot"] = change["slot"]
             row["cpu"] = change["cpu"]
+
+
+def _labels(settings: Settings, world: World) -> Records:
+    labels = np.zeros(max(len(world.deadlines), len(world.classes)), state.LABELS)
+    if len(labels):
+        deadlines = world.deadlines if len(world.deadlines) else np.inf
+        labels["deadline"] = np.minimum(deadlines, settings.max_latency)
+        labels["task_class"] = world.classes if len(world.classes) else 0
+    return labels
 
 
 def _events(world: World, slots: int) -> Records:

@@ -1,14 +1,14 @@
 """One episode's state, as the named arrays that the kernels work on."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fog_offload_env.feedback import Problem, Report
+from fog_offload_env.feedback import FURTHER_COLUMNS, Problem, Report
 from fog_offload_env.settings import Settings
 from fog_offload_env.support import speedups
 from fog_offload_env.support.jit import kernel
-from fog_offload_env.world import PERIODIC, Floats, Integers, Records
+from fog_offload_env.world import PERIODIC, Floats, Integers, Records, World
 
 EPISODE = np.dtype(
     [
@@ -41,9 +41,22 @@ EPISODE = np.dtype(
         ("has_births", "?"),
         ("sending_waits", "?"),  # whether it may take longer than the task's own time on the link
         ("links_changed", "?"),  # since the last observation
-        ("oldest_at_cloud", "i8"),  # no task before this one is under way there
         ("cloud_rtt", "f8"),
         ("cloud_price", "f8"),
+        ("user", "i2"),
+        ("num_users", "i2"),
+        ("has_lines", "?"),  # whether its nodes are general ones
+        ("has_labels", "?"),
+        ("has_one_radio", "?"),
+        ("hides_queues", "?"),
+        ("hides_waiting", "?"),
+        ("shares_cores", "?"),
+        ("serves_per_user", "?"),
+        # How our tasks' rewards and energies have changed since the last immediate reward, and the
+        # energy that this reward was for. They are kept only with general nodes.
+        ("reward_change", "f8"),
+        ("energy_change", "f8"),
+        ("paid_energy", "f8"),
     ],
     align=True,
 )
@@ -58,7 +71,9 @@ NODE = np.dtype(
         ("last_born", "i4"),  # of the last task that it was sent
         ("last_latency", "f8"),
         ("pending", "i4"),  # tasks under way, linked from `first` to `last`
-        ("first", "i4"),  # a row of the tasks, or if negative, ~row of the guests
+        # A row of the tasks, or if negative, ~row of the guests. A cloud or a general node links no
+        # tasks, and has here the index of our oldest task that we have not heard of.
+        ("first", "i4"),
         ("last", "i4"),
         ("outages", "i4"),  # how many hold now
         ("own_pending", "f8"),  # our tasks that we have not heard of
@@ -102,6 +117,7 @@ TASK = np.dtype(
         ("oracle_node", "i2"),
         ("requested", "i2"),
         ("success", "?"),
+        ("heard", "?"),  # kept only at nodes whose tasks can end out of order
     ],
     align=True,
 )
@@ -112,6 +128,8 @@ LOG_COLUMNS = [
 ]
 LOG = np.dtype([(name, "i8" if TASK[name].kind == "i" else TASK[name]) for name in LOG_COLUMNS])
 
+LABELS = np.dtype([("deadline", "f8"), ("task_class", "i8")])
+
 SCHEDULE = np.dtype([("slot", "f8"), ("cpu", "f8")])
 
 # What happens at a helper at the start of a slot, besides a change of speed.
@@ -121,6 +139,9 @@ EVENT = np.dtype(
 GUEST_ARRIVES = 0  # the value is its size
 OUTAGES_CHANGE = 1  # by the value
 LINK_CHANGES = 2  # to the value
+
+LABELLED_COLUMNS = len(Report._fields) + len(FURTHER_COLUMNS)
+ABSENT: Any = None
 
 
 class Simulation(NamedTuple):
@@ -139,27 +160,69 @@ class Simulation(NamedTuple):
     events: Records  # in order of slot, closed by one at an infinite slot
     guests: Records  # TASKs of others under way: the helpers' own, and other users'
     births: Integers = PERIODIC
+    labels: Records = ABSENT  # of each task, if the world has deadlines or classes
+    # The general nodes, which `lines.py` describes. All the users of a world share these arrays.
+    lines: Records = ABSENT
+    jobs: Records = ABSENT
+    senders: Records = ABSENT
+    timers: Records = ABSENT  # a heap of each job's arrival or, once it has arrived, its deadline
+    goals: Records = ABSENT  # a heap of the running jobs
 
     @property
     def extended(self) -> bool:
-        """Whether it may have anything that `is_basic` rules out."""
+        """Whether it may have events, traffic, guests or real servers."""
+        return True
+
+    @property
+    def with_servers(self) -> bool:
+        """Whether it may have anything that `SERVER_FLAGS` stands for."""
         return True
 
 
-class BasicSimulation(Simulation):
-    """A simulation that `is_basic`. Kernels are compiled for it without what it cannot have."""
+SERVER_FLAGS = "has_lines", "has_labels", "has_one_radio", "hides_queues"
+OF_THE_WORLD = Simulation._fields[-5:]
+
+
+class SimpleSimulation(Simulation):
+    """A simulation with none of the `SERVER_FLAGS`. Kernels are compiled for it without them."""
+
+    __slots__ = ()
+    with_servers = False
+
+
+class BasicSimulation(SimpleSimulation):
+    """A simple simulation that `is_basic`."""
 
     __slots__ = ()
     extended = False
 
 
+# Where the class of `sim` rules it out, the speed-ups replace a call of these five kernels
+# with False, and leave out the code that it guards. So call them in the condition itself.
 @kernel
 def may_be_extended(sim: Simulation) -> bool:
-    """Guards code that a basic simulation does not need, and that does it no harm.
-
-    The speed-ups replace each call with `sim.extended`, and so leave that code out.
-    """
+    """Guards code that a basic simulation does not need, and that does it no harm."""
     return True
+
+
+@kernel
+def has_lines(sim: Simulation) -> bool:
+    return bool(sim.episode[0]["has_lines"])
+
+
+@kernel
+def has_labels(sim: Simulation) -> bool:
+    return bool(sim.episode[0]["has_labels"])
+
+
+@kernel
+def has_one_radio(sim: Simulation) -> bool:
+    return bool(sim.episode[0]["has_one_radio"])
+
+
+@kernel
+def hides_queues(sim: Simulation) -> bool:
+    return bool(sim.episode[0]["hides_queues"])
 
 
 def is_basic(sim: Simulation) -> bool:
@@ -170,15 +233,29 @@ def is_basic(sim: Simulation) -> bool:
     return bool((usual & ~others & (sim.events["slot"][..., :1] == np.inf)).all())
 
 
+def simplified(sim: Simulation) -> Simulation:
+    """Return the same arrays, as a `SimpleSimulation` if they can be one."""
+    if not speedups.ENABLED or any(np.count_nonzero(sim.episode[flag]) for flag in SERVER_FLAGS):
+        return sim
+    # Each array adds to the time of a call from Python, and only a stack's kernels need them all.
+    return SimpleSimulation(*(sim if sim.episode.ndim > 1 else sim[: sim._fields.index("labels")]))
+
+
 def specialised(sim: Simulation) -> Simulation:
     """Return the same arrays under the class that gets the quickest kernels."""
-    return BasicSimulation._make(sim) if speedups.ENABLED and is_basic(sim) else sim
+    sim = simplified(sim)
+    return BasicSimulation._make(sim) if not sim.with_servers and is_basic(sim) else sim
 
 
-def report_shape(settings: Settings, problem: Problem | None = None) -> tuple[int, int]:
+def report_shape(
+    settings: Settings, problem: Problem | None = None, world: World | None = None
+) -> tuple[int, int]:
     """Return the shape of `info["reports"]`, in an episode that may have a problem of its own.
 
-    Outages add a column: the node asked for. A world function may bring them in any episode.
+    Outages add the first of the `FURTHER_COLUMNS`, and a world function may bring them in any
+    episode. Deadlines or classes add them all.
     """
     rows = problem.traffic.most_under_way if problem else settings.most_under_way
+    if settings.labels_tasks or (world and (world.has_deadlines or world.has_classes)):
+        return rows, LABELLED_COLUMNS
     return rows, len(Report._fields) + (settings.has_outages or bool(settings.world_function))

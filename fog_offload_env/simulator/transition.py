@@ -2,10 +2,12 @@
 
 from fog_offload_env.feedback import Report
 from fog_offload_env.simulator.clock import advance
+from fog_offload_env.simulator.dynamics import immediate_reward
 from fog_offload_env.simulator.news import report_at, reported_task
 from fog_offload_env.simulator.observation import Observation, next_task_size, observe, remember
 from fog_offload_env.simulator.regret import send_and_score
 from fog_offload_env.simulator.state import Simulation
+from fog_offload_env.simulator.tasks import labels_of
 from fog_offload_env.support.jit import kernel
 from fog_offload_env.world import Floats, Records
 
@@ -13,10 +15,12 @@ NO_NODE = -1
 
 
 @kernel
-def _write_report(report: Report, requested: int, row: Floats) -> None:
+def _write_report(sim: Simulation, report: Report, requested: int, row: Floats) -> None:
     row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8], row[9] = report
     if len(row) > len(report):
-        row[len(report)] = requested
+        row[10] = requested
+        if len(row) > 11:
+            row[11], row[12] = labels_of(sim, report.task)
 
 
 @kernel
@@ -30,7 +34,7 @@ def write_observation_and_reports(
         delayed += report.reward
         remember(sim, memory, report)
         if place < len(rows):
-            _write_report(report, reported_task(sim, place)["requested"], rows[place])
+            _write_report(sim, report, reported_task(sim, place)["requested"], rows[place])
     observe(sim, memory, observation)
     return delayed
 
@@ -62,6 +66,6 @@ def transition(
         advance(sim)
     delayed = write_observation_and_reports(sim, memory, observation, rows)
     write_energies(sim, energies)
-    reward = immediate if pay_at_once else delayed
+    reward = immediate_reward(sim, immediate) if pay_at_once else delayed
     count, now = sim.episode[0]["num_ended"], sim.episode[0]["now"]
     return float(reward), int(count), float(next_task_size(sim)), int(now)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, ValidationError
 
 from fog_offload_env.errors import InputError, refuse_unknown
 from fog_offload_env.support.copying import bring_up_to_date
@@ -20,6 +20,9 @@ MAX_SLOTS = 100_000_000
 MAX_EMPTY_NODE_SLOTS = 10_000_000_000  # one step may run them all, and cannot be interrupted
 MAX_BURST = 1000  # tasks in one slot
 MAX_UNDER_WAY = 1_000_000  # tasks that one device has sent and not yet heard of
+MAX_CORES = 10_000
+MAX_CLASSES = 100
+MAX_IN_A_LINE = 10_000  # tasks at one general node, whose every step goes through them all
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -44,6 +47,17 @@ Real = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_refuse_bool
 LEAST, MOST = 1e-15, 1e15
 NonNegative = Annotated[Real, Field(ge=0, le=MOST)]
 Positive = Annotated[Real, Field(gt=0), Field(ge=LEAST, le=MOST)]
+Share = Annotated[Real, Field(ge=0, le=1)]
+Cores = Annotated[Whole, Field(ge=1, le=MAX_CORES)]
+
+
+def ordered(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] > bounds[1]:
+        raise ValueError("give the low end first, and then the high end")
+    return bounds
+
+
+Range = Annotated[tuple[Positive, Positive], AfterValidator(ordered)]
 
 
 def validated(model: type[Model], values: dict[str, Any], kind: str) -> Model:

@@ -27,6 +27,8 @@ class _EnergyWrapper(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArg
         inner: Any = self.unwrapped
         if inner.settings.reward_timing == "immediate":
             sim = inner.simulation
+            if sim.episode[0]["has_lines"]:  # where rounding can lower a projection
+                return max(float(sim.episode[0]["paid_energy"]), 0.0)
             return float(sim.tasks[sim.episode[0]["task"] - 1]["energy"])
         return float(sum(info["report_energy"][: info["num_reports"]].tolist()))
 

@@ -28,8 +28,10 @@ from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, reg
 
 # These passes serve closures, array expressions and Numba's own inlining, which no kernel uses.
 NEEDLESS_PASSES = {"InlineClosureLikes", "InlineOverloads", "NopythonRewrites"}
-# For a named tuple, each of these kernels is replaced by this property of the tuple's class.
-CLASS_FLAGS = {"may_be_extended": "extended"}
+# For a named tuple, each of these kernels returns False if this property of the tuple's class is.
+CLASS_FLAGS = {"may_be_extended": "extended"} | dict.fromkeys(
+    ("has_lines", "has_labels", "has_one_radio", "hides_queues"), "with_servers"
+)
 
 
 def _extreme(beats: Callable[[Any, Any], bool]) -> Any:
@@ -56,7 +58,7 @@ QUICK_BUILTINS = {"min": _extreme(operator.lt), "max": _extreme(operator.gt), "i
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _FoldClassFlags(FunctionPass):  # type: ignore[misc]
-    """Make each call of one of the `CLASS_FLAGS` on an argument a constant.
+    """Make each call of one of the `CLASS_FLAGS` on an argument False, if its class says so.
 
     Numba then drops the branches that the flag rules out, before it compiles what they call.
     """
@@ -75,8 +77,9 @@ class _FoldClassFlags(FunctionPass):  # type: ignore[misc]
                     callee, *_ = code._definitions.get(call.func.name) or [None]
                     if isinstance(callee, ir.Global) and callee.name in CLASS_FLAGS:
                         sample = tuple.__new__(kinds[call.args[0].name].instance_class)
-                        line.value = ir.Const(getattr(sample, CLASS_FLAGS[callee.name]), call.loc)
-                        code._definitions[line.target.name] = [line.value]
+                        if not getattr(sample, CLASS_FLAGS[callee.name]):
+                            line.value = ir.Const(False, call.loc)
+                            code._definitions[line.target.name] = [line.value]
         return True
 
 
