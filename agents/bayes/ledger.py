@@ -36,7 +36,10 @@ def start_ledger(problem: Problem) -> Ledger:
     lines, traffic = np.zeros(problem.num_nodes, LINE), problem.traffic
     lines["shared"][:-1] = traffic.queue_period > 1
     lines["shared"][0] |= traffic.cloud
-    lines["shared"] |= traffic.feedback_delay > 0
+    servers = problem.servers
+    lines["shared"] |= traffic.feedback_delay > 0 or servers.visibility != "full"
+    if servers.cores:  # a queue's drain is one task's speed only if that task runs alone
+        lines["shared"] |= (np.array(servers.cores) > 1) | (servers.service != "fifo")
     return Ledger(np.zeros(ring_size(problem), SENT), lines)
 
 
@@ -71,6 +74,8 @@ def enter(ledger: Ledger, offer: Offer, node: int, deadline: float) -> None:
     line["last"] = row
     line["count"] += 1
     line["kb"] += offer.size
+    if offer.deadline < deadline:  # it may leave from the middle of the line
+        line["shared"], line["slots_per_kb"] = 1, 0.0
 
 
 def move(
@@ -93,7 +98,7 @@ def move(
 def remove(ledger: Ledger, report: Report) -> None:
     """Remove the node's first task, which is the one reported: nodes serve in order.
 
-    A cloud does not, and only its count and its KB are ever read.
+    A line whose node does not is marked as shared, and then its order is never read.
     """
     line = ledger.lines[report.node]
     line["count"] = max(line["count"] - 1, 0)

@@ -6,13 +6,14 @@ import numpy as np
 
 from fog_offload_agents.ceiling.backlog_costs import backlog_costs
 from fog_offload_agents.ceiling.beam import best_plan
-from fog_offload_agents.ceiling.placements import placements_of
+from fog_offload_agents.ceiling.placements import Placements, placements_of, servers_of
 from fog_offload_agents.ceiling.prices import search_prices
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.outcome import ROUNDING
 from fog_offload_env.world import Integers, World, births_of
 
 MAX_PLACEMENTS = 10_000_000
+MAX_SERVERS = 20_000
 SUMS_ROUNDING = 1e-10  # relative to a price; far above the rounding error of the bound's sums
 
 
@@ -21,15 +22,28 @@ class Bracket(NamedTuple):
     upper_bound: float | None  # on the mean reward
 
 
-def too_large(settings: Settings) -> str | None:
-    count = settings.num_users * settings.num_tasks * settings.num_nodes
+def too_large(settings: Settings, world: World | None = None) -> str | None:
+    servers = servers_of(settings, settings.cores_in(world) if world else settings.node_cores).sum()
+    count = settings.num_users * settings.num_tasks * servers
+    unit, cores = ("core", ", cores") if servers > settings.num_nodes else ("node", "")
+    if servers > MAX_SERVERS:
+        return f"It has {servers:,} cores in all, and the limit is {MAX_SERVERS:,}. Lower cores."
     if count <= MAX_PLACEMENTS:
         return None
     users = " or num_users" if settings.num_users > 1 else ""
     return (
-        f"It has to consider every task at every node, which makes {count:,} pairs here, and the "
-        f"limit is {MAX_PLACEMENTS:,}. Lower num_tasks or num_nodes{users}."
+        f"It has to consider every task at every {unit}, which makes {count:,} pairs here, and the "
+        f"limit is {MAX_PLACEMENTS:,}. Lower num_tasks{cores} or num_nodes{users}."
     )
+
+
+def _has_bound(settings: Settings, world: World, placements: Placements) -> bool:
+    """Tell whether no schedule of the world is better than the best one of the placements."""
+    if settings.service == "fifo":
+        # If several users wait for their links, their choices decide the order of service too.
+        return settings.num_users == 1 or not placements.num_links
+    # Tasks that share a core can end out of order, and so do better than any order allows.
+    return settings.service == "per-user" and settings.num_users == 1 and not len(world.background)
 
 
 def bracket_of(settings: Settings, world: World, steps: int, width: int) -> Bracket:
@@ -40,8 +54,7 @@ def bracket_of(settings: Settings, world: World, steps: int, width: int) -> Brac
         by_birth = np.lexsort((np.concatenate([user.sizes for user in users]), born))
     else:
         by_birth = np.argsort(born, kind="stable")
-    # If several users wait for their links, their choices decide the order of service too.
-    has_bound = len(users) == 1 or not placements.num_links
+    has_bound = _has_bound(settings, world, placements)
     links_matter = bool(has_bound and placements.num_links and settings.slow_links)
     if not has_bound:
         exact_steps = 0
@@ -61,7 +74,7 @@ def bracket_of(settings: Settings, world: World, steps: int, width: int) -> Brac
     costs = backlog_costs(placements, pricing.prices, pricing.typical_latency, links_matter)
     order = np.lexsort((turns[placements.rows["task"]], placements.rows["born"]))
     servers = best_plan(placements, order, costs, width)
-    plan = np.minimum(servers, settings.num_nodes - 1).reshape(len(users), -1)
+    plan = placements.nodes[servers].reshape(len(users), -1)
     margin = SUMS_ROUNDING * (settings.max_latency + np.abs(pricing.prices).mean())
     # The simulator may end a task this much early, which saves that much energy.
     terms = placements.rules.terms

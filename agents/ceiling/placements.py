@@ -17,13 +17,14 @@ NO_LINK = -1
 PLACEMENT = np.dtype(
     [
         ("task", "i4"),  # user * num_tasks + its index
-        ("server", "i4"),  # a helper's node, or for a task node, K - 1 + its user
+        ("server", "i4"),  # each core of each node is one
         ("born", "i4"),
         ("link", "i4"),  # NO_LINK, unless the task may have to wait for it
         ("next_change", "i4"),  # a row of the schedule
         ("is_cloud", "?"),
         ("is_local", "?"),
         ("cpu", "f8"),  # at its birth
+        ("deadline", "f8"),
         ("work", "f8"),
         ("on_link", "f8"),  # slots
         ("paid", "f8"),
@@ -45,6 +46,7 @@ class Placements(NamedTuple):
     starts: Integers  # each server's first row, and then the number of rows
     best_rewards: Floats  # each row's `reward_limit` at an idle server
     num_links: int
+    nodes: Integers  # each server's node
 
 
 class Ending(NamedTuple):
@@ -66,17 +68,18 @@ def ending(rules: Rules, row: Any, server_backlog: float, link_backlog: float) -
     up.
     """
     terms, born, change = rules.terms, row["born"], row["next_change"]
+    deadline = row["deadline"]
     link_wait = link_backlog if row["link"] != NO_LINK else 0.0
     sent = row["on_link"] + link_wait
     sending = sent + rules.cloud_rtt if row["is_cloud"] else sent
     start, until_change = max(sending, server_backlog), rules.schedule[change]["slot"] - born
     exact = latency_after(
-        rules.schedule, change, row["cpu"], until_change, born, start, row["work"], terms.deadline
+        rules.schedule, change, row["cpu"], until_change, born, start, row["work"], deadline
     )
-    link_free = min(sent, terms.deadline)
+    link_free = max(min(sent, deadline), link_wait)
     outcome = outcome_of(
         terms,
-        terms.deadline,
+        deadline,
         exact,
         sending,
         server_backlog,
@@ -84,48 +87,83 @@ def ending(rules: Rules, row: Any, server_backlog: float, link_backlog: float) -
         row["is_local"],
         row["paid"],
     )
+    busy_for = max(outcome.latency, server_backlog)  # since it may be dropped before its turn
     if row["task"] == BACKGROUND:
-        return Ending(outcome.latency, link_backlog, 0.0, 0.0)
+        return Ending(busy_for, link_backlog, 0.0, 0.0)
     return Ending(
-        0.0 if row["is_cloud"] else outcome.latency,
+        0.0 if row["is_cloud"] else busy_for,
         link_free if row["link"] != NO_LINK else link_backlog,
         outcome.reward,
         max(outcome.earned - row["least_energy"], -terms.failure_penalty) - row["paid"],
     )
 
 
+def servers_of(settings: Settings, cores: Integers) -> Integers:
+    """Return how many tasks each node can run at full speed at once."""
+    servers = cores.copy()
+    if settings.service == "per-user":
+        servers[:-1], servers[-1] = np.minimum(cores[:-1], settings.num_users), 1
+    servers[: settings.cloud] = 1  # which `ending` never keeps busy
+    return servers
+
+
 def placements_of(settings: Settings, world: World) -> Placements:
+    """Take each core as a server of its own, which runs its tasks in the order of their line.
+
+    Background tasks at a node with several cores are left out, which can only help the others.
+    """
     users, helpers = world.of_each_user(), settings.num_nodes - 1
-    sims = [start_simulation(settings, own, False, world.num_slots) for own in users]
-    parts, schedules, num_changes, num_links = [], [], 0, 0
-    for server in range(helpers + len(users)):
-        node = min(server, helpers)
-        senders = range(len(users)) if server < helpers else [server - helpers]
-        by_sender = [_of_user(settings, users[user], user, node) for user in senders]
-        for user, own in zip(senders, by_sender, strict=True):
-            gaps = np.diff(own["born"])
-            if sims[user].episode["sending_waits"][0] and (own["on_link"][:-1] > gaps).any():
-                own["link"], num_links = num_links, num_links + 1
-        rows = np.concatenate([*_background(settings, world, node), *by_sender])
+    sims = [
+        start_simulation(settings, own, False, world.num_slots, user)
+        for user, own in enumerate(users)
+    ]
+    by_user, num_links = [], 0
+    for user, own in enumerate(users):
+        by_user.append([_of_user(settings, own, user, node) for node in range(helpers + 1)])
+        if sims[user].episode["sending_waits"][0]:
+            num_links = _number_links(by_user[user], settings.single_uplink, num_links)
+    servers = servers_of(settings, settings.cores_in(world))
+    parts, nodes, schedules, num_changes = [], [], [], 0
+    for line in range(helpers + len(users)):
+        node = min(line, helpers)
+        senders = range(len(users)) if line < helpers else [line - helpers]
+        background = _background(settings, world, node) if servers[node] == 1 else []
+        rows = np.concatenate([*background, *(by_user[user][node] for user in senders)])
         if len(senders) > 1:  # a slot's tasks go in order of arrival, the helper's own first
             rows = rows[np.lexsort((rows["on_link"], rows["born"]))]
         elif len(world.background):
             rows = rows[np.argsort(rows["born"], kind="stable")]
         first_cpu, schedule = _speeds(sims[senders[0]], node)
         passed = np.searchsorted(schedule["slot"], rows["born"], "right")
-        rows["server"], rows["next_change"] = server, num_changes + passed
+        rows["next_change"] = num_changes + passed
         rows["cpu"] = np.append(first_cpu, schedule["cpu"])[passed]
-        parts.append(rows)
+        parts += [rows] * servers[node]
+        nodes += [node] * servers[node]
         schedules.append(schedule)
         num_changes += len(schedule)
+    del by_user  # which is as large as the result
     per_watt = settings.energy_weight * settings.slot_ms
     energy_costs = per_watt * settings.send_watts, per_watt * settings.local_watts
     terms = Terms(settings.max_latency, settings.failure_penalty, *energy_costs, energy_weight=1.0)
     rules = Rules(terms, settings.cloud_rtt, np.concatenate(schedules))
     rows = np.concatenate(parts, dtype=PLACEMENT)
+    rows["server"] = np.arange(len(parts)).repeat([len(part) for part in parts])
     best_rewards = np.empty(len(rows))
     _fill_limits(rules, rows, best_rewards)
-    return Placements(rules, rows, np.cumsum([0, *map(len, parts)]), best_rewards, num_links)
+    starts = np.cumsum([0, *map(len, parts)])
+    return Placements(rules, rows, starts, best_rewards, num_links, np.array(nodes))
+
+
+def _number_links(by_node: list[Records], single_uplink: bool, num_links: int) -> int:
+    """Number those of a user's links for which a task may have to wait, and return the count."""
+    for sharers in [by_node[:-1], by_node[-1:]] if single_uplink else [[one] for one in by_node]:
+        rows = np.concatenate(sharers)
+        _, firsts, places = np.unique(rows["task"], return_index=True, return_inverse=True)
+        if (rows["on_link"] > np.diff(rows["born"][firsts], append=np.inf)[places]).any():
+            for own in sharers:
+                own["link"] = num_links
+            num_links += 1
+    return num_links
 
 
 def _of_user(settings: Settings, own: World, user: int, node: int) -> Records:
@@ -139,6 +177,9 @@ def _of_user(settings: Settings, own: World, user: int, node: int) -> Records:
         NO_LINK,
     )
     rows["work"] = own.sizes * settings.time_scale * own.complexities
+    rows["deadline"] = settings.max_latency
+    if len(own.deadlines):
+        rows["deadline"] = np.minimum(own.deadlines, settings.max_latency)
     rows["on_link"] = own.sizes * costs[np.searchsorted(links["slot"], born, "right")]
     rows["is_local"] = node == settings.num_nodes - 1
     if settings.cloud and node == 0:
@@ -160,6 +201,7 @@ def _background(settings: Settings, world: World, node: int) -> Iterator[Records
     if len(tasks) and not (settings.cloud and node == 0):
         rows = np.zeros(len(tasks), PLACEMENT)
         rows["task"], rows["born"], rows["link"] = BACKGROUND, tasks["slot"], NO_LINK
+        rows["deadline"] = settings.max_latency
         rows["work"] = tasks["size"] * settings.time_scale * tasks["complexity"]
         yield rows
 
@@ -178,7 +220,7 @@ def _fill_limits(rules: Rules, rows: Records, best_rewards: Floats) -> None:
         row["least_energy"] = terms.send_energy * row["on_link"]
         if row["is_local"] and terms.local_energy > 0:
             fastest, change = row["cpu"], row["next_change"]
-            while rules.schedule[change]["slot"] - row["born"] <= terms.deadline + ROUNDING:
+            while rules.schedule[change]["slot"] - row["born"] <= row["deadline"] + ROUNDING:
                 fastest = max(fastest, rules.schedule[change]["cpu"])
                 change += 1
             row["least_energy"] += terms.local_energy * row["work"] / fastest

@@ -92,9 +92,9 @@ def _weigh(
             margin = end.reward_limit - price
             if margin <= 0 and not is_forced:
                 return point
-            last_end = min(end.server_backlog + margin, rules.terms.deadline)
+            last_end = min(end.server_backlog + margin, row["deadline"])
             is_plain = not (is_forced or row["is_cloud"]) and last_end < until_change
-            if is_plain and backlog > sent and end.server_backlog < rules.terms.deadline:
+            if is_plain and backlog > sent and end.server_backlog < row["deadline"]:
                 reach = int((last_end - end.server_backlog) / spacing) + 1
                 return _weigh_evenly(grid, point, reach, duration / spacing, margin, spacing, takes)
             spot = min((end.server_backlog - offset) / spacing, POINTS - 1.001)

@@ -5,6 +5,7 @@ from `act` and `learn`; the harness calls the same two from its compiled loop.
 """
 
 import copy
+import math
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
@@ -38,6 +39,8 @@ class Offer(NamedTuple):
     - `queue` has the KB that wait at each node.
     - `transmission` has the slots that it takes to send one KB to each node.
     - `reachable` has 1 for each node that is in reach, and 0 for the others.
+    - `deadline` is the task's deadline, which is `max_latency` unless it has one of its own.
+    - `task_class` is its class, which is 0 if the world has no classes.
     """
 
     slot: int
@@ -46,14 +49,16 @@ class Offer(NamedTuple):
     transmission: Floats
     reachable: np.ndarray = np.ones(MAX_NODES, np.int8)
     task: int = 0
+    deadline: float = math.inf
+    task_class: int = 0
 
 
 def _read_only(dtype: type) -> np.ndarray:
     return np.frombuffer(bytes(8), dtype)
 
 
-_SAMPLE_OFFER = Offer(0, 0.0, _read_only(np.float64), _read_only(np.float64), _read_only(np.int8))
-OFFER, REPORT = numba.typeof(_SAMPLE_OFFER), numba.typeof(SAMPLE_REPORT)
+SAMPLE_OFFER = Offer(0, 0.0, _read_only(np.float64), _read_only(np.float64), _read_only(np.int8))
+OFFER, REPORT = numba.typeof(SAMPLE_OFFER), numba.typeof(SAMPLE_REPORT)
 
 
 def arrival_rate(problem: Problem) -> float:
@@ -98,6 +103,7 @@ class CompiledAgent(OwnsArrays):
 
     _task = 0
     _num_nodes = 0
+    _max_latency = math.inf
     _state: Any = None
     _bound_choose: Callable[..., int] | None = None
     _bound_update: Callable[..., None] | None = None
@@ -118,7 +124,7 @@ class CompiledAgent(OwnsArrays):
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:
         self._state = self.initial_state(problem, seed)
-        self._num_nodes = problem.num_nodes
+        self._num_nodes, self._max_latency = problem.num_nodes, float(problem.max_latency)
         self._task = 0
         self._bound_choose = self._bound_update = None
 
@@ -130,7 +136,7 @@ class CompiledAgent(OwnsArrays):
 
     def _place(self, state: Any, offer: Offer) -> int:
         if not self._bound_choose:
-            self._bound_choose = jit.direct(self.kernels()[0], _SAMPLE_OFFER)
+            self._bound_choose = self._direct(self.kernels()[0], OFFER)
         node = self._bound_choose(state, offer)
         self._task += 1
         return int(node)
@@ -139,11 +145,11 @@ class CompiledAgent(OwnsArrays):
         if not 0 <= report.node < self._num_nodes:
             raise self._misfit(f"a report from node {report.node}")
         if not self._bound_update:
-            self._bound_update = self._direct_update()
+            self._bound_update = self._direct(self.kernels()[1], REPORT)
         self._bound_update(self.state, report)
 
-    def _direct_update(self) -> Callable[..., None]:
-        return jit.direct(self.kernels()[1], SAMPLE_REPORT)
+    def _direct(self, function: Callable[..., Any], message: Any) -> Callable[..., Any]:
+        return jit.direct(function, SAMPLE_OFFER if message is OFFER else SAMPLE_REPORT)
 
     def __getstate__(self) -> dict[str, Any]:
         # Entry points belong to one process.
@@ -164,7 +170,8 @@ class CompiledAgent(OwnsArrays):
         if not (mask[-1] or mask.any()):
             raise InputError("The action mask is all zeros. Leave at least one node in reach.")
         slot, size = int(info.get("slot", self._task)), float(info["task_size"])
-        return Offer(slot, size, queue, transmission, mask, self._task)
+        labels = float(info.get("deadline", self._max_latency)), int(info.get("task_class", 0))
+        return Offer(slot, size, queue, transmission, mask, self._task, *labels)
 
     def _misfit(self, given: str) -> InputError:
         # Kernels do not check bounds, so what they index is checked here.

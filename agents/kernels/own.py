@@ -13,10 +13,11 @@ import numba
 import numpy as np
 from numba import types
 
-from fog_offload_agents.kernels import energy, generators
+from fog_offload_agents.kernels import generators, messages
 from fog_offload_agents.kernels.compiled import OFFER, REPORT, CompiledAgent, Offer
 from fog_offload_env import InputError, Problem, Report
 from fog_offload_env.errors import abridged
+from fog_offload_env.support import jit
 from fog_offload_env.user_code.importing import frame_text, global_names
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -31,7 +32,7 @@ ADVICE = {
     r"lowering .*\)\.\w+ = ": "A kernel cannot assign to a field of the state. Keep the value in "
     "an array of length 1.",
     "Numba type of <class 'function'>": "Decorate each function that it calls with @kernel.",
-    "attribute 'birth' of type Report": "Use round(report.done - report.latency) for the birth.",
+    "'birth' of type (Long)?Report": "Use round(report.done - report.latency) for the birth.",
 }
 
 
@@ -97,10 +98,11 @@ class KernelAgent(CompiledAgent):
             _compiled_for(self._function("update"), kind, REPORT),
         )
 
-    def _direct_update(self) -> Callable[..., None]:
-        if energy.report_type(update := self.kernels()[1]) is REPORT:
-            return super()._direct_update()
-        return energy.called_with_energy(update)
+    def _direct(self, function: Callable[..., Any], message: Any) -> Callable[..., Any]:
+        if (form := messages.form_taken(function, message)) is message:
+            return super()._direct(function, message)
+        call, longest = jit.direct(function, messages.SAMPLES[form]), self._max_latency
+        return lambda state, given: call(state, messages.in_form(form, given, longest))
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_checked": None}
@@ -147,17 +149,18 @@ def _compiled_for(function: Callable[..., Any], state: Any, message: Any) -> Cal
     try:
         dispatcher.compile((state, message))
     except Exception as error:  # Numba raises several kinds
-        if message is REPORT and energy.NEEDS_ENERGY in str(error):
-            return _compiled_for(function, state, energy.REPORT_WITH_ENERGY)
+        if other := messages.form_needed(message, error):
+            return _compiled_for(function, state, other)
         raise InputError(_explained(error, function)) from error
     results = {one.args: one.return_type for one in dispatcher.nopython_signatures}
     result = results[state, message]
-    if message is OFFER and not isinstance(result, types.Integer):
+    is_choice = message in (OFFER, messages.SHORT_OFFER)
+    if is_choice and not isinstance(result, types.Integer):
         raise InputError(
             f"choose must return an integer on every path, but it returns {result}."
             + _first_line(function)
         )
-    if message is not OFFER and result != types.none:
+    if not is_choice and result != types.none:
         raise InputError(
             "update returns a value, which would be thrown away. Change the state's arrays in "
             f"place, and return nothing.{_first_line(function)}"

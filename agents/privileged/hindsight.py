@@ -75,7 +75,7 @@ class Hindsight(PrivilegedAgent):
             if known and known.world is world and known[1:3] == wanted:
                 break
         else:
-            if cause := too_large(env.settings):
+            if cause := too_large(env.settings, world):
                 raise InputError(f"The world is too large for hindsight. {cause}")
             bracket = bracket_of(env.settings, world, **dict(self.parameters))
             Hindsight._solved = known = _Solved(world, *wanted, bracket)

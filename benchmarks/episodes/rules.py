@@ -11,10 +11,11 @@ import numba
 import numpy as np
 
 from fog_offload_agents.kernels import compiled
-from fog_offload_agents.kernels.compiled import OFFER, Offer
-from fog_offload_agents.kernels.energy import report_type
+from fog_offload_agents.kernels.compiled import OFFER, REPORT, Offer
+from fog_offload_agents.kernels.messages import form_taken
 from fog_offload_env.simulator.news import report_at, reported_task
 from fog_offload_env.simulator.state import Simulation
+from fog_offload_env.simulator.tasks import labels_of
 from fog_offload_env.support import pointers
 from fog_offload_env.support.jit import is_cached
 from fog_offload_env.support.pointers import Address, Pinned, address_of, call_at, value_at
@@ -47,7 +48,10 @@ def _next_offer(sim: Simulation, blank: Offer) -> Offer:
     _copy(sim.transmission, blank.transmission)
     _copy(sim.reachable, blank.reachable)
     slot, task = sim.episode[0]["now"], sim.episode[0]["task"]
-    return Offer(slot, sim.sizes[task], blank.queue, blank.transmission, blank.reachable, task)
+    size, (deadline, task_class) = sim.sizes[task], labels_of(sim, task)
+    return Offer(
+        slot, size, blank.queue, blank.transmission, blank.reachable, task, deadline, task_class
+    )
 
 
 @kernel.with_addresses
@@ -60,8 +64,9 @@ def ask(rule: Address, state: Address, sim: Simulation, blank: Offer) -> int:
 def inform(rule: Address, state: Address, sim: Simulation) -> None:
     """Give the rule each of the last step's reports."""
     for place in range(sim.episode[0]["num_ended"]):
-        # A rule that does not read the energy loads only the fields before it.
-        fields = report_at(sim, place), reported_task(sim, place)["energy"]
+        # These are laid out as a `LongReport`. A rule that takes a `Report` loads only the start.
+        task = reported_task(sim, place)
+        fields = report_at(sim, place), task["energy"], labels_of(sim, task["task"])
         call_at(rule, state, 0, address_of(fields))
 
 
@@ -82,7 +87,11 @@ def _rule(choose: Callable[..., int], update: Callable[..., None], kind: Any) ->
 
     # The cache cannot tell when a user's kernels have changed.
     make = partial(kernel.with_addresses, cached=is_cached(choose) and is_cached(update))
-    kinds = {"STATE": kind, "OFFER": OFFER, "REPORT": report_type(update)}
+    kinds = {
+        "STATE": kind,
+        "OFFER": form_taken(choose, OFFER),
+        "REPORT": form_taken(update, REPORT),
+    }
     serve = make(copy_of(_serve, choose=choose, update=update, **kinds))
     write = make(copy_of(pointers.write_at), runtime=True)
     return Rule(pointers.callable_address(serve), serve, write)

@@ -80,6 +80,49 @@ NAMED = SCENARIOS | {
         "Node 0 is a cloud, far away and paid by the KB: can an agent tell when it is worth it?",
         {"cloud": True},
     ),
+    "multi-core": Scenario(
+        "Each helper has four cores: can an agent tell a full node from one that is merely busy?",
+        {"cores": 4, "time_scale": 1.0},
+    ),
+    "shared-nodes": Scenario(
+        "Nodes share their time among all their tasks: can an agent see a load when no task waits?",
+        {"service": "shared"},
+    ),
+    "hidden-queues": Scenario(
+        "A device sees only its own tasks in the queues: can an agent do without their progress?",
+        {"visibility": "own"},
+    ),
+    "black-box": Scenario(
+        "Helpers share two cores, and show only round trips: can an agent learn how they serve?",
+        {"cores": 2, "service": "shared", "visibility": "round-trip", "time_scale": 0.7},
+    ),
+    "deadlines": Scenario(
+        "Three tasks in ten are urgent: can an agent keep the fast nodes free for them?",
+        {"classes": [{"share": 0.7}, {"share": 0.3, "deadline": 5}], "time_scale": 0.4},
+    ),
+    "tang-wong": Scenario(
+        "Tang and Wong's setting: 50 devices, each with one radio and no view of the 5 helpers.",
+        {
+            "num_users": 50,
+            "num_nodes": 6,
+            "num_tasks": 200,
+            "breakpoints": 0,
+            "service": "per-user",
+            "single_uplink": True,
+            "visibility": "own",
+            "slot_ms": 100,
+            "max_latency": 10,
+            "arrivals": "bernoulli",
+            "arrival_rate": 0.3,
+            "size_range": (250, 625),
+            "slow_links": True,
+            "transmission_range": (625 / 175, 625 / 175),  # 175 KB in a slot
+            "complexity_range": (2.376, 2.376),
+            "cpu_range": (41.8, 41.8),
+            "local_cpu": 2.5,
+            "time_scale": 0.01,
+        },
+    ),
 }
 """Every named `Scenario` that needs no downloaded data, by name."""
 
@@ -95,7 +138,7 @@ ON_PUBLIC_TRACES = {
 }
 
 # Published scores depend on these, so neither they nor their scenarios ever change.
-SUITES = {"v1": tuple(SCENARIOS), "v2": tuple(NAMED)[:18]}
+SUITES = {"v1": tuple(SCENARIOS), "v2": tuple(NAMED)[:18], "v3": tuple(NAMED)[:24]}
 """The names of the scenarios in each suite."""
 
 
