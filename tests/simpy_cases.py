@@ -1,10 +1,12 @@
-"""Random worlds and rules on which the env meets the SimPy model, and the checks made on them."""
+"""The checks that hold the env to the SimPy model."""
 
-from math import ceil
+from functools import cache
+from itertools import groupby
 
 import numpy as np
 from episodes import make
 from simpy_model import simulate_users
+from simpy_worlds import world_of
 
 from fog_offload_agents import make_agent
 from fog_offload_env import reports
@@ -13,6 +15,8 @@ from fog_offload_env.simulator.observation import BLOCK_WIDTH, NodeBlock
 
 REPORTED = "task node requested size queue waiting processing latency done success reward".split()  # noqa: SIM905
 LOGGED = [*REPORTED, "complexity", "birth", "sending", "energy", "paid"]
+# What a world with deadlines or classes adds to `info`, to reports and to the log.
+CLASSED = ["deadline", "task_class"]
 
 
 def assert_close(actual, expected, what="", atol=1e-9):
@@ -21,146 +25,23 @@ def assert_close(actual, expected, what="", atol=1e-9):
     np.testing.assert_allclose(actual, expected, rtol=0, atol=atol, err_msg=what)
 
 
-def pick(rng, *options):
-    return options[rng.integers(len(options))]
+def value(task, field):
+    """The env gives a deadline in slots from the birth."""
+    return task.lifetime if field == "deadline" else getattr(task, field)
 
 
-def given(rules):
-    return {name: value for name, value in rules.items() if value is not None}
+def reported(task, field):
+    if task.user.visibility == "round-trip" and field in ("waiting", "processing"):
+        return 0 if field == "waiting" else task.latency - task.sending
+    return value(task, field)
 
 
-def random_rules(rng):
-    rules = {
-        "max_latency": pick(rng, 20, 6, 1, rng.uniform(1, 12), rng.uniform(0.2, 1)),
-        "time_scale": pick(rng, 0.01, 0.1, 0.5, 3),  # from idle to overloaded
-        "failure_penalty": pick(rng, None, 0, rng.uniform(1, 50)),
-    }
-    return given(rules)
-
-
-def drawn(rng, tasks):
-    settings = {
-        "num_nodes": int(rng.integers(2, 7)),
-        "num_tasks": tasks,
-        "breakpoints": pick(rng, 0, tasks // 5, tasks - 1),
-    }
-    if rng.random() < 0.5:
-        settings |= {
-            "size_range": (0.5, rng.uniform(2, 30)),
-            "complexity_range": (2, rng.uniform(3, 8)),
-            "cpu_range": (0.5, rng.uniform(2, 20)),
-            "transmission_range": (0.3, rng.uniform(0.4, 1)),
-            "slowdown": rng.uniform(2, 30),
-        }
-    return settings, random_rules(rng)
-
-
-def random_changes(rng, tasks, nodes, new_cpu):
-    """Every node changes at slot 0 and after the last task, and a random share in between."""
-    density = pick(rng, 0.05, 0.3, 1)
-    return [
-        [slot, node, new_cpu()]
-        for slot in range(tasks + 10)
-        for node in range(nodes)
-        if slot in (0, tasks + 1) or rng.random() < density
-    ]
-
-
-def explicit(rng, tasks):
-    nodes = int(rng.integers(2, 5))
-    world = {
-        "sizes": rng.uniform(1, 15, tasks).tolist(),
-        "complexities": rng.uniform(1, 10, tasks).tolist(),
-        "cpu": rng.uniform(1, 10, nodes).tolist(),
-        "transmission": [*rng.uniform(0, 1 / 15, nodes - 1).tolist(), 0],
-        "changes": random_changes(rng, tasks, nodes, lambda: 2 ** rng.uniform(-3, 4)),
-    }
-    return {"world": world}, random_rules(rng)
-
-
-def dyadic(rng, tasks):
-    """Floats hold these numbers exactly, so tasks end right on slot edges and deadlines."""
-    nodes = int(rng.integers(2, 4))
-    world = {
-        "sizes": [pick(rng, 1, 2, 4) for _ in range(tasks)],
-        "complexities": [pick(rng, 1, 2, 4) for _ in range(tasks)],
-        "cpu": [pick(rng, 1, 2, 4) for _ in range(nodes)],
-        "transmission": [*(pick(rng, 0, 0.125, 0.25) for _ in range(nodes - 1)), 0],
-        "changes": random_changes(rng, tasks, nodes, lambda: pick(rng, 1, 2, 4)),
-    }
-    rules = {
-        "max_latency": pick(rng, 0.5, 1, 2.5, 4, 8, 16),
-        "time_scale": pick(rng, 0.25, 1, 2),
-        "failure_penalty": pick(rng, None, 3),
-    }
-    return {"world": world}, given(rules)
-
-
-KINDS = [drawn, explicit, dyadic]
-
-
-def with_additions(kind, rng, tasks, users):
-    """Rules and settings with background tasks, outages, changing links, energy and users."""
-    settings, rules = kind(rng, tasks)
-    rules |= {"send_watts": 1.5, "local_watts": 0.25, "slot_ms": 8, "energy_weight": 0.125}
-    if kind is drawn:
-        return rules, settings | {
-            "num_users": users,
-            "background_range": (0, pick(rng, 0.2, 1)),
-            "outage_share": 0.3,
-            "outage_slots": 3,
-            "drift": pick(rng, 0, 1),
-            "drift_slots": pick(rng, 5, 150),
-            "task_window": pick(rng, 1, 0.2),
-            "size_tail": pick(rng, None, 1.2),
-        }
-    world = settings["world"]
-    local = len(world["cpu"]) - 1
-
-    def some(rate):
-        places = [(slot, node) for slot in range(tasks + 2) for node in range(local)]
-        return [place for place in places if rng.random() < rate]
-
-    def shuffled(name):
-        return rng.permutation(world[name]).tolist()
-
-    def link_changes():
-        return [[*place, pick(rng, *world["transmission"])] for place in some(0.2)]
-
-    world["link_changes"] = link_changes()
-    world["outages"] = [[*place, int(rng.integers(5))] for place in some(0.15)]  # some overlap
-    world["background"] = [
-        [*place, pick(rng, *world["sizes"]), pick(rng, *world["complexities"])]
-        for place in some(0.2) + some(0.2)  # some share a slot
-    ]
-    world["other_users"] = [
-        {
-            "sizes": shuffled("sizes"),
-            "complexities": shuffled("complexities"),
-            "cpu": pick(rng, *world["cpu"]),
-            "transmission": [*shuffled("transmission")[:-1], 0],
-            "changes": [[slot, local, cpu] for slot, node, cpu in world["changes"] if node == 0],
-            "link_changes": link_changes(),
-        }
-        for _ in range(users - 1)
-    ]
-    return rules, settings
-
-
-def world_of(settings, rules, seed):
-    # An explicit world goes to the model as given, so that a misreading of it would show.
-    if "world" in settings:
-        return settings["world"]
-    env = parallel_env("paper", **settings, **rules)
-    env.reset(seed=seed)
-    return env.export_world()
-
-
-def play(keywords, seed, actions):
+def play(keywords, seed, actions, watch=lambda user, step, env: None):
     """Play a row of actions for each user, with an entry for each step.
 
     Return each user's steps and task log. The steps are the reset and then the real ones, each as
     (observation, reward, info). One user plays the Gymnasium env, and several the parallel one.
+    `watch` is given each user's view of the env after each real step.
     """
     if len(actions) == 1:
         env = make(**keywords)
@@ -170,54 +51,96 @@ def play(keywords, seed, actions):
             observation, reward, terminated, truncated, info = env.step(action)
             assert (terminated, truncated) == (False, number == len(actions[0]))
             steps.append((observation, reward, info))
+            watch(0, number - 1, env.unwrapped)
         return [(steps, env.unwrapped.task_log())]
     env = parallel_env("paper", **keywords)
     observations, infos = env.reset(seed=seed)
     steps = {name: [(observations[name], 0, infos[name])] for name in env.agents}
-    for row in zip(*actions, strict=True):
+    for step, row in enumerate(zip(*actions, strict=True)):
         observations, rewards, *_, infos = env.step(dict(zip(steps, row, strict=True)))
-        for name in steps:
+        for user, name in enumerate(steps):
             steps[name].append((observations[name], rewards[name], infos[name]))
+            watch(user, step, env.users[name])
     assert not env.agents
     return [(steps[name], env.users[name].task_log()) for name in steps]
 
 
-def assert_env_agrees(keywords, seed, users):
-    """Make the choices of the model's `users` in the env, and compare all that comes back."""
+def assert_env_agrees(keywords, seed, users, every_log=False):
+    """Make the choices of the model's `users` in the env, and compare all that comes back.
+
+    With `every_log`, read the task log after every step, and not only at the end.
+    """
     # An idle user asks for node 0, to no effect.
     actions = [[m.task.requested if m.task else 0 for m in user.moments] for user in users]
-    played = list(zip(users, play(keywords, seed, actions), strict=True))
-    for user, (steps, log) in played:
-        observations, rewards, infos = zip(*steps, strict=True)
-        assert_infos_agree(user, infos)
-        assert_observations_agree(user, np.array(observations), keywords)
+    classed = any({"deadlines", "classes"} & set(user.device) for user in users)
+    extra = CLASSED if classed else []
+    logs = [user.logs_by_step() for user in users]
 
-        due, told = user.reports_by_step(), [reports(info) for info in infos]
-        assert [[r.task for r in step] for step in told] == [
-            [task.task for task in step] for step in [[], *due]
-        ]
-        in_order, told = ([x for step in side for x in step] for side in (due, told))
-        for field in REPORTED:
-            assert_close(*([getattr(x, field) for x in side] for side in (told, in_order)), field)
-        assert [r.redirected for r in told] == [t.requested in t.moment.away for t in in_order]
+    @cache
+    def row(task):
+        return [float(value(task, field)) for field in LOGGED + extra]
+
+    def assert_log_agrees(log, tasks, when):
+        assert [field for field in CLASSED if field in log.dtype.names] == extra
+        actual = np.array([log[field] for field in LOGGED + extra], float)
+        expected = np.array([row(task) for task in tasks]).reshape(-1, len(actual)).T
+        if actual.shape != expected.shape or not np.abs(actual - expected).max(initial=0) <= 1e-9:
+            for field, *columns in zip(LOGGED + extra, actual, expected, strict=True):
+                assert_close(*columns, f"logged {field} {when}")
+
+    def watch(user, step, env):
+        if every_log:
+            assert_log_agrees(env.task_log(), logs[user][step], f"of user {user} after step {step}")
+
+    played = play(keywords, seed, actions, watch)
+    for user, by_step, (steps, log) in zip(users, logs, played, strict=True):
+        observations, rewards, infos = zip(*steps, strict=True)
+        assert_log_agrees(log, user.tasks, "at the end")
+        assert_infos_agree(user, infos, classed)
+        due = assert_reports_agree(user, infos, [*REPORTED, "birth", "energy", *extra])
+        assert_observations_agree(user, due, np.array(observations), keywords)
+        assert_settled(user, infos[-1])
 
         if keywords.get("reward_timing") == "immediate":
-            due = [[moment.task] if moment.task else [] for moment in user.moments]
-        assert_close(rewards[1:], [sum(task.reward for task in step) for step in due], "rewards")
-        for field in LOGGED:
-            assert_close(log[field], [getattr(t, field) for t in user.tasks], f"logged {field}")
-    for user, (steps, _) in played:
-        assert_settled(user, steps[-1][2])
+            column = LOGGED.index("reward")
+            expected = np.diff([0, *(sum(row(t)[column] for t in tasks) for tasks in by_step)])
+        else:
+            expected = [sum(task.reward for task in step) for step in due]
+        assert_close(rewards[1:], expected, "rewards")
+
+
+def assert_reports_agree(user, infos, fields):
+    """Return the model's tasks for each step, in the order in which the env reported them."""
+    first, *told = (reports(info) for info in infos)
+    assert not first
+    due = []
+    for step, (tasks, heard) in enumerate(zip(user.reports_by_step(), told, strict=True)):
+        order = [report.task for report in heard]
+        assert sorted(order) == sorted(task.task for task in tasks), f"reports of step {step}"
+        due.append([])
+        for done, tied in groupby(tasks, key=lambda task: task.done):
+            tied = list(tied)
+            # Rounding may part tasks that end together at an instant which no float holds.
+            if float(done) != done and any(task.success for task in tied):
+                tied.sort(key=lambda task: order.index(task.task))
+            due[-1] += tied
+        assert order == [task.task for task in due[-1]], f"order of the reports of step {step}"
+    tasks, told = ([x for step in side for x in step] for side in (due, told))
+    for field in fields:
+        assert_close([getattr(r, field) for r in told], [reported(t, field) for t in tasks], field)
+    assert [r.redirected for r in told] == [task.requested in task.moment.away for task in tasks]
+    return due
 
 
 def assert_settled(user, info):
     """After the last step there is no task, the queues are empty and the user has heard all."""
     assert info["task_size"] == 0
+    assert not any(info.get(field) for field in CLASSED)
     assert not info["queue"].any()
-    assert info["slot"] == max(ceil(user.all_free), *(task.heard for task in user.tasks))
+    assert info["slot"] == user.final_slot
 
 
-def assert_infos_agree(user, infos):
+def assert_infos_agree(user, infos, classed):
     moments, nodes = user.moments, range(len(user.nodes))
     assert len({info["reports"].shape for info in infos}) == 1
 
@@ -232,9 +155,13 @@ def assert_infos_agree(user, infos):
     assert_close(column("transmission"), [moment.links for moment in moments], "links")
     masks = [[node not in moment.away for node in nodes] for moment in moments]
     assert column("action_mask").tolist() == masks
+    for field in CLASSED:
+        assert {field in info for info in infos} == {classed}
+        if classed:
+            assert_close(column(field), [value(m.task, field) if m.task else 0 for m in moments])
 
 
-def assert_observations_agree(user, observations, keywords):
+def assert_observations_agree(user, reports_by_step, observations, keywords):
     moments, nodes = user.moments, range(len(user.nodes))
     sizes = np.array([moment.task.size if moment.task else 0 for moment in moments], float)
     # The scale is read off one task's size, and must then fit all else.
@@ -245,15 +172,21 @@ def assert_observations_agree(user, observations, keywords):
         values = np.array(values, float)
         return values / (values + half)
 
-    counts, ages, failed = (np.zeros((len(moments), len(nodes))) for _ in range(3))
-    unheard = []
-    for step, (moment, due) in enumerate(zip(moments, user.reports_by_step(), strict=True)):
+    counts, ages, failed, last, mean = (np.zeros((len(moments), len(nodes))) for _ in range(5))
+    ended = np.full(counts.shape, np.nan)
+    unheard, means = [], {}
+    for step, (moment, due) in enumerate(zip(moments, reports_by_step, strict=True)):
         for task in unheard:
             counts[step, task.node] += 1
             ages[step, task.node] = max(ages[step, task.node], moment.slot - task.birth)
         unheard = [task for task in [*unheard, moment.task] if task and task not in due]
         for task in due:
-            failed[step + 1 :, task.node] = not task.success
+            later = np.s_[step + 1 :, task.node]
+            failed[later], ended[later] = not task.success, task.done
+            if per_kb := float(reported(task, "processing") / task.size):
+                means[task.node] = 0.75 * means.get(task.node, per_kb) + 0.25 * per_kb
+                last[later], mean[later] = per_kb, means[task.node]
+    silence = np.nan_to_num(squash([[m.slot] for m in moments] - ended, 32), nan=1)
 
     blocks = observations[:-1, 1:].reshape(len(moments), len(nodes), BLOCK_WIDTH)
     seen = NodeBlock(*np.moveaxis(blocks, -1, 0))
@@ -265,6 +198,9 @@ def assert_observations_agree(user, observations, keywords):
         ("lost KB", seen.lost_kb, squash([m.lost for m in moments], mean_size / 4)),
         ("tasks under way", seen.tasks_under_way, squash(counts, 2)),
         ("oldest age", seen.oldest_age, ages / longest),
+        ("last time per KB", blocks[..., 6], squash(last, 8 / mean_size)),
+        ("mean time per KB", blocks[..., 7], squash(mean, 8 / mean_size)),
+        ("slots since a report", blocks[..., 8], silence),
         ("last failure", blocks[..., -1], failed),
     ]:
         assert_close(actual, expected, f"observed {what}", atol=1e-6)
@@ -278,7 +214,11 @@ def assert_replays_agree(policy, rules, settings, rng, seed=0):
     me = len(names) // 2
     agent = make_agent(policy, env.users[names[me]])
     agent.reset(env.problem, seed)
-    mean_complexity = sum(settings.get("complexity_range", (1, 10))) / 2
+    usual = settings.get("complexity_range", (1, 10))
+    mean_complexity = sum(
+        table["share"] * sum(table.get("complexity_range", usual)) / 2
+        for table in settings.get("classes", [{"share": 1}])
+    )
     # Only the timetable matters here: who has a task at which step.
     all_local = [[nodes[-1]] * len(world["sizes"])] * len(names)
     timetable = [user.moments for user in simulate_users(world, all_local, **rules)]
@@ -290,7 +230,7 @@ def assert_replays_agree(policy, rules, settings, rng, seed=0):
         ]
 
     def replay(step, node, others):
-        # Later tasks queue behind this one, so a replay can stop here.
+        # A replay stops here, with nothing more to come, so it gives the task's projection.
         actions = extended(step, [*others[:me], node, *others[me + 1 :]])
         users = simulate_users(world, actions, **rules, uncapped=(me, len(history[me])))
         return users[me].tasks[-1]
@@ -316,7 +256,7 @@ def assert_replays_agree(policy, rules, settings, rng, seed=0):
                 assert action == min(reachable, key=lambda node: unaware[node].latency), step
             if policy == "oracle":
                 assert action == oracle, step
-            capped = [min(task.latency, rules["max_latency"]) for task in replays]
+            capped = [min(task.latency, moment.task.lifetime) for task in replays]
             expected.append([capped[action] - min(capped), capped[action] - capped[oracle], oracle])
         history = extended(step, choices)
         observations, *_, infos = env.step(dict(zip(names, choices, strict=True)))

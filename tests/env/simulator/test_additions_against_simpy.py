@@ -5,15 +5,9 @@ from functools import cache
 
 import numpy as np
 import pytest
-from simpy_cases import (
-    KINDS,
-    assert_env_agrees,
-    assert_replays_agree,
-    dyadic,
-    with_additions,
-    world_of,
-)
+from simpy_cases import assert_env_agrees, assert_replays_agree
 from simpy_model import simulate_users
+from simpy_worlds import KINDS, dyadic, with_additions, world_of
 
 SEEDS = range(12)
 

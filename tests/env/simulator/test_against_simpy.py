@@ -6,16 +6,9 @@ from functools import cache
 import numpy as np
 import pytest
 from episodes import EXAMPLE_ACTIONS, EXAMPLE_WORLD
-from simpy_cases import (
-    KINDS,
-    assert_close,
-    assert_env_agrees,
-    assert_replays_agree,
-    drawn,
-    dyadic,
-    world_of,
-)
+from simpy_cases import assert_close, assert_env_agrees, assert_replays_agree
 from simpy_model import simulate
+from simpy_worlds import KINDS, drawn, dyadic, world_of
 
 SEEDS = range(24)
 

@@ -6,23 +6,10 @@ from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
-from simpy_cases import (
-    KINDS,
-    assert_env_agrees,
-    assert_replays_agree,
-    drawn,
-    dyadic,
-    pick,
-    with_additions,
-    world_of,
-)
+from simpy_cases import assert_env_agrees, assert_replays_agree
 from simpy_model import simulate_users
+from simpy_worlds import EVERYTHING, KINDS, TRAFFIC, dyadic, with_traffic, world_of
 
-TRAFFIC = ("births", "slow_links", "feedback_delay", "queue_period", "cloud")
-EVERYTHING = (*TRAFFIC, "events")
-# What "events" stands for, in a drawn world and in an explicit one.
-EVENTS = ["background_range", "outage_share", "drift", "task_window", "size_tail"]
-EVENTS += ["background", "outages", "link_changes"]
 # A cloud takes the place of a helper, and leaves fewer queues to share.
 NO_CLOUD = tuple(part for part in EVERYTHING if part != "cloud")
 # Fast nodes behind links that can barely carry what they get.
@@ -34,65 +21,6 @@ CASES = [
     *((NO_CLOUD, seed) for seed in range(4, 6)),
     *((JAMMED, seed) for seed in range(6, 8)),
 ]
-
-
-def random_births(rng, tasks, users):
-    """A lone user has bursts. Several have at most a task a slot, and some start late."""
-    gaps = [1, 1, 1, 1, 2, 4] if users > 1 else pick(rng, [0, 0, 0, 1, 2], [0, 0, 1, 1, 3, 7])
-    births = rng.choice(gaps, (users, tasks)).cumsum(axis=1)
-    births[0] -= births[0, 0]
-    return births.tolist()
-
-
-def with_traffic(kind, rng, tasks, users, parts):
-    births = random_births(rng, tasks, users)
-    # An explicit world is made long enough for its events to outlast the births, and cut below.
-    slots = max(tasks, np.max(births)) if "births" in parts and kind is not drawn else tasks
-    rules, settings = with_additions(kind, rng, slots, users)
-    # Under a short deadline nearly all of these tasks would fail.
-    rules["max_latency"] += pick(rng, 0, 3, 6)
-    if "feedback_delay" in parts:
-        rules["feedback_delay"] = pick(rng, 1, 2, 5)
-    if "queue_period" in parts:
-        rules["queue_period"] = pick(rng, 2, 3, 7)
-    if "cloud" in parts:
-        rules |= {"cloud": True, "cloud_rtt": pick(rng, 0, 0.75, 2), "cloud_price": 0.375}
-    if "slow_links" in parts:
-        settings["slow_links"] = True
-    if "jammed" in parts:
-        rules |= {"max_latency": 4, "time_scale": 1 / 32}
-
-    if kind is drawn:
-        devices = [settings]
-        if "births" in parts:
-            arrivals = pick(rng, "bernoulli", "poisson", "bursty")
-            fastest = 0.8 if users > 1 or arrivals == "bernoulli" else 2.5
-            settings |= {"arrivals": arrivals, "arrival_rate": pick(rng, 0.6, fastest, fastest)}
-            settings["breakpoints"] //= 3  # each needs a slot of its own
-            if arrivals == "bursty":
-                settings["burst_slots"] = 4
-        if "slow_links" in parts:
-            settings["transmission_range"] = (3, 6) if "jammed" in parts else (0.5, 8)
-        if "cloud" in parts:
-            settings["cloud_cpu"] = pick(rng, 0.5, 3)
-    else:
-        devices = [settings["world"], *settings["world"]["other_users"]]
-        factor = pick(rng, 4, 8, 16) if "slow_links" in parts else 1
-        for device, own_births in zip(devices, births, strict=True):
-            del device["sizes"][tasks:], device["complexities"][tasks:]
-            device["transmission"] = [cost * factor for cost in device["transmission"]]
-            if "jammed" in parts:
-                cost = 1 if kind is dyadic else 0.3
-                device["transmission"] = [cost] * (len(device["transmission"]) - 1) + [0]
-            for change in device["link_changes"]:
-                change[-1] *= factor
-            if "births" in parts:
-                device["births"] = own_births
-    if "events" not in parts:
-        for device in devices:
-            for key in EVENTS:
-                device.pop(key, None)
-    return rules, settings
 
 
 @cache
