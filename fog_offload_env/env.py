@@ -1,8 +1,7 @@
 """The Gymnasium env."""
 
-import copy
 import operator
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, Self
 
 import gymnasium
@@ -118,6 +117,15 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
         """An env lacks this attribute if it was made from settings alone."""
         return Configuration.of(self.settings, self.spec)
 
+    # Made on first use, since the harness makes an env for each user of every episode.
+    @cached_property
+    def action_space(self) -> spaces.Space[Any]:  # type: ignore[override]
+        return spaces.Discrete(self._num_nodes)
+
+    @cached_property
+    def observation_space(self) -> spaces.Space[Any]:  # type: ignore[override]
+        return spaces.Box(0.0, 1.0, (observation_size(self._num_nodes),), np.float32)
+
     @property
     def _horizon(self) -> int:
         """The steps in an episode, unless its options set another `num_tasks`."""
@@ -135,8 +143,6 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
         self._adopt(settings, settings)
         self._num_nodes = settings.num_nodes
         self._blank_observation = np.zeros(observation_size(settings.num_nodes), np.float32)
-        self.action_space = spaces.Discrete(settings.num_nodes)
-        self.observation_space = copy.copy(_observation_space(settings.num_nodes))
         self._renderer = Renderer()
         self._episode: tuple[World, Simulation] | None = None
         self._tasks_left = 0
@@ -250,11 +256,6 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
         if self._episode is None:
             raise step_too_soon(begun=False)
         return self._episode
-
-
-@lru_cache(maxsize=8)  # since the harness makes an env for every episode
-def _observation_space(num_nodes: int) -> spaces.Space[Any]:
-    return spaces.Box(0.0, 1.0, (observation_size(num_nodes),), np.float32)
 
 
 def refuse_several_users(settings: Settings) -> None:

@@ -42,16 +42,17 @@ class Lockstep(CopiedWhole):
 
     def reset(self) -> Step:
         """Start each generator's next world."""
-        batch, first = self._batch, self._batch.blank_step()
-        self.steps_left = self.settings.num_tasks
+        batch, self.steps_left = self._batch, self.settings.num_tasks
         for place, generator in enumerate(self._generators):
             if isinstance(batch, SharedBatch):
-                steps = batch.restart_world(place, generator, first)[0].num_steps
+                steps = batch.restart_world(place, generator)[0].num_steps
                 self.steps_left = max(self.steps_left, steps)
             else:
                 batch.restart(place, generator)
-                batch.look(place, first)
-        return batch.refitted(first)
+        first = batch.blank_step()
+        for row in range(self.num_rows):
+            batch.look(row, first)
+        return first
 
     def step(self, nodes: Integers) -> Step:
         nodes = np.ascontiguousarray(nodes, np.int64)

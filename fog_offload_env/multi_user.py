@@ -49,21 +49,27 @@ class Network(CopiedWhole):
 
     def begin(self, seed: int) -> None:
         """Start an episode, for a caller that needs no observations."""
-        self.reset(seed)
+        self._start(seed, None)
 
     def reset(
         self, seed: int | None = None, settings: Settings | None = None
     ) -> tuple[Observation, list[Info]]:
         """Start an episode. New `settings` must keep the numbers of users and nodes."""
+        self._start(seed, settings)
+        step = self.batch.blank_step()
+        for user in range(self.settings.num_users):
+            self.batch.look(user, step)
+        return step.observations, infos_of(self.batch, step)
+
+    def _start(self, seed: int | None, settings: Settings | None) -> None:
         if seed is not None or self._rng is None:
             self._rng, _ = seeding.np_random(int(seed) if isinstance(seed, np.integer) else seed)
         batch, settings = self.batch, settings or self.settings
         if settings is not self.settings:
             batch = SharedBatch(settings, 1, log=True, reports=True)
-        world, self._own_problem = batch.restart_world(0, self._rng, step := batch.blank_step())
-        self.batch, self.settings, step = batch, settings, batch.refitted(step)
+        world, self._own_problem = batch.restart_world(0, self._rng)
+        self.batch, self.settings = batch, settings
         self._worlds, self._steps_left = (world, world.of_each_user()), world.num_steps
-        return step.observations, infos_of(self.batch, step)
 
     def step(self, actions: Sequence[Any]) -> tuple[Observation, list[float], bool, list[Info]]:
         """Take each user's node. Return observations, rewards, whether it is over, and infos.

@@ -88,10 +88,9 @@ class World(NamedTuple):
     def of_each_user(self) -> list["World"]:
         """Return the world as each user sees it: the shared helpers, and that user's device."""
         alone = self._replace(other_users=())
-        worlds = [alone]
+        worlds, of_helpers = [alone], self.changes[self.changes["node"] < len(self.cpu) - 1]
         for device in self.other_users:
-            of_helpers = self.changes[self.changes["node"] < len(self.cpu) - 1]
-            changes = by_slot(np.concatenate([of_helpers, device.changes]))
+            changes = by_slot(joined_records([of_helpers, device.changes]))
             joined = {"cpu": np.append(self.cpu[:-1], device.cpu), "changes": changes}
             worlds.append(alone._replace(**device._asdict() | joined))
         # What one user has, all must have, so that their simulations are of one kind.
@@ -145,6 +144,12 @@ def births_of(user: World | Device) -> Integers:
 
 def unless_periodic(births: Integers) -> Integers:
     return PERIODIC if np.array_equal(births, np.arange(len(births))) else births
+
+
+def joined_records(parts: Sequence[Records]) -> Records:
+    """Return what `np.concatenate` does, which would compare and copy the fields one by one."""
+    kind = parts[0].dtype
+    return np.concatenate([part.view(f"V{kind.itemsize}") for part in parts]).view(kind)
 
 
 def by_slot(records: Records) -> Records:

@@ -16,9 +16,8 @@ from fog_offload_benchmarks.episodes.step_counter import StepCounter, step_count
 from fog_offload_benchmarks.episodes.users import Users
 from fog_offload_env.env import not_a_node
 from fog_offload_env.simulator.batch import simulation_at
-from fog_offload_env.simulator.sharing import OFFLOADED, advance_together, send_together
+from fog_offload_env.simulator.sharing import OFFLOADED, advance_together, is_idle_at, send_together
 from fog_offload_env.simulator.state import Simulation, simplified
-from fog_offload_env.simulator.tasks import has_task
 from fog_offload_env.world import Floats, Integers, Records
 
 kernel = rules.kernel.including(Path(__file__))
@@ -65,8 +64,8 @@ def _play_steps(
     for step in range(start, stop):
         room.reached[0] = step
         for user in range(len(states)):
-            sim = simulation_at(stack, user)
-            if has_task(sim):
+            if not is_idle_at(stack, user):
+                sim = simulation_at(stack, user)
                 room.nodes[user] = ask(rules[user], states[user], sim, blank)
                 if not 0 <= room.nodes[user] < len(sim.nodes):
                     return user

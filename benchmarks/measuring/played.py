@@ -8,7 +8,7 @@ import numpy as np
 from fog_offload_agents import Hindsight
 from fog_offload_benchmarks.measuring.fairness import Offloads
 from fog_offload_env.settings import Settings
-from fog_offload_env.world import Records
+from fog_offload_env.world import Records, joined_records
 
 
 class Played:
@@ -23,7 +23,7 @@ class Played:
     ) -> None:
         self.logs, self.settings, self.slots, self.agents = logs, settings, slots, agents
         self.has_outages = settings.has_outages
-        self.tasks = logs[0] if len(logs) == 1 else np.concatenate(logs)
+        self.tasks = logs[0] if len(logs) == 1 else joined_records(logs)
         self.success_ratio = self.share(self.tasks["success"])
         self._latencies = self.tasks["latency"].copy()
         # Summed before a quantile reorders them, which would change the last digits.

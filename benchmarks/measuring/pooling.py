@@ -16,11 +16,12 @@ def measure(
 ) -> tuple[dict[str, float], dict[str, Floats], Floats]:
     """Return the metrics, curves and breakdowns of an episode that lasted `slots` slots."""
     settings = users[0].settings
-    played = Played([user.simulation.tasks for user in users], settings, slots, agents)
+    own = [(user.simulation.tasks, settings, user.world) for user in users]
+    played = Played([tasks for tasks, *_ in own], settings, slots, agents)
     played.has_outages |= len(users[0].world.outages) > 0  # which a world function may have added
     metrics = metrics_of(played)
-    curves = [episode_curves(user.simulation.tasks, settings, user.world, slots) for user in users]
-    breakdowns = [episode_breakdowns(user.simulation.tasks, settings, user.world) for user in users]
+    curves = [episode_curves(*one, slots) for one in own]
+    breakdowns = [episode_breakdowns(*one) for one in own]
     if len(users) == 1:
         return metrics, curves[0], breakdowns[0]
     pooled = {name: np.mean([own[name] for own in curves], axis=0) for name in curves[0]}

@@ -14,7 +14,7 @@ from fog_offload_env.generation.arrivals import draw_births
 from fog_offload_env.generation.helper_activity import draw_background, draw_outages
 from fog_offload_env.generation.own_world import changed_world
 from fog_offload_env.generation.scored_world import refuse_if_scored
-from fog_offload_env.generation.speeds import combined, draw_breakpoints, draw_drift
+from fog_offload_env.generation.speeds import NO_BREAKPOINTS, combined, draw_breakpoints, draw_drift
 from fog_offload_env.generation.stream import Stream
 from fog_offload_env.generation.trace_windows import with_traces
 from fog_offload_env.generation.workload import (
@@ -175,7 +175,11 @@ def _world_from(settings: Settings, raw: np.ndarray) -> World:
 def _draw_alone(settings: Settings, by_slot: Settings, births: Integers, stream: Streams) -> World:
     """Draw one user's tasks, links and nodes."""
     count = settings.num_tasks
-    breakpoints = draw_breakpoints(by_slot, stream(Part.BREAKPOINTS))
+    breakpoints = (
+        draw_breakpoints(by_slot, stream(Part.BREAKPOINTS))
+        if by_slot.breakpoints
+        else NO_BREAKPOINTS
+    )
     size_windows = complexity_windows = None
     if settings.task_window < 1:
         firsts = np.searchsorted(births, breakpoints.slots) if len(births) else breakpoints.slots

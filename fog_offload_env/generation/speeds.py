@@ -26,6 +26,9 @@ class Breakpoints(NamedTuple):
         return _changes(self.slots, self.nodes, speeds)
 
 
+NO_BREAKPOINTS = Breakpoints(*np.zeros((3, 0), np.int64))
+
+
 def draw_breakpoints(settings: Settings, rng: Stream) -> Breakpoints:
     slots = 1 + np.sort(rng.distinct(settings.num_tasks - 1, settings.breakpoints))
     nodes = settings.cloud + rng.integers(settings.num_nodes - settings.cloud, settings.breakpoints)

@@ -140,7 +140,8 @@ def sample_of(
 ) -> Simulation:
     """Return a simulation with the shapes of each env's, or refuse a batch that is too large."""
     plain = settings.model_copy(update={"world_function": None})  # no seed is asked for yet
-    sample = start_simulation(plain, world_of_seed(plain, 0), log)
+    first_user = plain.model_copy(update={"num_users": 1})
+    sample = start_simulation(plain, world_of_seed(first_user, 0), log)
     held = settings.num_nodes * MEMORY.itemsize
     for name, array in sample._asdict().items():
         held += array.nbytes // _users_sharing(settings, name)

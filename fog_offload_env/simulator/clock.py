@@ -58,11 +58,13 @@ def _pass_one_slot(sim: Simulation) -> None:
     if has_lines(sim):
         general_nodes.pass_slot(sim)
     else:
-        simple_nodes.pass_slot(sim)
+        simple_nodes.end_tasks(sim)
     now = episode["now"]
     is_fresh = episode["queue_period"] == 1 if may_be_extended(sim) else True
     for index in range(len(sim.nodes)):
         node = sim.nodes[index]
+        if not has_lines(sim):
+            simple_nodes.work(node, now)
         if hides_queues(sim):
             node["lost_kb"] = 0.0
         elif is_fresh:
@@ -98,7 +100,8 @@ def begin_run(sim: Simulation) -> None:
 def run_towards(sim: Simulation, slot: int) -> bool:
     """Run the clock to a slot, or for NO_BIRTH until every task has ended and been heard of.
 
-    Users that share lines must keep in step, so each passes only one slot, and then returns False.
+    Users that share lines must keep in step, so each passes only one slot in a call. Return whether
+    the run is over.
     """
     episode = sim.episode[0]
     while episode["now"] < slot and not (slot == NO_BIRTH and _is_settled(sim)):
@@ -107,7 +110,7 @@ def run_towards(sim: Simulation, slot: int) -> bool:
             open_slot(sim)
         news.hear_reports(sim)
         if has_lines(sim) and episode["num_users"] > 1:
-            return False
+            return bool(episode["now"] == slot)
     return True
 
 

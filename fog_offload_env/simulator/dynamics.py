@@ -3,6 +3,8 @@
 `simple_nodes` and `general.nodes` each take a task, pass a slot and project a task.
 """
 
+import numpy as np
+
 from fog_offload_env.simulator import simple_nodes
 from fog_offload_env.simulator.general import nodes as general_nodes
 from fog_offload_env.simulator.general.lines import line_of
@@ -31,14 +33,15 @@ def own_exact_latency(sim: Simulation, index: int, limit: float) -> float:
         sim, index, sim.sizes[task], sim.complexities[task], sending, limit
     )
     # With general nodes, that was the latency at an empty one. Other tasks can only add to it.
-    if has_lines(sim) and line_of(sim, index)["count"] and latency <= limit + ROUNDING:
-        return general_nodes.project(sim, index, sending, limit)
+    if has_lines(sim) and line_of(sim, index)["count"]:
+        is_hopeless = latency > limit - ROUNDING
+        return np.inf if is_hopeless else general_nodes.project(sim, index, sending, limit)
     return latency
 
 
 @kernel
 def latency_at(sim: Simulation, index: int, limit: float) -> float:
-    """Return the next task's projected, uncapped latency at a node, or some value above `limit`."""
+    """Return the next task's projected, uncapped latency at a node, or at least `limit`."""
     return snapped(sim, own_exact_latency(sim, index, limit))
 
 

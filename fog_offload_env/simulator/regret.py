@@ -56,23 +56,26 @@ def _capped_latency(sim: Simulation, index: int) -> float:
 
 
 @kernel
-def _least_latency(sim: Simulation) -> float:
-    """Return `fastest_node`'s latency, capped. With no node to name, no branch depends on it."""
-    least = deadline = next_deadline(sim)
+def _least_latency(sim: Simulation, known: tuple[int, int], least: float) -> float:
+    """Return `fastest_node`'s latency, given the least that the `known` nodes have, capped."""
+    deadline = next_deadline(sim)
     for index in range(len(sim.nodes)):
-        if sim.reachable[index]:
-            limit = least if has_lines(sim) else deadline  # which cuts a costly projection short
-            least = min(least, own_exact_latency(sim, index, limit))
+        if not has_lines(sim):  # so that no branch depends on the least so far
+            if sim.reachable[index]:
+                least = min(least, own_exact_latency(sim, index, deadline))
+        elif sim.reachable[index] and index != known[0] and index != known[1]:
+            least = min(least, own_exact_latency(sim, index, least))
     return snapped(sim, least)
 
 
 @kernel
 def send_and_score(sim: Simulation, index: int) -> float:
     """As `send`, and log the task's regret and pseudo-regret."""
-    least, oracle = _least_latency(sim), oracle_node(sim)
+    oracle, chosen = oracle_node(sim), destination(sim, index)
     projected = at_oracle = _capped_latency(sim, oracle)
-    if has_lines(sim) and destination(sim, index) != oracle:
-        projected = _capped_latency(sim, destination(sim, index))
+    if has_lines(sim) and chosen != oracle:
+        projected = _capped_latency(sim, chosen)
+    least = _least_latency(sim, (oracle, chosen), min(projected, at_oracle))
     task = sim.tasks[next_task(sim) & sim.episode[0]["row_mask"]]
     reward = send(sim, index)
     latency = projected if has_lines(sim) else task["latency"]

@@ -17,7 +17,7 @@ from fog_offload_env.simulator.links import sending_time
 from fog_offload_env.simulator.observation import next_task_size
 from fog_offload_env.simulator.regret import send_and_score
 from fog_offload_env.simulator.simple_nodes import admit_guest
-from fog_offload_env.simulator.state import NO_BIRTH, Simulation, has_lines, simplified
+from fog_offload_env.simulator.state import NO_BIRTH, Simulation, has_lines_at, simplified
 from fog_offload_env.simulator.tasks import has_task, next_deadline
 from fog_offload_env.simulator.transition import write_energies, write_observation_and_reports
 from fog_offload_env.support.jit import direct, kernel
@@ -35,35 +35,15 @@ OFFLOADED = np.dtype(
 
 
 @kernel
-def _show_in_line(sim: Simulation, requested: int, is_shown: bool) -> bool:
-    """Put the next task in its line for the others' projections, or take it out again.
-
-    Return whether the nodes have lines.
-    """
-    if has_lines(sim):
-        node = destination(sim, requested)
-        if node == sim.episode[0]["cloud"] or sim.episode[0]["num_users"] == 1:
-            return True
-        if is_shown:
-            general_nodes.take(sim, node, next_deadline(sim), sending_time(sim, node), 0.0)
-        else:
-            general_nodes.withdraw(sim, node)
-        return True
-    return False
-
-
-@kernel
 def _list_by_arrival(stack: Simulation, first: int, nodes: Integers, room: Records) -> int:
-    """List the tasks that go to simple helpers in `room`, and return how many they are."""
+    """List the tasks that go to helpers in `room`, and return how many they are."""
     if len(nodes) == 1:  # no other user has to know
         return 0
     count = 0
     for user in range(len(nodes)):
         sim = simulation_at(stack, first + user)
-        if not has_task(sim) or _show_in_line(sim, nodes[user], True):
-            continue
         node = destination(sim, nodes[user])
-        if node < len(sim.nodes) - 1:
+        if has_task(sim) and node < len(sim.nodes) - 1:
             sending, place = sending_time(sim, node), count
             while place > 0 and room[place - 1]["sending"] > sending:
                 room[place] = room[place - 1]
@@ -93,6 +73,49 @@ def _admit_others(
 
 
 @kernel
+def _send_to_copies(
+    stack: Simulation, first: int, nodes: Integers, room: Records, rewards: Floats
+) -> None:
+    offloaded = room[: _list_by_arrival(stack, first, nodes, room)]
+    for user in range(len(nodes)):
+        sim = simulation_at(stack, first + user)
+        if has_task(sim):
+            _admit_others(stack, first, user, offloaded, True)
+            rewards[user] = send_and_score(sim, nodes[user])
+        _admit_others(stack, first, user, offloaded, False)
+
+
+@kernel
+def _send_to_lines(stack: Simulation, first: int, nodes: Integers, rewards: Floats) -> None:
+    """Every task is put in its line beforehand, so that the others' projections allow for it."""
+    for user in range(len(nodes)):
+        if not is_idle_at(stack, first + user):
+            sim = simulation_at(stack, first + user)
+            node = destination(sim, nodes[user])
+            if _is_shared(sim, node):
+                general_nodes.take(sim, node, next_deadline(sim), sending_time(sim, node), 0.0)
+    for user in range(len(nodes)):
+        if not is_idle_at(stack, first + user):
+            sim = simulation_at(stack, first + user)
+            node = destination(sim, nodes[user])
+            if _is_shared(sim, node):
+                general_nodes.withdraw(sim, node)
+            rewards[user] = send_and_score(sim, nodes[user])
+
+
+@kernel
+def _is_shared(sim: Simulation, node: int) -> bool:
+    episode = sim.episode[0]
+    return bool(episode["num_users"] > 1 and episode["cloud"] < node < len(sim.nodes) - 1)
+
+
+@kernel
+def is_idle_at(stack: Simulation, row: int) -> bool:
+    """Tell whether a user has no task, without the cost of `simulation_at`."""
+    return bool(stack.episode[row, 0]["next_birth"] != stack.episode[row, 0]["now"])
+
+
+@kernel
 def send_together(
     stack: Simulation, first: int, nodes: Integers, room: Records, rewards: Floats
 ) -> None:
@@ -100,14 +123,12 @@ def send_together(
 
     Regret is scored against where else a user's task could have gone, the others' choices fixed.
     """
-    offloaded = room[: _list_by_arrival(stack, first, nodes, room)]
     for user in range(len(nodes)):
-        sim, rewards[user] = simulation_at(stack, first + user), 0.0
-        if has_task(sim):
-            _show_in_line(sim, nodes[user], False)
-            _admit_others(stack, first, user, offloaded, True)
-            rewards[user] = send_and_score(sim, nodes[user])
-        _admit_others(stack, first, user, offloaded, False)
+        rewards[user] = 0.0
+    if has_lines_at(stack, first):
+        _send_to_lines(stack, first, nodes, rewards)
+    else:
+        _send_to_copies(stack, first, nodes, room, rewards)
 
 
 @kernel
@@ -159,13 +180,12 @@ class SharedBatch(Batch):
         super().__init__(settings, num_worlds * settings.num_users, 1, log, reports)
         self.room = np.zeros(settings.num_users, OFFLOADED)
 
-    def restart_world(self, place: int, rng: np.random.Generator, out: Step) -> Drawn:
-        """Start the generator's next world, write its first observations, and return it."""
+    def restart_world(self, place: int, rng: np.random.Generator) -> Drawn:
+        """Start the generator's next world, and return it."""
         world, problem = draw_episode(self._settings, rng)
-        first = place * len(self.room)
+        first, slots = place * len(self.room), world.num_slots
         for row, own in enumerate(world.of_each_user(), first):
-            self.load(row, own, slots=world.num_slots)
-            self.look(row, out)
+            self.load(row, own, slots=slots)
         self.make_room(first, self._settings, (world, problem))
         return world, problem
 

@@ -109,18 +109,20 @@ def _end_first_task(sim: Simulation, index: int) -> None:
 
 
 @kernel
-def pass_slot(sim: Simulation) -> None:
-    """Do the work of the slot that ends now."""
+def end_tasks(sim: Simulation) -> None:
+    """Begin to pass the slot that ends now. `work` does the rest, for one node."""
     now = sim.episode[0]["now"]
     for index in range(len(sim.nodes)):
         node = sim.nodes[index]
         while node["first_latency"] <= now - node["first_born"]:
             _end_first_task(sim, index)
+
+
+@kernel
+def work(node: Any, now: int) -> None:
     # Which nodes are busy is too irregular for the processor to predict, so an idle one goes
     # through the same sums: its first task is born at infinity, and gets no work.
-    for index in range(len(sim.nodes)):
-        node = sim.nodes[index]
-        age = now - node["first_born"]
-        worked = min(max(age - node["first_sending"] - node["first_waiting"], 0.0), 1.0)
-        node["processed_kb"] += worked / node["slots_per_kb"]
-        node["queue"] = max(node["pending_kb"] - node["processed_kb"], 0.0)
+    age = now - node["first_born"]
+    worked = min(max(age - node["first_sending"] - node["first_waiting"], 0.0), 1.0)
+    node["processed_kb"] += worked / node["slots_per_kb"]
+    node["queue"] = max(node["pending_kb"] - node["processed_kb"], 0.0)

@@ -197,7 +197,7 @@ class BasicSimulation(SimpleSimulation):
     extended = False
 
 
-# Where the class of `sim` rules it out, the speed-ups replace a call of these five kernels
+# Where the class of `sim` rules it out, the speed-ups replace a call of these six kernels
 # with False, and leave out the code that it guards. So call them in the condition itself.
 @kernel
 def may_be_extended(sim: Simulation) -> bool:
@@ -208,6 +208,11 @@ def may_be_extended(sim: Simulation) -> bool:
 @kernel
 def has_lines(sim: Simulation) -> bool:
     return bool(sim.episode[0]["has_lines"])
+
+
+@kernel
+def has_lines_at(stack: Simulation, row: int) -> bool:
+    return bool(stack.episode[row, 0]["has_lines"])
 
 
 @kernel

@@ -3,6 +3,8 @@
 The entries are in the rows from 1 on, and row 0 holds their number.
 """
 
+from typing import Any
+
 import numpy as np
 
 from fog_offload_env.support.jit import kernel
@@ -24,26 +26,38 @@ def least(heap: Records) -> float:
 
 
 @kernel
+def _at(heap: Records, place: int) -> Any:
+    return heap[np.uint64(place)]  # unsigned, an index needs no check for counting from the end
+
+
+@kernel
+def _put(heap: Records, place: int, key: float, job: int) -> None:
+    _at(heap, place)["key"], _at(heap, place)["job"] = key, job
+
+
+@kernel
 def push(heap: Records, key: float, job: int) -> None:
-    heap[0]["job"] = place = int(heap[0]["job"]) + 1
-    while place > 1 and heap[place // 2]["key"] > key:
-        heap[place] = heap[place // 2]
-        place //= 2
-    heap[place]["key"], heap[place]["job"] = key, job
+    heap[0]["job"] = place = heap[0]["job"] + 1
+    while place > 1 and _at(heap, place >> 1)["key"] > key:
+        parent = _at(heap, place >> 1)
+        _put(heap, place, parent["key"], parent["job"])
+        place >>= 1
+    _put(heap, place, key, job)
 
 
 @kernel
 def pop(heap: Records) -> int:
     """Remove the entry with the least key, and return its job."""
-    count, first = int(heap[0]["job"]), int(heap[1]["job"])
-    key, job, place = heap[count]["key"], heap[count]["job"], 1
-    heap[0]["job"], heap[count]["key"] = count - 1, np.inf
+    count, first, place = heap[0]["job"], int(heap[1]["job"]), 1
+    key, job = _at(heap, count)["key"], _at(heap, count)["job"]
+    heap[0]["job"], _at(heap, count)["key"] = count - 1, np.inf
     while 2 * place < count:
-        child = 2 * place + int(heap[2 * place + 1]["key"] < heap[2 * place]["key"])
-        if heap[child]["key"] >= key:
+        lesser = 2 * place + int(_at(heap, 2 * place + 1)["key"] < _at(heap, 2 * place)["key"])
+        child = _at(heap, lesser)
+        if child["key"] >= key:
             break
-        heap[place] = heap[child]
-        place = child
+        _put(heap, place, child["key"], child["job"])
+        place = lesser
     if count > 1:
-        heap[place]["key"], heap[place]["job"] = key, job
+        _put(heap, place, key, job)
     return first

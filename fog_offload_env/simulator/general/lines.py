@@ -26,6 +26,8 @@ LINE = np.dtype(
         # Where `serve` has got to.
         ("time", "f8"),  # slots from `now`
         ("served", "f8"),  # the work that a job would have had, if it had run all that time
+        ("stop", "f8"),  # the greatest `time` that it will reach
+        ("most_served", "f8"),  # a bound on `served` by then
         ("running", "i4"),
         ("unfinished", "i4"),
         ("is_projected", "?"),  # whether that is the end of every job

@@ -29,7 +29,7 @@ def _describe(sim: Simulation, job: Any, size: float, complexity: float, deadlin
     job["work"] = job["left"] = size * sim.episode[0]["time_scale"] * complexity
 
 
-@kernel.out_of_line
+@kernel
 def take(sim: Simulation, index: int, deadline: float, sending: float, on_air: float) -> int:
     """Put our next task in a node's line, and return its job's row."""
     row, task = lines.join(sim, line_of(sim, index), _sender(sim), sending), next_task(sim)
@@ -39,7 +39,7 @@ def take(sim: Simulation, index: int, deadline: float, sending: float, on_air: f
     return row
 
 
-@kernel.out_of_line
+@kernel
 def withdraw(sim: Simulation, index: int) -> None:
     """Undo `take`."""
     line = line_of(sim, index)
@@ -57,7 +57,7 @@ def admit_background(sim: Simulation, index: int, size: float, complexity: float
         _describe(sim, job, size, complexity, sim.episode[0]["max_latency"])
 
 
-@kernel
+@kernel.out_of_line
 def project(sim: Simulation, index: int, sending: float, limit: float) -> float:
     """Return the uncapped latency of our next task if no other came, or infinity above `limit`."""
     row = take(sim, index, np.inf, sending, 0.0)
@@ -125,7 +125,7 @@ def _work_for_a_slot(sim: Simulation, index: int) -> None:
         row = following
 
 
-@kernel.out_of_line
+@kernel
 def pass_slot(sim: Simulation) -> None:
     """Do the work of the slot that ends now. The first user to get here does it for the helpers."""
     now = sim.episode[0]["now"]

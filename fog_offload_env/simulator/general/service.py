@@ -28,14 +28,17 @@ def _start_if_ready(sim: Simulation, line: Any, row: int) -> None:
         job["start"] = min(job["started"], line["now"] - job["born"] + line["time"])
         job["goal"] = line["served"] + job["left"]
         line["running"] += 1
-        heap.push(sim.goals, job["goal"], row)
+        if job["goal"] <= line["most_served"]:
+            heap.push(sim.goals, job["goal"], row)
 
 
 @kernel
 def _set_timer(sim: Simulation, line: Any, row: int) -> None:
     job = job_at(sim, row)
     due = job["deadline"] if job["has_arrived"] else min(job["arrival"], job["deadline"])
-    heap.push(sim.timers, due - (line["now"] - job["born"]), row)
+    due -= line["now"] - job["born"]
+    if due <= line["stop"]:
+        heap.push(sim.timers, due, row)
 
 
 @kernel
@@ -45,12 +48,12 @@ def _begin(sim: Simulation, line: Any) -> None:
     line["running"], line["unfinished"], line["is_projected"] = 0, line["count"], False
     heap.clear(sim.timers)
     heap.clear(sim.goals)
-    most = line["count"] if episode["shares_cores"] else line["cores"]
-    row = line["first"]
-    while row != NO_JOB:
+    turns, row = sim.senders[0], line["first"]
+    turns["free_turns"] = line["count"] if episode["shares_cores"] else line["cores"]
+    turns["first_waiting"] = NO_JOB
+    while episode["serves_per_user"] and row != NO_JOB:
         turns = _turns_of(sim, job_at(sim, row))
-        turns["free_turns"] = 1 if episode["serves_per_user"] else most
-        turns["first_waiting"], row = NO_JOB, job_at(sim, row)["next"]
+        turns["free_turns"], turns["first_waiting"], row = 1, NO_JOB, job_at(sim, row)["next"]
     row = line["first"]
     while row != NO_JOB:
         job = job_at(sim, row)
@@ -104,7 +107,7 @@ def _ring_timer(sim: Simulation, line: Any) -> None:
         _end(sim, line, job)
 
 
-@kernel.out_of_line
+@kernel
 def serve(sim: Simulation, index: int, slots: float, watched: int) -> None:
     """Serve a node's line for this many slots, or until the job in the row `watched` is over.
 
@@ -113,6 +116,8 @@ def serve(sim: Simulation, index: int, slots: float, watched: int) -> None:
     line, node = line_of(sim, index), sim.nodes[index]
     cpu, row, change = node["cpu"], node["next_change"], node["change_slot"] - line["now"]
     timers, goals = sim.timers, sim.goals
+    # What cannot happen within these slots is kept out of the heaps.
+    line["stop"], line["most_served"] = slots, cpu * (slots + 0.01) if change >= slots else np.inf
     _begin(sim, line)
     while line["unfinished"] and (watched == NO_JOB or not job_at(sim, watched)["is_over"]):
         rate = cpu * (line["cores"] / max(line["running"], line["cores"]))

@@ -30,7 +30,7 @@ from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, reg
 NEEDLESS_PASSES = {"InlineClosureLikes", "InlineOverloads", "NopythonRewrites"}
 # For a named tuple, each of these kernels returns False if this property of the tuple's class is.
 CLASS_FLAGS = {"may_be_extended": "extended"} | dict.fromkeys(
-    ("has_lines", "has_labels", "has_one_radio", "hides_queues"), "with_servers"
+    ("has_lines", "has_lines_at", "has_labels", "has_one_radio", "hides_queues"), "with_servers"
 )
 
 
