@@ -23,6 +23,7 @@ from fog_offload_benchmarks.runner import bench
 from fog_offload_benchmarks.wall_times import GAIN, compared
 from fog_offload_env import ENV_ID, Problem, Report, reports
 from fog_offload_env.generation.generator import FIRST_TUNING_SEED
+from fog_offload_env.scenarios import resolve_settings
 
 ROUNDS = 7
 STEPS = 30_000
@@ -75,9 +76,9 @@ class OwnKernels(KernelAgent):
         totals[report.node] += max(0.5 + report.reward / (2 * deadline), 0.0)
 
 
-def _seconds_per_step(env_id: str) -> float:
+def _seconds_per_step(env_id: str, **keywords: Any) -> float:
     """Time random actions, drawn beforehand, with the resets that they bring."""
-    env = gymnasium.make(env_id)
+    env = gymnasium.make(env_id, **keywords)
     assert isinstance(env.action_space, gymnasium.spaces.Discrete)
     actions = np.random.default_rng(0).integers(env.action_space.n, size=STEPS).tolist()
     env.reset(seed=FIRST_TUNING_SEED)
@@ -113,11 +114,13 @@ def _seconds_per_envpool_step(num_envs: int = 256) -> float:
     return (time.perf_counter() - start) / actions.size
 
 
-def _seconds_per_task(agent: Any, share: float = 1.0) -> float:
+def _seconds_per_task(agent: Any, share: float = 1.0, scenario: str = "paper") -> float:
     """Time a whole call of the harness: worlds, episodes, metrics and curves."""
+    users = resolve_settings(scenario).num_users
+    num_tasks = max(TASKS // users, 1)
     episodes, start = max(round(EPISODES * share), 1), time.perf_counter()
-    bench(agents=agent, settings={"num_tasks": TASKS}, seeds=episodes, progress=False)
-    return (time.perf_counter() - start) / (episodes * TASKS)
+    bench(scenario, agent, settings={"num_tasks": num_tasks}, seeds=episodes, progress=False)
+    return (time.perf_counter() - start) / (episodes * users * num_tasks)
 
 
 def _recorded_steps() -> tuple[Problem, list[tuple[dict[str, Any], list[Report]]]]:
@@ -178,12 +181,15 @@ CASES: dict[str, Callable[[], float]] = {
     f"{ENV_ID}, 256 envs, no infos": partial(_ours, 256, infos=False),
     f"{ENV_ID}, 1,024 envs, no infos": partial(_ours, 1024, infos=False),
     f"{ENV_ID}, 1,024 envs, no infos, 2 threads": partial(_ours, 1024, infos=False, num_threads=2),
+    "shared-nodes, single": partial(_seconds_per_step, ENV_ID, scenario="shared-nodes"),
+    "shared-nodes, 256 envs": partial(_ours, 256, scenario="shared-nodes"),
     "harness, compiled tod": partial(_seconds_per_task, "tod"),
     "harness, compiled bayes": partial(_seconds_per_task, "bayes", 0.4),
     "harness, compiled bayes-adaptive": partial(_seconds_per_task, "bayes-adaptive", 0.4),
     "harness, compiled ucb1": partial(_seconds_per_task, "ucb1"),
     "harness, ucb1 as a KernelAgent": partial(_seconds_per_task, OwnKernels),
     "harness, a plain Python agent": partial(_seconds_per_task, PlainAgent, 0.1),
+    "harness, compiled tod on tang-wong": partial(_seconds_per_task, "tod", 0.2, "tang-wong"),
     "decision from Python, TOD": partial(_seconds_per_decision, "tod"),
     **{
         f"decision from Python, {label}": partial(_seconds_per_decision, library)

@@ -15,7 +15,7 @@ from fog_offload_benchmarks.execution.admission import admit
 from fog_offload_benchmarks.execution.dispatch import Workers
 from fog_offload_benchmarks.execution.gathering import gather, resumable
 from fog_offload_benchmarks.execution.inspection import IsolatedInspector
-from fog_offload_benchmarks.measuring.metrics import HIGHER_IS_BETTER
+from fog_offload_benchmarks.measuring.metrics import BUILT_IN, CLASS_METRICS, HIGHER_IS_BETTER
 from fog_offload_benchmarks.planning.grid import checked_axes, given_arguments, points_of
 from fog_offload_benchmarks.planning.methods import name_of
 from fog_offload_benchmarks.planning.own_metrics import Metrics, OwnMetric, own_metrics
@@ -100,7 +100,8 @@ def tune(
     The result has `best` (the name of the winner), `parameters` (its values), `grid` (a table of
     all the combinations, best first) and `episodes` (the episodes on the evaluation seeds).
     """
-    if is_built_in := isinstance(metric, str) and ":" not in metric:
+    is_built_in = isinstance(metric, str) and ":" not in metric
+    if is_built_in and metric not in [*CLASS_METRICS]:
         refuse_unknown("metric", [metric], HIGHER_IS_BETTER)
     count = validated(Seeds, {"tuning_seeds": tuning_seeds}, "option").tuning_seeds
     options = RunOptions.among(locals())
@@ -222,6 +223,11 @@ def search(
             if plan.metrics:
                 causes = " ".join(gaps(tried, {metric: tried.own_metrics()[metric]}))
                 raise InputError(f"Cannot rank the points by {metric}. {causes}")
+            if metric in CLASS_METRICS:
+                raise InputError(
+                    f"Some episodes have no {metric}, since they have no task of that class. Use a "
+                    "scenario with classes, such as deadlines, or choose another metric."
+                )
             if any(metric in names for names in missing_metrics(tried).values()):
                 raise InputError(
                     f"{tried.path} holds tuning episodes from an earlier release, which did not "
@@ -234,8 +240,8 @@ def search(
     scores, settings = episodes.pivot_table(metric, "seed", "agent"), plan.scenarios.values()
     if len(scores.drop_duplicates()) == 1 and all(one.has_one_world for one in settings):
         scores = scores[:1]  # every seed repeats it, so it is one sample and has no interval
-    directions = HIGHER_IS_BETTER | {one.name: one.higher_is_better for one in plan.metrics}
-    sign = -1 if directions[metric] else 1
+    known: dict[str, Any] = BUILT_IN | {one.name: one for one in plan.metrics}
+    sign = -1 if known[metric].higher_is_better else 1
     ranked = sorted(candidates, key=lambda candidate: sign * scores[candidate.name].mean())
     rows = []
     for name, _, parameters in ranked:

@@ -150,10 +150,9 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
     def _adopt(self, settings: Settings, usual: Settings, drawn: Drawn | None = None) -> None:
         world, problem = drawn or (None, None)
         self.settings, self.problem = settings, problem or settings.problem
-        shapes = report_shape(settings, problem, world), report_shape(usual)
-        self._blank_rows = np.zeros(np.maximum(*shapes))
-        self._has_labels = self._blank_rows.shape[1] == LABELLED_COLUMNS
-        self._blank_energies = np.zeros(len(self._blank_rows))
+        rows, columns = map(max, report_shape(settings, problem, world), report_shape(usual))
+        self._blank_rows, self._blank_energies = np.zeros((rows, columns)), np.zeros(rows)
+        self._has_labels = columns == LABELLED_COLUMNS
         self._immediate = settings.reward_timing == "immediate"
 
     def reset(

@@ -551,7 +551,7 @@ class Settings(KeepsLoading, frozen=True):
         refuse_late_deadlines(world, self.max_latency)
         if self.has_general_nodes(world):
             lifetime, background = math.ceil(self.max_latency), world.background
-            own = max(most_within(births_of(one), lifetime) for one in [world, *world.other_users])
+            own = max(most_within(births_of(one), lifetime) for one in world.users)
             helpers = np.unique(background["node"])
             each = (background["slot"][background["node"] == helper] for helper in helpers)
             self._check_lines(own, max((most_within(one, lifetime) for one in each), default=0))

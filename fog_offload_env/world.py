@@ -52,12 +52,17 @@ class World(NamedTuple):
     cores: Integers = NO_INTEGERS  # or else they are as in the settings
 
     @property
+    def users(self) -> "list[World | Device]":
+        """Each user's own part, of which the first is the world itself."""
+        return [self, *self.other_users]
+
+    @property
     def has_deadlines(self) -> bool:
-        return any(len(user.deadlines) for user in (self, *self.other_users))
+        return any(len(user.deadlines) for user in self.users)
 
     @property
     def has_classes(self) -> bool:
-        return any(len(user.classes) for user in (self, *self.other_users))
+        return any(len(user.classes) for user in self.users)
 
     @property
     def num_slots(self) -> int:
@@ -69,21 +74,28 @@ class World(NamedTuple):
         """One step for each task or, with several users, one for each slot that has a task."""
         if not self.other_users or not any(map(len, self._every_users_births())):
             return len(self.sizes)
-        births = [births_of(self), *map(births_of, self.other_users)]
-        return len(np.unique(np.concatenate(births)))
+        return len(np.unique(np.concatenate([births_of(user) for user in self.users])))
 
     def uneven_births(self) -> list[Integers]:
         """Return the births of each user who does not have one task in every slot."""
         return [births for births in self._every_users_births() if len(births)]
 
     def _every_users_births(self) -> list[Integers]:
-        return [self.births, *(device.births for device in self.other_users)]
+        return [user.births for user in self.users]
 
     def device(self) -> Device:
         own = self.changes[self.changes["node"] == len(self.cpu) - 1]
         tasks, links = (self.sizes, self.complexities), self.link_changes
-        optional = self.births, self.deadlines, self.classes
-        return Device(*tasks, self.cpu[-1], self.transmission, own, links, *optional)
+        return Device(
+            *tasks,
+            self.cpu[-1],
+            self.transmission,
+            own,
+            links,
+            self.births,
+            self.deadlines,
+            self.classes,
+        )
 
     def of_each_user(self) -> list["World"]:
         """Return the world as each user sees it: the shared helpers, and that user's device."""
@@ -96,7 +108,7 @@ class World(NamedTuple):
         # What one user has, all must have, so that their simulations are of one kind.
         for name, usual in ("deadlines", np.inf), ("classes", 0):
             if any(len(getattr(own, name)) for own in worlds):
-                filled = {name: np.full(len(self.sizes), usual)}
+                filled: dict[str, Any] = {name: np.full(len(self.sizes), usual)}
                 worlds = [
                     one if len(getattr(one, name)) else one._replace(**filled) for one in worlds
                 ]

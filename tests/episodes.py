@@ -32,6 +32,18 @@ TRAFFIC = {
     "cloud": True,
     "cloud_cpu": 3,
 }
+# All of the real servers at once.
+SERVERS = {
+    "cores": 2,
+    "service": "shared",
+    "single_uplink": True,
+    "visibility": "round-trip",
+    "local_cpu": 3,
+    "classes": [
+        {"share": 0.6, "complexity_range": (2, 6)},
+        {"share": 0.4, "deadline": 3, "size_range": (1, 4)},
+    ],
+}
 EXAMPLE_WORLD = {
     "sizes": [4, 8, 2, 10, 6],
     "complexities": [2, 1, 4, 2, 1],

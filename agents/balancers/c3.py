@@ -15,8 +15,7 @@ from fog_offload_agents.kernels.compiled import (
     kernel,
 )
 from fog_offload_env import Problem, Report
-from fog_offload_env.settings import Share
-from fog_offload_env.support.validation import NonNegative, Real
+from fog_offload_env.support.validation import NonNegative, Real, Share
 from fog_offload_env.world import Records
 
 # `overhead` is latency less processing. `queue_step` is the weight that the next queue shown gets.

@@ -17,8 +17,7 @@ from fog_offload_agents.kernels.compiled import (
     kernel,
 )
 from fog_offload_env import Problem, Report
-from fog_offload_env.settings import Share
-from fog_offload_env.support.validation import NonNegative
+from fog_offload_env.support.validation import NonNegative, Share
 from fog_offload_env.world import Floats, Records
 
 # `rate` is in tasks a slot, and `cost` is (2 * tasks queued + 1) / rate.

@@ -14,8 +14,7 @@ from fog_offload_agents.kernels.compiled import (
     kernel,
 )
 from fog_offload_env import Problem, Report
-from fog_offload_env.settings import Share
-from fog_offload_env.support.validation import NonNegative
+from fog_offload_env.support.validation import NonNegative, Share
 from fog_offload_env.world import Records
 
 # `total` adds up latencies per KB, and `since` is the slot in which the first report was heard.

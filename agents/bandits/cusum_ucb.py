@@ -22,8 +22,7 @@ from fog_offload_agents.kernels.compiled import (
     kernel,
 )
 from fog_offload_env import Problem, Report
-from fog_offload_env.settings import Share
-from fog_offload_env.support.validation import NonNegative, Positive
+from fog_offload_env.support.validation import NonNegative, Positive, Share
 from fog_offload_env.world import Floats, Records
 
 DETECTOR = np.dtype([("baseline", "f8"), ("rise", "f8"), ("fall", "f8")])

@@ -16,7 +16,7 @@ from fog_offload_agents.bandits.arms import (
 from fog_offload_agents.kernels.chance import slot_draws
 from fog_offload_agents.kernels.compiled import Offer, checked_arguments, kernel
 from fog_offload_env import Problem, Report
-from fog_offload_env.settings import Share
+from fog_offload_env.support.validation import Share
 from fog_offload_env.world import Floats, Records
 
 

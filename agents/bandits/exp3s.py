@@ -19,7 +19,7 @@ from fog_offload_agents.kernels.compiled import (
 )
 from fog_offload_agents.kernels.reach import count_reachable
 from fog_offload_env import Problem, Report
-from fog_offload_env.settings import Share
+from fog_offload_env.support.validation import Share
 from fog_offload_env.world import Floats
 
 

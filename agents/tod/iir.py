@@ -5,7 +5,7 @@ from pydantic import BaseModel
 from fog_offload_agents.kernels.compiled import checked_arguments
 from fog_offload_agents.tod.agent import TOD, TODState
 from fog_offload_env import Problem
-from fog_offload_env.settings import Share
+from fog_offload_env.support.validation import Share
 
 
 class Exploration(BaseModel):

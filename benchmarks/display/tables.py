@@ -16,7 +16,13 @@ from fog_offload_benchmarks.display.remarks import (
 from fog_offload_benchmarks.display.user_text import agent_label, printable
 from fog_offload_benchmarks.measuring import metrics
 from fog_offload_benchmarks.measuring.ceiling import BOUND, DISTANCES, PLAN
-from fog_offload_benchmarks.measuring.metrics import OWN_METRICS, RECORDS, Metric
+from fog_offload_benchmarks.measuring.metrics import (
+    BUILT_IN,
+    CLASS_METRICS,
+    OWN_METRICS,
+    RECORDS,
+    Metric,
+)
 from fog_offload_benchmarks.planning.cells import value_text
 from fog_offload_benchmarks.statistics.ranking import Leaderboard, by_point, suite_in
 from fog_offload_benchmarks.statistics.samples import (
@@ -36,9 +42,10 @@ def _shown_in(table: str) -> list[str]:
 COLUMNS, PAIRED = _shown_in(metrics.MAIN), _shown_in(metrics.PAIRED)
 CLOUD_COLUMNS, DETAILS = _shown_in(metrics.CLOUD), ["iqm", *_shown_in(metrics.DETAILS)]
 SHARED_COLUMNS = [name for name, metric in RECORDS.items() if metric.between_users]
-FIGURES = RECORDS | {"iqm": Metric(None, heading="reward (IQM)")}
+FIGURES = BUILT_IN | {"iqm": Metric(None, heading="reward (IQM)")}
 IMPROVEMENT_HEADING = "P(improvement)"
 MAX_GRID_ROWS = 20
+MAX_CLASS_COLUMNS = 6
 
 Row = Mapping[Hashable, Any]
 
@@ -86,6 +93,10 @@ def scenario_tables(summary: pd.DataFrame) -> list[TextTable]:
         tables.append(_table("Between the users", summary, SHARED_COLUMNS))
     if "cloud_ratio" in summary and summary["cloud_ratio"].max() > 0:
         tables.append(_table("The cloud, for each task", summary, CLOUD_COLUMNS))
+    by_class = [name for name in CLASS_METRICS if name in summary and summary[name].notna().any()]
+    for first in range(0, len(by_class), MAX_CLASS_COLUMNS):
+        shown = by_class[first : first + MAX_CLASS_COLUMNS]
+        tables.append(_table("Each class of task", summary, shown))
     others = summary[(summary["agent"] != reference) & (summary["failed"] == 0)]
     if len(others):
         title = f"Paired difference from {printable(reference)}, on the same worlds"

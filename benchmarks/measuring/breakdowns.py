@@ -42,12 +42,13 @@ def breakdown_names() -> np.ndarray:
 
 def _size_edges(settings: Settings) -> Floats:
     """These come from the settings, so that every seed has the same bins."""
-    (low, high), skewed = settings.size_range, settings.size_tail is not None
+    low, high = min(one.sizes[0] for one in settings.task_classes), settings.largest_size
+    skewed = settings.size_tail is not None
     if settings.world:
         sizes = settings.world.arrays().sizes
         low, high = sizes.min(), sizes.max()
     elif settings.traces and (measured := settings.traces.sizes):
-        high, skewed = settings.largest_size, True
+        skewed = True
         low = max(measured.values.min() * measured.factor(settings.size_range), high / 1000)
     return _spaced(low, high, skewed)
 

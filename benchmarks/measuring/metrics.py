@@ -12,6 +12,7 @@ from fog_offload_benchmarks.measuring.fairness import CROWDING_SPAN, CROWDING_WI
 from fog_offload_benchmarks.measuring.played import Played
 from fog_offload_benchmarks.measuring.tallies import tally_curves
 from fog_offload_env.settings import Settings
+from fog_offload_env.support.validation import MAX_CLASSES
 from fog_offload_env.world import Floats, Records, World
 
 # Stored curves depend on these two.
@@ -158,9 +159,19 @@ RECORDS = {
     DISTANCES[BOUND]: Metric(None, heading="below the bound"),
     WARM_UP: Metric(_warm_up_ratio),
 }
+# Each is measured for every class of task too, and named as in `success_ratio_class_0`.
+BY_CLASS = {"success_ratio": "success", "mean_latency": "latency"}  # with the column to average
+CLASS_METRICS = {
+    f"{name}_class_{number}": RECORDS[name]._replace(
+        function=None, heading=f"class {number}: {RECORDS[name].heading}", tables={}
+    )
+    for number in range(MAX_CLASSES)
+    for name in BY_CLASS
+}
 # Those that every agent has, and that agents are compared by.
 METRICS = {name: one for name, one in RECORDS.items() if one.higher_is_better is not None}
 HIGHER_IS_BETTER = {name: metric.higher_is_better for name, metric in METRICS.items()}
+BUILT_IN = RECORDS | CLASS_METRICS
 
 IN_EVERY_FORMAT = [
     *("mean_reward", "mean_latency", "mean_latency_ms", "p95_latency"),
@@ -175,6 +186,12 @@ def metrics_of(played: Played) -> dict[str, float]:
         applies = is_shared or not metric.between_users
         if applies and metric.function and (value := metric.function(played)) is not None:
             values[name] = value
+    if len(classes := played.classes):
+        counts = np.bincount(classes)
+        for name, column in BY_CLASS.items():
+            sums = np.bincount(classes, played.tasks[column])
+            for number in np.flatnonzero(counts):
+                values[f"{name}_class_{number}"] = float(sums[number] / counts[number])
     return values
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from fog_offload_agents import Hindsight
 from fog_offload_benchmarks.measuring.fairness import Offloads
 from fog_offload_env.settings import Settings
-from fog_offload_env.world import Records, joined_records
+from fog_offload_env.world import NO_INTEGERS, Records, joined_records
 
 
 class Played:
@@ -22,7 +22,7 @@ class Played:
         self, logs: Sequence[Records], settings: Settings, slots: int, agents: Sequence[object] = ()
     ) -> None:
         self.logs, self.settings, self.slots, self.agents = logs, settings, slots, agents
-        self.has_outages = settings.has_outages
+        self.has_outages, self.classes = settings.has_outages, NO_INTEGERS  # of the tasks, if any
         self.tasks = logs[0] if len(logs) == 1 else joined_records(logs)
         self.success_ratio = self.share(self.tasks["success"])
         self._latencies = self.tasks["latency"].copy()

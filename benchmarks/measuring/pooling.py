@@ -19,6 +19,7 @@ def measure(
     own = [(user.simulation.tasks, settings, user.world) for user in users]
     played = Played([tasks for tasks, *_ in own], settings, slots, agents)
     played.has_outages |= len(users[0].world.outages) > 0  # which a world function may have added
+    played.classes = np.concatenate([world.classes for *_, world in own])
     metrics = metrics_of(played)
     curves = [episode_curves(*one, slots) for one in own]
     breakdowns = [episode_breakdowns(*one) for one in own]

@@ -12,7 +12,7 @@ from fog_offload_agents.specs.labels import split_label
 from fog_offload_benchmarks.episodes.diagnostics import column_names
 from fog_offload_benchmarks.episodes.episode import Measured
 from fog_offload_benchmarks.episodes.pinned import PinnedFunction, text_of
-from fog_offload_benchmarks.measuring.metrics import RECORDS
+from fog_offload_benchmarks.measuring.metrics import BUILT_IN, RECORDS
 from fog_offload_benchmarks.planning.digests import value_digest
 from fog_offload_benchmarks.planning.functions import pinned
 from fog_offload_benchmarks.planning.sweep import TAKEN
@@ -97,7 +97,7 @@ def name_is_taken(name: str) -> InputError:
 
 
 def _own_metric(label: object, source: object) -> OwnMetric:
-    if isinstance(source, str) and source in RECORDS:
+    if isinstance(source, str) and source in BUILT_IN:
         raise InputError(
             f"{source} is built in, so it is measured anyway. To draw it, run fog-offload report "
             f"FOLDER --metric {source}, or call draw_figure(results, metric={source!r})."

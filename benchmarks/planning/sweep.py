@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from fog_offload_agents.specs.spec import given_keywords
 from fog_offload_benchmarks.episodes.entrant import AgentSource
-from fog_offload_benchmarks.measuring.metrics import RECORDS
+from fog_offload_benchmarks.measuring.metrics import BUILT_IN
 from fog_offload_benchmarks.planning.cells import Origin, Point, point_text, variant_name
 from fog_offload_benchmarks.planning.digests import value_digest
 from fog_offload_benchmarks.planning.grid import checked_axes, given_arguments, points_of
@@ -27,7 +27,7 @@ from fog_offload_env.simulator.state import LOG_COLUMNS
 TAKEN = {
     *("scenario", "agent", "run", "runs", "seed", "seeds", "privileged", "failure", "failed"),
     *("reference", "curve", "x", "mean", "ci", "low", "high", "score", "iqm", "improvement"),
-    *("user", "mark", *RECORDS, *LOG_COLUMNS),
+    *("user", "mark", *BUILT_IN, *LOG_COLUMNS),
 }
 
 ArgumentNames = Callable[[AgentSource], list[str]]

@@ -14,6 +14,13 @@ NEEDS: list[tuple[str, Callable[[Settings], object], tuple[str, ...]]] = [
     ("cloud=true", lambda one: one.cloud, ("cloud_cpu", "cloud_rtt", "cloud_price")),
     ("an outage_share above 0", lambda one: one.outage_share, ("outage_slots",)),
     ("a drift above 0", lambda one: one.drift, ("drift_slots",)),
+    ("visibility=full", lambda one: one.visibility == "full", ("queue_period",)),
+    ("a drawn world", lambda one: not one.world, ("classes", "local_cpu")),
+    (
+        "a world that does not list its cores",
+        lambda one: not (one.world and one.world.cores),
+        ("cores",),
+    ),
 ]
 
 

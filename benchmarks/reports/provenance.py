@@ -100,6 +100,6 @@ def _changed_keys(scenario: str, settings: dict[str, Any]) -> list[str]:
 def _assignment(key: str, value: Any) -> str:
     if key == "world_function" and value:
         return f"{key}={text_of(value)}"
-    if isinstance(value, dict):  # a world or traces
+    if isinstance(value, dict) or (key == "classes" and value):  # a world, traces or tables
         return key
     return f"{key}={','.join(map(value_text, value if isinstance(value, list) else [value]))}"

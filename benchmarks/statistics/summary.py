@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fog_offload_benchmarks.measuring.ceiling import CEILING_COLUMNS, PLAN
-from fog_offload_benchmarks.measuring.metrics import METRICS, OWN_METRICS, RECORDS
+from fog_offload_benchmarks.measuring.metrics import BUILT_IN, OWN_METRICS
 from fog_offload_benchmarks.statistics.best import marks
 from fog_offload_benchmarks.statistics.intervals import Estimate, difference, mean_of
 from fog_offload_benchmarks.statistics.robust import improvement, interquartile_mean
@@ -87,8 +87,8 @@ def summary_table(episodes: pd.DataFrame, reference: str | None) -> pd.DataFrame
         for sweep, agents in present.items()
     }
     noted = episodes.attrs.get(OWN_METRICS, {})
-    own = {name: noted.get(name) for name in metrics if name in noted or name not in RECORDS}
-    goals = {name: one.higher_is_better for name, one in METRICS.items() if one.is_a_goal} | own
+    own = {name: noted.get(name) for name in metrics if name in noted or name not in BUILT_IN}
+    goals = {name: one.higher_is_better for name, one in BUILT_IN.items() if one.is_a_goal} | own
     summary = pd.DataFrame(
         {"scenario": where["scenario"], "agent": agent} | where | row
         for where, results in parts

@@ -13,6 +13,7 @@ from fog_offload_benchmarks.episodes.episode import Failure
 from fog_offload_benchmarks.measuring.breakdowns import breakdown_names
 from fog_offload_benchmarks.measuring.ceiling import CEILING_COLUMNS, with_ceilings
 from fog_offload_benchmarks.measuring.metrics import (
+    CLASS_METRICS,
     CUMULATIVE,
     IN_EVERY_FORMAT,
     METRICS,
@@ -61,7 +62,7 @@ def _leading(shown: Shown) -> list[str]:
 def episode_table(store: Store, plan: Plan | None = None, worlds: bool = False) -> pd.DataFrame:
     """Return a row for each episode, or only the plan's. Failed episodes have no metrics."""
     shown = _shown(store, plan)
-    known = [*_leading(shown), "seed", "privileged", *METRICS, *CEILING_COLUMNS]
+    known = [*_leading(shown), "seed", "privileged", *METRICS, *CLASS_METRICS, *CEILING_COLUMNS]
     digest = "world_digest" if "world" in known else "world"
     rows, parts = _episode_rows(store, shown, plan, digest if worlds else None), []
     while part := list(islice(rows, ROWS_AT_ONCE)):
@@ -70,7 +71,7 @@ def episode_table(store: Store, plan: Plan | None = None, worlds: bool = False) 
     table = with_ceilings(
         table, [*(n for n in _leading(shown) if n not in ("agent", "run")), "seed"]
     )
-    optional = {*METRICS, *CEILING_COLUMNS} - {*IN_EVERY_FORMAT}
+    optional = {*METRICS, *CLASS_METRICS, *CEILING_COLUMNS} - {*IN_EVERY_FORMAT}
     columns = [name for name in known if name in table or name not in optional]
     if worlds and digest not in table:  # as when there are no episodes
         table[digest] = None

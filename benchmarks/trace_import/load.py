@@ -19,8 +19,8 @@ def default_load(settings: Settings) -> float:
 
 def slots_of_a_mean_task(settings: Settings) -> float:
     """Return how long a task of the mean work takes at a node of the mean speed."""
-    nodes = settings.num_nodes - settings.cloud + settings.num_users - 1
-    return settings.offered_load * nodes / (settings.arrival_rate * settings.num_users)
+    cores = int(settings.node_cores[settings.cloud :].sum()) + settings.num_users - 1
+    return settings.offered_load * cores / (settings.arrival_rate * settings.num_users)
 
 
 def time_scale_for(load: float, settings: Settings) -> float:

@@ -7,8 +7,7 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import BaseModel, Field
 
 from fog_offload_agents.model_files import Network, Width
-from fog_offload_env.settings import Share
-from fog_offload_env.support.validation import MAX_ENVS, NonNegative, Positive, Real, Whole
+from fog_offload_env.support.validation import MAX_ENVS, NonNegative, Positive, Real, Share, Whole
 
 Count = Annotated[Whole, Field(ge=1, le=10**9)]
 Envs = Annotated[Whole, Field(ge=1, le=MAX_ENVS)]

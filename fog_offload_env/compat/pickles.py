@@ -88,6 +88,7 @@ def is_outdated(sim: Simulation) -> bool:
 
 def upgraded(old: Simulation, num_tasks: int) -> Simulation:
     """Convert an outdated simulation, which has simple nodes."""
+    shared: dict[str, Any] = dict(zip(OF_THE_WORLD, NO_LINES, strict=True))
     sim = Simulation._make(old)._replace(
         episode=_converted(old.episode, state.EPISODE),
         nodes=_converted(old.nodes, state.NODE),
@@ -95,7 +96,7 @@ def upgraded(old: Simulation, num_tasks: int) -> Simulation:
         guests=_converted(old.guests, state.TASK),
         ended=np.resize(old.ended, 1 << (len(old.ended) - 1).bit_length()),
         labels=np.zeros(0, state.LABELS),
-        **dict(zip(OF_THE_WORLD, NO_LINES, strict=True)),
+        **shared,
     )
     episode, tasks = sim.episode[0], sim.tasks
     episode["num_users"] = 1  # which matters only to general nodes

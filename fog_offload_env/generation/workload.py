@@ -20,7 +20,8 @@ def draw_windows(settings: Settings, slots: np.ndarray, rng: Stream) -> Floats:
 
 def draw_classes(settings: Settings, rng: Stream, count: int) -> Integers:
     edges = np.cumsum([one.share for one in settings.task_classes])
-    return np.searchsorted(edges / edges[-1], rng.random(count), "right")
+    classes: Integers = np.searchsorted(edges / edges[-1], rng.random(count), "right")
+    return classes
 
 
 def deadlines_of(settings: Settings, classes: Integers) -> Floats:

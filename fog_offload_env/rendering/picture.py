@@ -55,6 +55,8 @@ def draw_picture(snapshot: Snapshot) -> NDArray[np.uint8]:
             draw.polygon([(6, y - 7), (18, y), (6, y + 7)], INK)
         write(NAME_X, y, node.name)
         bar(CPU_X, y, node.cpu, snapshot.top_cpu, CPU_COLOUR)
+        if node.cores > 1:
+            write(CPU_X + 4, y, f"{node.cores} cores")
         bar(QUEUE_X, y, node.queue, snapshot.top_queue, QUEUE_COLOUR)
         if node.shown_queue is not None:
             tick(QUEUE_X + BAR * node.shown_queue / snapshot.top_queue, y)

@@ -19,7 +19,8 @@ class NodeView(NamedTuple):
     failures: int
     chosen: bool
     recent: dict[int, Outcome]  # by place among the recent tasks, the newest last
-    shown_queue: float | None = None  # what the device believes, if broadcasts are rare
+    shown_queue: float | None = None  # what the device believes, if it may be wrong
+    cores: int = 1
 
 
 class Snapshot(NamedTuple):
@@ -34,6 +35,13 @@ def _helper_name(sim: Simulation, index: int) -> str:
     if index == sim.episode[0]["cloud"] and sim.reachable[index]:
         return f"{index} (cloud)"
     return str(index) if sim.reachable[index] else f"{index} (away)"
+
+
+def _cores(sim: Simulation, index: int) -> int:
+    episode = sim.episode[0]
+    if not episode["has_lines"] or index == episode["cloud"]:
+        return 1
+    return int(sim.lines[index]["cores"])  # every user's task node has as many as the first one's
 
 
 def take_snapshot(sim: Simulation) -> Snapshot:
@@ -52,6 +60,7 @@ def take_snapshot(sim: Simulation) -> Snapshot:
         place = task - len(tasks) + RECENT_TASKS
         recent.setdefault(int(tasks["node"][task]), {})[place] = outcome
 
+    may_be_wrong = episode["queue_period"] > 1 or episode["hides_queues"]
     shown = sorted(range(num_nodes), key=lambda index: (index != choice, -queues[index]))
     nodes = [
         NodeView(
@@ -61,7 +70,8 @@ def take_snapshot(sim: Simulation) -> Snapshot:
             int(failures[index]),
             index == choice,
             recent.get(index, {}),
-            float(sim.queue[index]) if episode["queue_period"] > 1 else None,
+            float(sim.queue[index]) if may_be_wrong else None,
+            _cores(sim, index),
         )
         for index in sorted(shown[:MAX_ROWS])
     ]
@@ -70,6 +80,8 @@ def take_snapshot(sim: Simulation) -> Snapshot:
     title = (
         f"{clock} {len(tasks)} of {len(sim.sizes)} | last choice: {last} | failed: {failed.sum()}"
     )
+    if episode["shares_cores"] or episode["serves_per_user"]:
+        title += f" | service: {'shared' if episode['shares_cores'] else 'per-user'}"
     if num_nodes > MAX_ROWS:
         title += f" | the {MAX_ROWS} busiest of {num_nodes} nodes"
     return Snapshot(

@@ -1,7 +1,6 @@
 """Many simulations in stacked arrays, stepped by one compiled call."""
 
 import math
-import operator
 import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -249,7 +248,9 @@ class Batch(CopiedWhole):
         return self._reports_shape[1] > 0
 
     def simulation(self, env: int) -> Simulation:
-        sim = Simulation._make(map(operator.getitem, self.stack, self._rows_of(env)))
+        sim = Simulation._make(
+            [array[row] for array, row in zip(self.stack, self._rows_of(env), strict=True)]
+        )
         return sim._replace(sizes=sim.sizes[: self.rules["num_tasks"][env]])
 
     def _rows_of(self, env: int) -> list[int]:

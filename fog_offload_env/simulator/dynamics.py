@@ -34,8 +34,9 @@ def own_exact_latency(sim: Simulation, index: int, limit: float) -> float:
     )
     # With general nodes, that was the latency at an empty one. Other tasks can only add to it.
     if has_lines(sim) and line_of(sim, index)["count"]:
-        is_hopeless = latency > limit - ROUNDING
-        return np.inf if is_hopeless else general_nodes.project(sim, index, sending, limit)
+        if latency < limit - ROUNDING:
+            latency = general_nodes.project(sim, index, sending, limit)
+        return latency if latency < limit - ROUNDING else np.inf  # so that a tie is a tie
     return latency
 
 

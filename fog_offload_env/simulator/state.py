@@ -243,7 +243,8 @@ def simplified(sim: Simulation) -> Simulation:
     if not speedups.ENABLED or any(np.count_nonzero(sim.episode[flag]) for flag in SERVER_FLAGS):
         return sim
     # Each array adds to the time of a call from Python, and only a stack's kernels need them all.
-    return SimpleSimulation(*(sim if sim.episode.ndim > 1 else sim[: sim._fields.index("labels")]))
+    kept: Any = sim if sim.episode.ndim > 1 else sim[: sim._fields.index("labels")]
+    return SimpleSimulation(*kept)
 
 
 def specialised(sim: Simulation) -> Simulation:

@@ -59,7 +59,7 @@ def test_the_suites_are_fixed():
     second = f"{first} poisson bursty slow-links late-feedback stale-queues cloud"
     for name, scenarios in ("all", first), ("v1", first), ("v2", second):
         assert list(resolve_scenarios(name, {})) == scenarios.split()
-    assert list(SUITES) == ["v1", "v2"]
+    assert list(SUITES) == ["v1", "v2", "v3"]
 
 
 @pytest.mark.full_size
