@@ -57,6 +57,7 @@ nav:
       - model.md
       - environment.md
       - Traffic: traffic.md
+      - servers.md
       - scenarios.md
       - agents.md
       - Our Bayesian agents: bayes.md
@@ -70,6 +71,7 @@ nav:
       - results/leaderboard.md
       - results/ceiling.md
       - Traffic: results/traffic.md
+      - Real servers: results/servers.md
       - Several users: results/multi-user.md
       - Public traces: results/traces.md
       - Our Bayesian agents: results/bayes.md

@@ -70,6 +70,12 @@ STEPS_PER_DRIFT = 50
 REPORT_ROWS_IN_A_BLOCK = 256
 
 
+def _one_for_all(cores: Any) -> Any:
+    if isinstance(cores, list | tuple | np.ndarray):
+        raise ValueError("should be one number. An explicit world can list each node's cores")
+    return cores
+
+
 def _setting(default: Any, unit: str, meaning: str) -> Any:
     return Field(default, description=meaning, json_schema_extra={"unit": unit})
 
@@ -259,7 +265,7 @@ class Settings(KeepsLoading, frozen=True):
     cloud_price: NonNegative = _setting(
         0.5, "slots per KB", "the reward that a task loses for each KB that is sent to the cloud"
     )
-    cores: Cores = _setting(
+    cores: Annotated[Cores, BeforeValidator(_one_for_all)] = _setting(
         1,
         "",
         "the number of cores of each helper, up to 10,000, unless an explicit world lists them",

@@ -31,7 +31,7 @@ SAMPLES = {
 _, SHORT_OFFER, _, LONG_REPORT = SAMPLES
 # For each usual form, the other one, and what Numba says when a kernel needs it.
 OTHER_FORMS = {
-    OFFER: (SHORT_OFFER, re.compile("wrong tuple length for .*: expected 6, got")),
+    OFFER: (SHORT_OFFER, re.compile("wrong tuple length .*expected 6, got")),
     REPORT: (LONG_REPORT, re.compile("attribute '(energy|deadline|task_class)' of type Report")),
 }
 

@@ -37,8 +37,8 @@ def bench(
     Parameters
     ----------
     scenario
-        A scenario's name, a TOML file, or a suite: `v1` (also called `all`) or `v2`. Repeat the
-        option for several. Default: paper.
+        A scenario's name, a TOML file, or a suite: `v1` (also called `all`), `v2` or `v3`. Repeat
+        the option for several. Default: paper.
     agent
         The agent to run. It may be a built-in one (`tod` or `"tod(gamma=0.98)"`), your own class
         or scoring function (`file.py:MyAgent` or `package.module:MyAgent`), a training folder, or

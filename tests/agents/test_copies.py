@@ -8,7 +8,7 @@ import gymnasium as gym
 import joblib
 import numpy as np
 import pytest
-from episodes import EVERYTHING, make
+from episodes import EVERYTHING, SERVERS, make
 from gymnasium.utils.env_checker import data_equivalence
 
 from fog_offload_agents import AGENTS, is_privileged, make_agent
@@ -58,6 +58,10 @@ def sb3_env():
 ENVS = {
     "single": (lambda: make(**SETTINGS).unwrapped, lambda node: node),
     "vector": (lambda: gym.make_vec(ENV_ID, 2, **SETTINGS), lambda node: [node, 1]),
+    "servers": (
+        lambda: parallel_env(num_users=2, **SETTINGS, **SERVERS),
+        lambda node: {"user_0": node, "user_1": 1},
+    ),
     "sb3": (sb3_env, lambda node: np.array([node, 1])),
     "parallel": (
         lambda: parallel_env(num_users=2, **SETTINGS),

@@ -8,7 +8,7 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
-from episodes import EVERYTHING, EXAMPLE_ACTIONS, EXAMPLE_WORLD, TRAFFIC
+from episodes import EVERYTHING, EXAMPLE_ACTIONS, EXAMPLE_WORLD, SERVERS, TRAFFIC
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
@@ -59,6 +59,8 @@ def play_alike(envs, steps, mode=AutoresetMode.NEXT_STEP):
         {"num_tasks": 1},
         SHORT | EVERYTHING,  # the worlds differ in their numbers of events
         SHORT | EVERYTHING | TRAFFIC,
+        SHORT | SERVERS | {"max_latency": 8, "time_scale": 50},
+        SHORT | SERVERS | EVERYTHING | TRAFFIC | {"reward_timing": "immediate"},
         {"world": EXAMPLE_WORLD | {"link_changes": [[0, 0, 0.01], [2, 0, 0.1]]}},
         {"world": EXAMPLE_WORLD, "max_latency": 6},
     ],

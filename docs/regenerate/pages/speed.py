@@ -49,6 +49,12 @@ SIZES = [
     "--agent tod --seeds 10 --set num_tasks=1000000 --jobs 1",
     "--agent tod --seeds 100 --set num_nodes=1000 --jobs 1",
     "--agent tod --seeds 300 --scenario multi-user --jobs 1",
+    "--agent tod --seeds 100 --scenario tang-wong --jobs 1",
+    "--agent tod --seeds 20 --scenario tang-wong --set num_users=250 --set num_nodes=26 --jobs 1",
+    *(
+        f"--agent local --seeds 1 --scenario shared-nodes --set max_latency={deadline} --jobs 1"
+        for deadline in (200, 10_000)
+    ),
     "--agent ppo --seeds 1 --set num_nodes=1000 --jobs 1",
 ]
 SCALE = Experiment(

@@ -36,6 +36,21 @@ KINDS = {
     "users in turn": EVERYTHING
     | {"num_users": 3, "num_tasks": 2, "arrivals": "bernoulli", "arrival_rate": 0.7},
 }
+URGENT = {"classes": [{"share": 0.5}, {"share": 0.5, "deadline": 2}]}
+KINDS |= {
+    "deadlines": URGENT | {"background_range": (0, 0.4)},
+    "deadlines on slow links": URGENT | LINKS | BURSTS | {"energy_weight": 0.05},
+    "deadlines of users": URGENT | {"num_users": 2, "num_tasks": 3},
+    "hidden queues": {"visibility": "round-trip"},
+    "one user in turn": {"service": "per-user", "cores": 2},
+}
+# Here the bound's model is only a relaxation of the simulator.
+RELAXED = {
+    "one radio": URGENT | LINKS | {"single_uplink": True, "outage_share": 0.2},
+    "cores": BURSTS | {"cores": 2},
+    "cores and everything": EVERYTHING | TRAFFIC | URGENT | {"cores": 2, "single_uplink": True},
+    "cores of users": URGENT | {"cores": 2, "num_users": 2, "num_tasks": 3},
+}
 SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.full_size) for seed in range(1, 12))]
 
 
@@ -43,7 +58,7 @@ def small_world(kind, seed):
     rng = np.random.default_rng(seed)
     values = {"num_nodes": 3, "num_tasks": 6, "max_latency": rng.choice([3, 4.5, 8])}
     values |= {"time_scale": rng.choice([0.2, 0.5]), "breakpoints": 1, "slowdown": 5}
-    values |= {"breakpoint_mode": "walk"} | KINDS[kind]
+    values |= {"breakpoint_mode": "walk"} | (KINDS | RELAXED)[kind]
     settings = resolve_settings(**values)
     return settings, world_of_seed(settings, seed)
 
@@ -78,14 +93,16 @@ def solved(kind, seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS | RELAXED)
 def test_the_optimum_lies_between_the_plan_and_the_bound(kind, seed):
     plan, optimum, bound = solved(kind, seed)
     assert plan <= optimum <= bound
 
 
 @pytest.mark.full_size
-@pytest.mark.parametrize("kind", ["plain", "background", "slow links", "cloud", "users"])
+@pytest.mark.parametrize(
+    "kind", ["plain", "background", "slow links", "cloud", "users", "deadlines"]
+)
 def test_the_bracket_of_a_small_world_is_narrow(kind):
     plans, optima, bounds = np.transpose([solved(kind, seed) for seed in range(12)])
     assert np.median(optima - plans) < 1e-9
@@ -171,8 +188,17 @@ def test_the_bound_allows_for_a_task_that_a_last_instant_speedup_saves():
     assert play(env, agent) == -4 <= agent.upper_bound
 
 
-def test_users_who_wait_for_their_links_get_a_plan_and_no_bound():
-    settings = resolve_settings(num_users=2, num_tasks=3, num_nodes=3, **LINKS)
+@pytest.mark.parametrize(
+    "more",
+    [
+        LINKS,  # for which the users wait
+        {"service": "shared"},
+        {"service": "per-user"},
+        {"service": "per-user", "num_users": 1, "background_range": (0.9, 0.9)},
+    ],
+)
+def test_where_the_order_of_service_is_open_there_is_a_plan_and_no_bound(more):
+    settings = resolve_settings(**{"num_users": 2, "num_tasks": 3, "num_nodes": 3} | more)
     world = world_of_seed(settings, 0)
     plan, bound = bracket_of(settings, world, steps=20, width=32)
     assert bound is None
@@ -192,3 +218,5 @@ def test_it_says_what_it_needs():
         Hindsight().act(*make().reset())
     with pytest.raises(InputError, match=r"20,000,000 pairs.*Lower num_tasks or num_nodes\."):
         play(make(num_nodes=2000), Hindsight())
+    with pytest.raises(InputError, match=r"every core.*18,010,000 pairs.*num_tasks, cores or"):
+        play(make(cores=200), Hindsight())
