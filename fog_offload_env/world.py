@@ -132,6 +132,8 @@ class World(NamedTuple):
     def export(self, breakpoints: int | None = None) -> dict[str, Any]:
         """Return plain JSON data, with `breakpoints` if the changes would give another count."""
         data: dict[str, Any] = _plain(self)
+        if np.isinf(self.deadlines).any():  # which `of_each_user` has filled in
+            del data["deadlines"]
         if breakpoints not in (None, self.count_breakpoints()):
             data["breakpoints"] = breakpoints
         return data

@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 from fog_offload_benchmarks import bench
-from fog_offload_env.settings import Settings, unit_of
+from fog_offload_env.settings import Settings
+from fog_offload_env.settings.fields import unit_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]

@@ -14,7 +14,8 @@ from fog_offload_benchmarks.planning.cells import value_text
 from fog_offload_benchmarks.statistics.profiles import profiles_of
 from fog_offload_benchmarks.statistics.robust import ALL_DRAWN
 from fog_offload_benchmarks.statistics.sweeps import Slice
-from fog_offload_env.settings import Settings, unit_of
+from fog_offload_env.settings import Settings
+from fog_offload_env.settings.fields import unit_of
 
 SWEPT_METRICS = {
     "reward": ("mean_reward", "mean reward"),

@@ -8,7 +8,8 @@ def list_choices() -> None:
     from fog_offload_benchmarks.catalogue import list_agents, list_scenarios
     from fog_offload_benchmarks.display.tables import TextTable
     from fog_offload_benchmarks.display.terminal import print_table
-    from fog_offload_env.settings import Settings, unit_of
+    from fog_offload_env.settings import Settings
+    from fog_offload_env.settings.fields import unit_of
 
     agents = [
         [agent_label(name, privileged), *rest]

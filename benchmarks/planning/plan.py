@@ -91,12 +91,19 @@ def make_plan(
     **keywords: Any,
 ) -> Plan:
     """Check and return a plan. Give the run options either as `options` or as keywords."""
-    options, swept = options or RunOptions.among(keywords), Sweep.of(sweep, settings)
+    options = options or RunOptions.among(keywords)
+    given = members_of(ALL if agents is None else agents)
+
+    def is_an_argument(key: str) -> bool:
+        sources = (member.source for member in given if member.source != ALL)
+        return any(key in inspector.argument_names(source) for source in sources)
+
+    swept = Sweep.of(sweep, settings, is_an_argument)
     scenarios = _listed(scenarios)
     resolved, scenario_origins = _by_name(
         one for scenario in _each(scenarios) for one in swept.scenarios(scenario, settings)
     )
-    members, notices = _line_up(members_of(ALL if agents is None else agents), scenarios, resolved)
+    members, notices = _line_up(given, scenarios, resolved)
     if options.ceiling:
         members += _ceiling_lacked_by(members)
     notices += notices_of_unused({*settings, *swept.settings}, resolved.values())

@@ -30,6 +30,11 @@ TAKEN = {
     *("user", "mark", *BUILT_IN, *LOG_COLUMNS),
 }
 
+# A sweep of one of these went to an agent's argument in release 0.6.0, and still does if it can.
+NEWER_SETTINGS = {
+    *("cores", "service", "single_uplink", "classes", "visibility", "local_cpu", "world_function")
+}
+
 ArgumentNames = Callable[[AgentSource], list[str]]
 
 
@@ -41,11 +46,18 @@ class Sweep(NamedTuple):
     keys: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, grid: Mapping[str, Iterable[Any]] | None, fixed: Mapping[str, Any]) -> "Sweep":
+    def of(
+        cls,
+        grid: Mapping[str, Iterable[Any]] | None,
+        fixed: Mapping[str, Any],
+        is_an_argument: Callable[[str], bool] = lambda key: False,
+    ) -> "Sweep":
         if grid is None or (isinstance(grid, Mapping) and not grid):
             return cls()
         axes = checked_axes(grid, "--sweep num_nodes=5,10,20")
         settings = {key: axes[key] for key in axes if setting_of(key) in Settings.model_fields}
+        for key in filter(is_an_argument, NEWER_SETTINGS & settings.keys()):
+            del settings[key]
         for key, axis in axes.items():
             kinds = {(isinstance(one, bool), one) for one in axis if isinstance(one, int | float)}
             if len(kinds) > len({value for _, value in kinds}):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from episodes import EXAMPLE_WORLD, SERVERS
 
+from fog_offload_agents import Local
 from fog_offload_benchmarks import bench, read_episodes, summarise, tune
 from fog_offload_benchmarks.cli import main
 from fog_offload_env import InputError
@@ -68,3 +69,17 @@ def test_tune_can_aim_at_one_class():
 def test_v3_is_v2_and_the_real_servers():
     added = "multi-core", "shared-nodes", "hidden-queues", "black-box", "deadlines", "tang-wong"
     assert SUITES["v3"] == (*SUITES["v2"], *added)
+
+
+def test_a_sweep_still_reaches_an_argument_that_is_named_like_a_newer_setting():
+    class Mine(Local):
+        def __init__(self, cores=0):
+            self.node = cores
+
+        def act(self, observation, info):
+            return self.node
+
+    options = {"settings": {"num_tasks": 30}, "sweep": {"cores": [1, 2]}} | SHORT
+    mine, local = (bench("paper", agent, **options) for agent in (Mine, "local"))
+    assert mine["mean_reward"].nunique() == 4  # each node gives its own reward
+    assert local["mean_reward"].nunique() == 2  # the helpers' cores do not matter to it
