@@ -297,8 +297,8 @@ def refuse_late_deadlines(world: World, max_latency: float) -> None:
         if one.deadlines.max(initial=0) > max_latency:
             task = one.deadlines.argmax()
             raise ValueError(
-                f"The world's {whose}deadlines[{task}] is {one.deadlines[task]:g}, which is above "
-                f"max_latency={max_latency:g}. Lower that deadline, or raise max_latency."
+                f"The world's {whose}deadlines[{task}] is {one.deadlines[task]:.15g}, which is "
+                f"above max_latency={max_latency:.15g}. Lower that deadline, or raise max_latency."
             )
 
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from fog_offload_benchmarks.display.user_text import printable
 from fog_offload_benchmarks.measuring.ceiling import BOUND, PLAN
-from fog_offload_benchmarks.measuring.metrics import METRICS, WARM_UP
+from fog_offload_benchmarks.measuring.metrics import CLASS_METRICS, METRICS, WARM_UP
 from fog_offload_benchmarks.planning.roles import TOD_LABEL
 from fog_offload_benchmarks.statistics.best import UNMARKED
 from fog_offload_benchmarks.statistics.samples import (
@@ -28,7 +28,11 @@ CEILING = (
     "bound. Both assume that the whole future is known, so an agent that learns as it goes "
     "cannot be expected to reach them."
 )
-NO_BOUND = "No upper bound is known for a world in which several users may wait for their links."
+NO_BOUND = (
+    "No upper bound is known for a world in which tasks share a node's cores, or in which several "
+    "users may wait for their links. An agent may earn more than the plan there."
+)
+RARE_CLASS = "A class of task has no mean unless every episode has a task of that class."
 FEWER_CEILINGS = "The ceiling's figures leave out the seeds that have not been run with --ceiling."
 IMPROVEMENT = (
     "P(improvement) is the probability that an agent earns a higher reward than the reference "
@@ -83,12 +87,15 @@ def remarks(summary: pd.DataFrame) -> list[str]:
         notes.append(UNMARKED)
     if PLAN in summary:
         planned = summary[summary[PLAN].notna()]
-        if len(planned):
+        if planned[BOUND].notna().any():
             notes.append(CEILING)
         if planned[BOUND].isna().any():
             notes.append(NO_BOUND)
         if (planned["ceiling_seeds"] < planned["seeds"]).any():
             notes.append(FEWER_CEILINGS)
+    has_mean = summary[summary.columns.intersection(list(CLASS_METRICS))].notna().any()
+    if has_mean.any() and not has_mean.all():
+        notes.append(RARE_CLASS)
     if WARM_UP in summary:
         shares = summary.groupby("agent", sort=False)[WARM_UP].max()
         notes += [

@@ -7,7 +7,7 @@ import numpy as np
 
 from fog_offload_agents import Agent
 from fog_offload_env.errors import InputError, abridged
-from fog_offload_env.simulator.state import LOG_COLUMNS
+from fog_offload_env.simulator.state import LABELS, LOG_COLUMNS
 from fog_offload_env.world import Floats, Records
 
 PREFIX = "diagnostic_"  # of their fields in a stored log
@@ -85,4 +85,7 @@ def with_diagnostics(log: Records, agents: Sequence[object]) -> Records:
 def column_names(fields: Collection[str], others: Collection[str] = ()) -> dict[str, str]:
     """Name a log's fields. A diagnostic drops its prefix, unless the shorter name is taken."""
     taken = {*fields, *others, *LOG_COLUMNS, "user"}
-    return {one: one if (short := one.removeprefix(PREFIX)) in taken else short for one in fields}
+    names = {one: one if (short := one.removeprefix(PREFIX)) in taken else short for one in fields}
+    # An agent's swept argument may be named like a task's deadline or class, and keeps its name.
+    clashes = (one for one in LABELS.names or () if one in fields and one in others)
+    return names | {one: f"{one}_of_task" for one in clashes}

@@ -106,7 +106,7 @@ def make_plan(
     members, notices = _line_up(given, scenarios, resolved)
     if options.ceiling:
         members += _ceiling_lacked_by(members)
-    notices += notices_of_unused({*settings, *swept.settings}, resolved.values())
+    notices += swept.notices + notices_of_unused({*settings, *swept.settings}, resolved.values())
     if not resolved or not members:
         raise InputError("There is nothing to run. Give at least one scenario and one agent.")
     num_scenarios = len({origin.name for origin in scenario_origins.values()})

@@ -1,5 +1,6 @@
 """Making a variant of each scenario, or of each agent, for every swept value."""
 
+import json
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -73,6 +74,15 @@ class Sweep(NamedTuple):
     @property
     def size(self) -> int:
         return math.prod(map(len, [*self.settings.values(), *self.arguments.values()]))
+
+    @property
+    def notices(self) -> list[str]:
+        return [
+            f"{key} is swept as an agent's argument, and not as the setting of that name. To sweep "
+            "the setting, rename that argument."
+            for key in self.arguments
+            if key in NEWER_SETTINGS
+        ]
 
     def scenarios(
         self, scenario: str | os.PathLike[str], fixed: Mapping[str, Any]
@@ -173,6 +183,8 @@ def _labels(values: Mapping[str, GridValue]) -> dict[str, Any]:
 
 def _setting_label(key: str, given: Any, settings: Settings) -> Any:
     """Show the validated value, so that 5 and 5.0 are one point. A file is named by its path."""
+    if key == "classes" and settings.classes:
+        return json.dumps([one.model_dump(exclude_none=True) for one in settings.classes])
     if key not in ("traces", "world"):
         return _shown(getattr(settings, key))
     if not hides_the_value(given, text := _shown(given)):

@@ -15,7 +15,7 @@ NEEDS: list[tuple[str, Callable[[Settings], object], tuple[str, ...]]] = [
     ("an outage_share above 0", lambda one: one.outage_share, ("outage_slots",)),
     ("a drift above 0", lambda one: one.drift, ("drift_slots",)),
     ("visibility=full", lambda one: one.visibility == "full", ("queue_period",)),
-    ("a drawn world", lambda one: not one.world, ("classes", "local_cpu")),
+    ("a drawn world", lambda one: not one.world, ("local_cpu",)),
     (
         "a world that does not list its cores",
         lambda one: not (one.world and one.world.cores),
@@ -25,9 +25,12 @@ NEEDS: list[tuple[str, Callable[[Settings], object], tuple[str, ...]]] = [
 
 
 def notices_of_unused(given: Collection[str], scenarios: Collection[Settings]) -> list[str]:
-    return [
+    notices = [
         f"{name} has no effect here, since it needs {need}."
         for need, is_met, names in NEEDS
         for name in names
         if name in given and not any(map(is_met, scenarios))
     ]
+    if "classes" in given and all(one.world for one in scenarios):
+        notices.append("No class is drawn here, since an explicit world lists its own tasks.")
+    return notices

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fog_offload_env import InputError
+from fog_offload_env.support.task_classes import TaskClass
 from fog_offload_env.traces.reading import Reading
 from fog_offload_env.traces.spec import Source, Spec
 
@@ -47,6 +48,11 @@ def _table(heading: str, values: Mapping[str, Any]) -> str:
 
 
 def _toml(value: object) -> str:
-    """Write a value as JSON, which is valid TOML once control characters are escaped."""
+    """Write a value as JSON, which is valid TOML but for tables and control characters."""
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, TaskClass):
+        pairs = (f"{key} = {_toml(part)}" for key, part in value if part is not None)
+        return f"{{{', '.join(pairs)}}}"
     text = json.dumps(value, ensure_ascii=False)
     return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)

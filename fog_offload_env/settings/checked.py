@@ -4,14 +4,10 @@ import math
 from typing import Self
 
 import numpy as np
-from pydantic import (
-    model_validator,
-)
+from pydantic import model_validator
 
 from fog_offload_env.explicit import refuse_late_deadlines, refuse_slow_links
-from fog_offload_env.feedback import (
-    Problem,
-)
+from fog_offload_env.feedback import Problem
 from fog_offload_env.settings.derived import Derived
 from fog_offload_env.support.arrival_law import most_within
 from fog_offload_env.support.validation import (
@@ -80,8 +76,9 @@ class Settings(Derived, frozen=True):
         for place, one in enumerate(self.classes or ()):
             if one.deadline and one.deadline > self.max_latency:
                 raise ValueError(
-                    f"The deadline of classes[{place}] is {one.deadline:g}, which is above "
-                    f"max_latency={self.max_latency:g}. Lower that deadline, or raise max_latency."
+                    f"The deadline of classes[{place}] is {one.deadline:.15g}, which is above "
+                    f"max_latency={self.max_latency:.15g}. Lower that deadline, or raise "
+                    "max_latency."
                 )
             for name, values in ("size_range", "sizes"), ("complexity_range", "complexities"):
                 if getattr(one, name) and getattr(self.traces, values, None):
@@ -89,13 +86,19 @@ class Settings(Derived, frozen=True):
                         f"classes[{place}] has a {name}, but the tasks' {values} come from a "
                         f"trace. Leave out that {name}, or the trace."
                     )
+        series = self.traces.cpu if self.traces else ()
+        if self.local_cpu and series and not series[(self.num_nodes - 1) % len(series)].relative:
+            raise ValueError(
+                "local_cpu is given, but the task node's speed comes from a trace of absolute "
+                "speeds. Leave out local_cpu, or give the task node a trace of relative speeds."
+            )
         if self.world:
             self._check_world(self.world.arrays())
         elif self.has_general_nodes():
-            lifetime = math.ceil(self.max_latency)
+            lifetime = math.ceil(max(one.deadline for one in self.task_classes))
             own = lifetime if self.num_users > 1 else self._most_drawn_within(lifetime)
-            background = self.background_range[1] * min(lifetime, self.expected_slots)
-            self._check_lines(own, math.ceil(background))
+            slots = min(math.ceil(self.max_latency), self.expected_slots)
+            self._check_lines(own, math.ceil(self.background_range[1] * slots))
         return self
 
     def _check_world(self, world: World) -> None:
@@ -104,7 +107,10 @@ class Settings(Derived, frozen=True):
         refuse_late_deadlines(world, self.max_latency)
         if self.has_general_nodes(world):
             lifetime, background = math.ceil(self.max_latency), world.background
-            own = max(most_within(births_of(one), lifetime) for one in world.users)
+            own = max(
+                most_within(births_of(one), math.ceil(one.deadlines.max(initial=0)) or lifetime)
+                for one in world.users
+            )
             helpers = np.unique(background["node"])
             each = (background["slot"][background["node"] == helper] for helper in helpers)
             self._check_lines(own, max((most_within(one, lifetime) for one in each), default=0))

@@ -162,7 +162,7 @@ class Derived(Fields, frozen=True):
     def largest_size(self) -> float:
         if self.traces and (sizes := self.traces.sizes):
             return sizes.largest * sizes.factor(self.size_range)
-        return max(one.sizes[1] for one in self.task_classes)
+        return max(one.sizes[1] for one in self.task_classes if one.share)
 
     @property
     def offered_load(self) -> float:

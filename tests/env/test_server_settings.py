@@ -9,6 +9,7 @@ import pytest
 from episodes import EXAMPLE_WORLD, SERVERS, make, random_actions, rollout
 from gymnasium.utils.env_checker import data_equivalence
 
+from fog_offload_benchmarks.cli import main
 from fog_offload_env import ENV_ID, InputError, Servers, reports
 from fog_offload_env.bandit import ClassicalBandit
 from fog_offload_env.generation.generator import world_of_seed
@@ -201,3 +202,27 @@ def test_a_scenario_file_lists_its_classes_as_tables(tmp_path):
     settings = resolve_settings(path)
     assert settings.service == "shared"
     assert [(one.share, one.deadline) for one in settings.classes] == [(0.25, 4), (0.75, None)]
+
+
+def test_a_class_that_never_occurs_leaves_the_links_as_they_are():
+    classes = [{"share": 1}, {"share": 0, "size_range": (100, 150)}]
+    plain, world = (world_of_seed(resolve_settings(classes=one), 0) for one in (None, classes))
+    assert world.transmission.tolist() == plain.transmission.tolist()
+
+
+def test_the_limit_on_a_line_counts_the_tasks_own_deadlines():
+    long = {"max_latency": 20_000, "num_tasks": 20_000}
+    assert resolve_settings(**long, classes=[{"share": 1, "deadline": 5}]).has_general_nodes()
+    with pytest.raises(InputError, match="Up to 20,000 tasks could be at one node"):
+        resolve_settings(**long, classes=[{"share": 0.5, "deadline": 5}, {"share": 0.5}])
+
+
+def test_classes_and_the_local_cpu_with_a_trace(tmp_path):
+    (tmp_path / "cpu.csv").write_text("GHz\n" + "2.5\n1.5\n" * 50)
+    traces = {"cpu": [{"file": str(tmp_path / "cpu.csv"), "unit": "GHz"}]}
+    with pytest.raises(InputError, match=r"local_cpu is given, but .* absolute speeds"):
+        resolve_settings(traces=traces, local_cpu=3)
+    classes = '[{"share": 0.5, "deadline": 4, "size_range": [1, 2]}, {"share": 0.5}]'
+    source, out = str(tmp_path / "cpu.csv"), tmp_path / "traced.toml"
+    assert main(["trace", "--cpu", source, "--set", f"classes={classes}", "--out", str(out)]) == 0
+    assert resolve_settings(out).classes == resolve_settings(classes=json.loads(classes)).classes

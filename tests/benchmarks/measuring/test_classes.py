@@ -1,5 +1,7 @@
 """Success and latency for each class of task, from the episodes to the tables."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,3 +85,50 @@ def test_a_sweep_still_reaches_an_argument_that_is_named_like_a_newer_setting():
     mine, local = (bench("paper", agent, **options) for agent in (Mine, "local"))
     assert mine["mean_reward"].nunique() == 4  # each node gives its own reward
     assert local["mean_reward"].nunique() == 2  # the helpers' cores do not matter to it
+
+
+class Impatient(Local):
+    def __init__(self, deadline=0, cores=0):
+        pass
+
+
+def test_a_swept_argument_and_the_tasks_deadlines_each_keep_a_column(tmp_path):
+    options = {"settings": {"num_tasks": 30}, "sweep": {"deadline": [1, 2]}} | SHORT
+    bench(["paper", "deadlines"], Impatient, out=tmp_path, tasks=True, **options)
+    tasks = pd.read_csv(tmp_path / "tasks.csv").query("scenario == 'deadlines'")
+    assert set(tasks["deadline"]) == {1, 2}
+    assert set(tasks["deadline_of_task"]) == {5, 20}
+
+
+def test_swept_classes_are_labelled_as_they_can_be_set():
+    swept = [[{"share": 1.0, "deadline": 4.0}], [{"share": 1.0, "size_range": [1.0, 2.0]}]]
+    rows = bench("paper", "local", settings={"num_tasks": 30}, sweep={"classes": swept}, **SHORT)
+    assert [json.loads(label) for label in rows["classes"].unique()] == swept
+
+
+@pytest.mark.parametrize(
+    ("options", "said", "unsaid"),
+    [
+        (
+            ["--scenario", "shared-nodes", "--ceiling"],
+            "tasks share a node's cores",
+            "The best possible reward lies between",
+        ),
+        (
+            ["--set", 'classes=[{"share": 0.98}, {"share": 0.02}]', "--seeds", "8"],
+            "has no mean unless every episode",
+            "class 1:",
+        ),
+        (
+            ["--agent", f"{__file__}:Impatient", "--sweep", "cores=1,2"],
+            "cores is swept as an agent's argument",
+            "has no effect",
+        ),
+    ],
+)
+def test_the_output_explains_what_is_missing(options, said, unsaid, tmp_path, capsys):
+    usual = ["--agent", "local", "--set", "num_tasks=30", "--out", str(tmp_path), "--jobs", "0"]
+    main(["bench", *usual, *(options if "--seeds" in options else [*options, "--seeds", "2"])])
+    printed = " ".join("".join(capsys.readouterr()).split())
+    assert said in printed
+    assert unsaid not in printed
