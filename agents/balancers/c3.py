@@ -12,11 +12,12 @@ from fog_offload_agents.kernels.compiled import (
     Discount,
     Offer,
     checked_arguments,
+    cores_for_one_user,
     kernel,
 )
 from fog_offload_env import Problem, Report
 from fog_offload_env.support.validation import NonNegative, Real, Share
-from fog_offload_env.world import Records
+from fog_offload_env.world import Floats, Records
 
 # `overhead` is latency less processing. `queue_step` is the weight that the next queue shown gets.
 PEER = np.dtype([(name, "f8") for name in ("overhead", "per_kb", "queue", "queue_step", "pending")])
@@ -30,12 +31,15 @@ class State(NamedTuple):
     broadcasts: bool
     peers: Records
     offered: Records
+    cores: Floats = None  # type: ignore[assignment]  # which an older pickle lacks
 
 
 @kernel
 def _score(state: State, node: int, mean_size: float) -> float:
     peer = state.peers[node]
-    tasks = 1 + peer["pending"] * state.weight + peer["queue"] / mean_size
+    # The source's servers leave the requests that they are running out of the queue they report.
+    queued = max(peer["queue"] / mean_size - (state.cores[node] - 1), 0.0)
+    tasks = 1 + peer["pending"] * state.weight + queued
     score: float = peer["overhead"] + tasks**state.exponent * peer["per_kb"] * mean_size
     return score
 
@@ -130,6 +134,7 @@ class C3(BookingAgent):
             broadcasts=given.broadcasts,
             peers=np.zeros(problem.num_nodes, PEER),
             offered=np.zeros(1, OFFERED),
+            cores=cores_for_one_user(problem),
         )
 
     def rebook(self, offer: Offer, chosen: int, node: int, is_late: bool) -> None:

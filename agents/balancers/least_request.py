@@ -1,4 +1,4 @@
-"""The least-request load balancer of the Envoy proxy, for hosts of equal weight."""
+"""The least-request load balancer of the Envoy proxy."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from fog_offload_agents.kernels.compiled import (
     Count,
     Offer,
     checked_arguments,
+    cores_for_one_user,
     kernel,
 )
 from fog_offload_agents.kernels.reach import count_reachable
@@ -23,19 +24,28 @@ class State(NamedTuple):
     ranks: Floats  # for each task, the share of nodes less loaded than the best one sampled
     draws: Floats
     pending: Integers
+    cores: Floats = None  # type: ignore[assignment]  # which an older pickle lacks
 
 
 @kernel
-def _load_at(pending: Integers, offer: Offer, place: int) -> tuple[int, int]:
+def _load(state: State, node: int) -> float:
+    """Return the inverse of Envoy's dynamic weight, for a host that is weighted by its cores."""
+    load: float = (state.pending[node] + 1) / state.cores[node]
+    return load
+
+
+@kernel
+def _load_at(state: State, offer: Offer, place: int) -> tuple[float, int]:
     """Return the load at this place among the sorted nodes in reach, and how many have it."""
-    load, ties = -1, 0
+    load, ties = 0.0, 0
     while place >= 0:
         passed, ties = load, 0
-        for node in range(len(pending)):
-            if offer.reachable[node] and pending[node] > passed:
-                if ties == 0 or pending[node] < load:
-                    load, ties = pending[node], 0
-                if pending[node] == load:
+        for node in range(len(state.pending)):
+            own = _load(state, node)
+            if offer.reachable[node] and own > passed:
+                if ties == 0 or own < load:
+                    load, ties = own, 0
+                if own == load:
                     ties += 1
         place -= ties
     return load, ties
@@ -45,11 +55,11 @@ def _load_at(pending: Integers, offer: Offer, place: int) -> tuple[int, int]:
 def choose(state: State, offer: Offer) -> int:
     count = count_reachable(offer)
     place = min(int(draw(state.ranks, offer) * count), count - 1)
-    load, ties = _load_at(state.pending, offer, place)
+    load, ties = _load_at(state, offer, place)
     node = -1
     for _ in range(1 + pick(state.draws, offer, ties)):
         node += 1
-        while state.pending[node] != load or not offer.reachable[node]:
+        while _load(state, node) != load or not offer.reachable[node]:
             node += 1
     state.pending[node] += 1
     return node
@@ -67,7 +77,8 @@ class Parameters(BaseModel, frozen=True):
 class LeastRequest(BookingAgent):
     """Picks the node with the fewest of this user's tasks under way, as Envoy's balancer does.
 
-    It follows least_request_lb.cc in the Envoy proxy. Ties are broken at random.
+    It follows least_request_lb.cc in the Envoy proxy. Ties are broken at random. If it is told the
+    nodes' cores, it takes them as Envoy's weights, and compares `(tasks under way + 1) / cores`.
 
     - `choices`: the number of nodes to compare, drawn at random with replacement. None compares all
       the nodes. Envoy's own default is 2.
@@ -84,7 +95,8 @@ class LeastRequest(BookingAgent):
         first, second = (stream.uniform(0, 1, problem.num_tasks) for _ in range(2))
         # This is the law of the least of `choices` uniform numbers, so one draw serves for all.
         ranks = 1 - first ** (1 / choices) if choices else np.zeros(1)
-        return State(ranks, second, np.zeros(problem.num_nodes, np.int64))
+        pending = np.zeros(problem.num_nodes, np.int64)
+        return State(ranks, second, pending, cores_for_one_user(problem))
 
     def rebook(self, offer: Offer, chosen: int, node: int, is_late: bool) -> None:
         move_one(self.state.pending, chosen, node)

@@ -14,6 +14,7 @@ from fog_offload_agents.kernels.compiled import (
     Offer,
     arrival_rate,
     checked_arguments,
+    cores_for_one_user,
     kernel,
 )
 from fog_offload_env import Problem, Report
@@ -31,6 +32,7 @@ class State(NamedTuple):
     draws: Floats
     peers: Records
     offered: Records
+    cores: Floats = None  # type: ignore[assignment]  # which an older pickle lacks
 
 
 @kernel
@@ -48,6 +50,7 @@ def _estimate(state: State, offer: Offer) -> int:
         if peer["per_kb"] > 0:
             # Without the pull, a node that once was slow would never be tried again.
             peer["per_kb"] = per_kb = towards(peer["per_kb"], fastest, share)
+        per_kb /= state.cores[node]
         peer["rate"] = 1 / (per_kb * mean_size)
         peer["cost"] = (2 * offer.queue[node] + mean_size) * per_kb
         if offer.reachable[node] and peer["cost"] < least:
@@ -118,7 +121,7 @@ class SCD(CompiledAgent):
     This is stochastically coordinated dispatching (Goren et al., 2021). It follows the authors'
     code (dispatcher.cpp in github.com/guy-goren/stochastically-coordinated-dispatching), not the
     text of the paper. With one user, it picks the node with the least `(2 * tasks queued + 1) /
-    rate`. A node's rate comes from a moving average of its time per KB.
+    rate`. A node's rate comes from its cores, and a moving average of its time per KB.
 
     - `step`: the weight of a new report in that moving average.
     - `pull`: in each slot, every average moves this share of the way towards the fastest node's, so
@@ -142,4 +145,5 @@ class SCD(CompiledAgent):
             draws=slot_draws(problem, seed),
             peers=np.zeros(problem.num_nodes, PEER),
             offered=np.zeros(1, OFFERED),
+            cores=cores_for_one_user(problem),
         )

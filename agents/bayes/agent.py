@@ -99,7 +99,7 @@ def _survey(state: BayesState, offer: Offer) -> float:
 @kernel
 def _cost(state: BayesState, offer: Offer, node: int, load: float) -> float:
     seen = state.seen[0]
-    sending = ledger.sending_time(state.ledger, offer, node, state.deadline)
+    sending = ledger.sending_time(state.ledger, offer, node)
     sending += state.cloud_rtt if node == state.cloud else 0.0
     wait = min(max(state.waits[node], sending), state.deadline)
     units, left = offer.size / seen["unit"], state.deadline - wait

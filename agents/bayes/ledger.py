@@ -8,13 +8,26 @@ from fog_offload_agents.kernels.compiled import Offer, kernel, ring_size
 from fog_offload_env import Problem, Report
 from fog_offload_env.world import Records
 
-SENT = np.dtype([("slot", "f8"), ("size", "f8"), ("arrival", "f8"), ("next", "i8")])
+SENT = np.dtype(
+    [
+        ("slot", "f8"),
+        ("size", "f8"),
+        ("work", "f8"),  # the size, corrected for the task's class
+        ("arrival", "f8"),
+        ("expires", "f8"),
+        ("link_was_free", "f8"),  # from when, before this task took it
+        ("next", "i8"),
+    ]
+)
 LINE = np.dtype(
     [
         ("count", "i8"),
         ("first", "i8"),
         ("last", "i8"),
         ("kb", "f8"),
+        ("link", "i8"),  # the line that holds `link_free` for this node
+        ("link_free", "f8"),
+        ("any_order", "i8"),  # 1 if a report may be of another task than the first
         # Of the first task: when it was last looked at or began, how far it was, and its pace.
         ("since", "f8"),
         ("processed", "f8"),
@@ -37,9 +50,16 @@ def start_ledger(problem: Problem) -> Ledger:
     lines["shared"][:-1] = traffic.queue_period > 1
     lines["shared"][0] |= traffic.cloud
     servers = problem.servers
+    lines["link"] = range(len(lines))
+    if servers.single_uplink:
+        lines["link"][:-1] = 0
+    if servers.cores is None or servers.service != "fifo":
+        lines["any_order"] = 1
+    else:
+        lines["any_order"] = np.array(servers.cores) > 1
+    # A queue's drain is one task's speed only if that task runs alone.
+    lines["shared"] |= lines["any_order"]
     lines["shared"] |= traffic.feedback_delay > 0 or servers.visibility != "full"
-    if servers.cores:  # a queue's drain is one task's speed only if that task runs alone
-        lines["shared"] |= (np.array(servers.cores) > 1) | (servers.service != "fifo")
     return Ledger(np.zeros(ring_size(problem), SENT), lines)
 
 
@@ -50,23 +70,28 @@ def slots_since_last_task(ledger: Ledger, offer: Offer) -> float:
 
 
 @kernel
-def sending_time(ledger: Ledger, offer: Offer, node: int, deadline: float) -> float:
-    """Return the slots until this task would have crossed a link, behind our earlier ones."""
-    line, backlog = ledger.lines[node], 0.0
-    if line["count"] > 0:
-        last = ledger.sent[line["last"]]
-        backlog = min(last["arrival"], last["slot"] + deadline) - offer.slot
-    slots: float = offer.size * offer.transmission[node]
-    return slots + backlog if backlog > ROUNDING else slots
+def link_backlog(ledger: Ledger, offer: Offer, node: int) -> float:
+    """Return the slots until our earlier tasks have left the link to a node."""
+    backlog: float = ledger.lines[ledger.lines[node]["link"]]["link_free"] - offer.slot
+    return backlog if backlog > ROUNDING else 0.0
+
+
+@kernel
+def sending_time(ledger: Ledger, offer: Offer, node: int) -> float:
+    """Return the slots until this task would have crossed a link."""
+    slots: float = offer.size * offer.transmission[node] + link_backlog(ledger, offer, node)
+    return slots
 
 
 @kernel
 def enter(ledger: Ledger, offer: Offer, node: int, deadline: float) -> None:
-    arrival = offer.slot + sending_time(ledger, offer, node, deadline)
     row, line = offer.task % len(ledger.sent), ledger.lines[node]
-    task = ledger.sent[row]
-    task["slot"], task["size"] = offer.slot, offer.size
-    task["arrival"] = arrival
+    task, link = ledger.sent[row], ledger.lines[line["link"]]
+    task["slot"], task["size"], task["work"] = offer.slot, offer.size, offer.size
+    task["arrival"] = offer.slot + sending_time(ledger, offer, node)
+    task["expires"] = offer.slot + min(offer.deadline, deadline)
+    task["link_was_free"] = link["link_free"]
+    link["link_free"] = max(min(task["arrival"], task["expires"]), link["link_free"])
     if line["count"] == 0:
         line["first"], line["since"] = row, task["arrival"]
     else:
@@ -75,37 +100,50 @@ def enter(ledger: Ledger, offer: Offer, node: int, deadline: float) -> None:
     line["count"] += 1
     line["kb"] += offer.size
     if offer.deadline < deadline:  # it may leave from the middle of the line
-        line["shared"], line["slots_per_kb"] = 1, 0.0
+        line["any_order"] = 1
 
 
 def move(
     ledger: Ledger, offer: Offer, chosen: int, node: int, deadline: float, is_late: bool
 ) -> None:
     """Take a task out of the chosen node's line, and enter it at the node where it really went."""
-    line = ledger.lines[chosen]
-    line["count"] = max(line["count"] - 1, 0)
-    line["kb"] = line["kb"] - offer.size if line["count"] else 0.0
-    line["last"] = line["first"]
-    for _ in range(line["count"] - 1):
-        line["last"] = ledger.sent[line["last"]]["next"]
+    row, lines = offer.task % len(ledger.sent), ledger.lines
+    links_free = lines["link_free"].copy()
+    _take_out(ledger, chosen, row, offer.size)
+    lines[lines[chosen]["link"]]["link_free"] = ledger.sent[row]["link_was_free"]
     enter(ledger, offer, node, deadline)
     if is_late:  # later tasks have followed, so neither line is in the order of its queue
-        for line in ledger.lines[chosen], ledger.lines[node]:
-            line["shared"], line["slots_per_kb"] = 1, 0.0
+        lines["link_free"], ledger.sent[row]["arrival"] = links_free, offer.slot
+        for line in lines[chosen], lines[node]:
+            line["shared"], line["any_order"], line["slots_per_kb"] = 1, 1, 0.0
+
+
+@kernel
+def _take_out(ledger: Ledger, node: int, row: int, size: float) -> bool:
+    """Remove a task from a line, or else the line's first. Return whether it was the first."""
+    line, is_first = ledger.lines[node], True
+    before = line["first"]
+    for _ in range(line["count"] - 1 if row != before else 0):
+        if ledger.sent[before]["next"] == row:
+            ledger.sent[before]["next"], is_first = ledger.sent[row]["next"], False
+            line["last"] = before if line["last"] == row else line["last"]
+            break
+        before = ledger.sent[before]["next"]
+    if is_first:
+        line["first"] = ledger.sent[line["first"]]["next"]
+    line["count"] = max(line["count"] - 1, 0)
+    line["kb"] = line["kb"] - size if line["count"] else 0.0
+    return is_first
 
 
 @kernel
 def remove(ledger: Ledger, report: Report) -> None:
-    """Remove the node's first task, which is the one reported: nodes serve in order.
-
-    A line whose node does not is marked as shared, and then its order is never read.
-    """
+    """Remove a reported task. Where tasks end in order, the report need not be numbered."""
     line = ledger.lines[report.node]
-    line["count"] = max(line["count"] - 1, 0)
-    line["kb"] = line["kb"] - report.size if line["count"] else 0.0
-    line["first"] = ledger.sent[line["first"]]["next"]
-    line["since"] = max(report.done, ledger.sent[line["first"]]["arrival"])
-    line["processed"] = line["slots_per_kb"] = 0.0
+    row = report.task % len(ledger.sent) if line["any_order"] else line["first"]
+    if _take_out(ledger, report.node, row, report.size):
+        line["since"] = max(report.done, ledger.sent[line["first"]]["arrival"])
+        line["processed"] = line["slots_per_kb"] = 0.0
 
 
 @kernel
@@ -141,13 +179,13 @@ def time_to_clear(
     row = line["first"]
     for place in range(line["count"]):
         task = ledger.sent[row]
-        on_its_way = task["arrival"] - offer.slot
+        on_its_way, before = task["arrival"] - offer.slot, time
         time = max(time, on_its_way) if on_its_way > ROUNDING else time
         if place > 0:
-            time += task["size"] * slots_per_kb
+            time += task["work"] * slots_per_kb
         else:
             left = task["size"] - (line["kb"] - offer.queue[node])
             time += max(left, 0.0) * (line["slots_per_kb"] or slots_per_kb)
-        time = min(time, task["slot"] + deadline - offer.slot)
+        time = max(min(time, task["expires"] - offer.slot), before)
         row = task["next"]
     return time

@@ -66,6 +66,13 @@ def arrival_rate(problem: Problem) -> float:
     return problem.num_tasks / problem.traffic.expected_slots
 
 
+def cores_for_one_user(problem: Problem) -> Floats:
+    """Return how many of one user's tasks each node runs at full speed, or 1 if it is not told."""
+    servers = problem.servers
+    is_told = servers.cores is not None and servers.service != "per-user"
+    return np.array(servers.cores, float) if is_told else np.ones(problem.num_nodes)
+
+
 def ring_size(problem: Problem) -> int:
     """Return a size at which `task % size` tells apart all the tasks under way."""
     return min(problem.traffic.most_under_way, problem.num_tasks)

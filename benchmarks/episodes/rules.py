@@ -111,11 +111,11 @@ class PinnedPlayers:
     def __init__(self, players: Sequence[Player]) -> None:
         self.rules, self.states = np.zeros((2, len(players)), pointers.ADDRESSES)
         self._pinned = []
-        kinds: dict[Any, Any] = {}
+        found: dict[Any, tuple[Any, Rule]] = {}
         for user, (choose, update, state) in enumerate(players):
             # Finding a type is slow, and a rule of ours has the same for all the users.
-            if choose not in kinds or not is_cached(choose):
-                kinds[choose] = numba.typeof(state)
-            rule = _rule(choose, update, kind := kinds[choose])
+            if (choose, update) not in found or not is_cached(choose):
+                found[choose, update] = (kind := numba.typeof(state)), _rule(choose, update, kind)
+            kind, rule = found[choose, update]
             self._pinned.append(pinned := Pinned(state, kind, rule.write_state))
             self.rules[user], self.states[user] = rule.address, pinned.address

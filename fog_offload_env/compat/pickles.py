@@ -90,10 +90,10 @@ def upgraded(old: Simulation, num_tasks: int) -> Simulation:
     """Convert an outdated simulation, which has simple nodes."""
     shared: dict[str, Any] = dict(zip(OF_THE_WORLD, NO_LINES, strict=True))
     sim = Simulation._make(old)._replace(
-        episode=_converted(old.episode, state.EPISODE),
-        nodes=_converted(old.nodes, state.NODE),
-        tasks=_converted(old.tasks, state.TASK),
-        guests=_converted(old.guests, state.TASK),
+        episode=converted(old.episode, state.EPISODE),
+        nodes=converted(old.nodes, state.NODE),
+        tasks=converted(old.tasks, state.TASK),
+        guests=converted(old.guests, state.TASK),
         ended=np.resize(old.ended, 1 << (len(old.ended) - 1).bit_length()),
         labels=np.zeros(0, state.LABELS),
         **shared,
@@ -130,7 +130,7 @@ def _add_traffic(sim: Simulation, num_tasks: int) -> None:
             sim.tasks["next_born"][own[:-1]] = sim.tasks["birth"][own[1:]]
 
 
-def _converted(old: Records, dtype: np.dtype[np.void]) -> Records:
+def converted(old: Records, dtype: np.dtype[np.void]) -> Records:
     new = np.zeros(old.shape, dtype)
     for name in set(old.dtype.names or ()) & set(dtype.names or ()):
         new[name] = old[name]

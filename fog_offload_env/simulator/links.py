@@ -16,7 +16,7 @@ def _link_to(sim: Simulation, index: int) -> Any:
 
 
 @kernel
-def _backlog(sim: Simulation, index: int) -> float:
+def link_backlog(sim: Simulation, index: int) -> float:
     """Return the slots until our link to a node is free."""
     link = _link_to(sim, index)
     slots: float = max(link["link_slots"] - (sim.episode[0]["now"] - link["link_born"]), 0.0)
@@ -29,7 +29,7 @@ def sending_time(sim: Simulation, index: int) -> float:
     episode = sim.episode[0]
     slots: float = sim.sizes[next_task(sim)] * sim.transmission[index]
     if may_be_extended(sim) and episode["sending_waits"]:
-        slots += _backlog(sim, index)
+        slots += link_backlog(sim, index)
         slots += episode["cloud_rtt"] if index == episode["cloud"] else 0.0
     return slots
 
@@ -40,7 +40,7 @@ def take_link(sim: Simulation, index: int) -> float:
     episode, deadline = sim.episode[0], next_deadline(sim)
     needed: float = sim.sizes[next_task(sim)] * sim.transmission[index]
     if may_be_extended(sim) and episode["sending_waits"]:
-        link, start = _link_to(sim, index), _backlog(sim, index)
+        link, start = _link_to(sim, index), link_backlog(sim, index)
         end = max(min(start + needed, deadline), start)
         link["link_born"], link["link_slots"] = episode["now"], end
         return end - start

@@ -212,6 +212,27 @@ def test_a_lone_scd_takes_the_least_cost(queue, node):
     assert offer(agent, [queue, 0]) == node  # 2 * queue + 1 against 3
 
 
+@pytest.mark.parametrize(
+    ("more", "cores"),
+    [
+        ({}, 3),
+        ({"service": "shared"}, 3),
+        ({"service": "per-user"}, 1),
+        ({"visibility": "round-trip"}, 1),
+    ],
+)
+def test_the_balancers_use_the_cores_that_they_are_told_of(more, cores):
+    c3, scd, least = (started(name, 2, cores=3, **more) for name in ("c3", "scd", "least-request"))
+    for agent in c3, scd:
+        answer(agent, 0, 1.0)
+        answer(agent, 1, 8.0)
+    # (1 + the tasks that hold no spare core) ** 3 against 8, and (2 * tasks + 1) / cores against 8.
+    for agent, most in (c3, cores), (scd, (8 * cores - 1) / 2):
+        assert [offer(agent, [most + extra, 0]) for extra in (-0.1, 0.1)] == [0, 1]
+    nodes = [offer(least, [0, 0]) for _ in range(5 * (cores + 1))]
+    assert nodes.count(1) == 5
+
+
 def test_scd_estimates_times_on_worked_values():
     agent = started("scd(step=0.5, pull=0.5)", 3)
     answer(agent, 0, 2.0)

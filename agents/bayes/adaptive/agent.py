@@ -7,11 +7,10 @@ import numpy as np
 from pydantic import BaseModel
 
 from fog_offload_agents.bayes import ledger
-from fog_offload_agents.bayes.adaptive import delay_price, speeds, task_times
-from fog_offload_agents.bayes.adaptive.delay_price import DelayPrice
-from fog_offload_agents.bayes.adaptive.speeds import JUMPS, Speeds
-from fog_offload_agents.bayes.belief import LOWEST, NUM_LEVELS, SPACING, clipped_log
-from fog_offload_agents.bayes.ledger import Ledger
+from fog_offload_agents.bayes.adaptive import appraisal, delay_price, service, speeds, task_times
+from fog_offload_agents.bayes.adaptive.appraisal import Appraisal
+from fog_offload_agents.bayes.adaptive.state import COSTS, NODE, SENT, State, is_cloud
+from fog_offload_agents.bayes.adaptive.survey import survey
 from fog_offload_agents.kernels.booking import BookingAgent
 from fog_offload_agents.kernels.compiled import (
     Offer,
@@ -21,245 +20,130 @@ from fog_offload_agents.kernels.compiled import (
 )
 from fog_offload_env import Problem, Report
 from fog_offload_env.feedback import Traffic
-from fog_offload_env.support.validation import NonNegative
-from fog_offload_env.world import Floats, Records
+from fog_offload_env.support.validation import MAX_CLASSES, NonNegative
 
-LEVEL_TIMES = np.exp(LOWEST + SPACING * np.arange(NUM_LEVELS))
-LEVEL_RATES = 1 / LEVEL_TIMES
-# One noisy observation gains only a part of the possible saving, and only at a node that is
-# well below the current cost of a task.
-LOOK_SHARE, LOOK_RATE_SHARE = 0.22, 0.8
-FIRST_ABSENCE, LEAST_ABSENCE = 300.0, 3.0  # in gaps between tasks
+FIRST_ABSENCE = 300.0  # in gaps between tasks
 HIDDEN_WAIT_WEIGHT = 0.08
-
-COSTS = np.dtype(
-    [
-        ("unit", "f8"),  # KB: the first task's size
-        ("penalty", "f8"),  # of the last failure; the deadline until there is one
-        ("sending", "f8"),  # the cost of a slot of sending, in addition to its latency
-        ("local", "f8"),  # the same for a slot of local processing
-    ]
-)
-NODE = np.dtype(
-    [
-        ("looked", "f8"),  # when it was last seen at work, or sent a task
-        ("slots_per_kb", "f8"),
-        ("wait", "f8"),
-        ("hidden_wait", "f8"),  # the mean wait beyond what its queue showed
-        ("broadcast", "i8"),  # the number of the latest queue broadcast
-        ("unheard_kb", "f8"),  # what we have sent there since that broadcast
-    ]
-)
-SENT = np.dtype([("waiting", "f8"), ("on_link", "f8")])
+URGENCY_WEIGHT = 0.01
 
 
-class State(NamedTuple):
-    deadline: float
-    curiosity: float
-    price: float
-    traffic: Traffic
-    unheard_weight: float  # what the other users add to our own KB between two broadcasts
-    speeds: Speeds
-    delays: DelayPrice
-    ledger: Ledger
-    costs: Records  # one COSTS
-    nodes: Records
-    sent: Records  # one row for each row of `ledger.sent`
-    clues: Floats  # the same rows: the features that predict each task's log time
-
-
-class Appraisal(NamedTuple):
-    cost: float
-    waits: bool  # for an earlier task
-    success: float
-    followers: float
+class Verdict(NamedTuple):
+    node: int
+    option: Appraisal  # of that node
+    going_cost: float  # midway between the cheapest node and the next
+    work: float
+    soonest: float
 
 
 @kernel
 def choose(state: State, offer: Offer) -> int:
+    verdict = weigh(state, offer, False)
+    book(state, offer, verdict, verdict.node, verdict.option)
+    return verdict.node
+
+
+@kernel
+def weigh(state: State, offer: Offer, every_node: bool) -> Verdict:
+    """Take in a task, and find its best node. Unless told otherwise, skip nodes that cannot be."""
     row, costs = offer.task % len(state.sent), state.costs[0]
     costs["unit"] = costs["unit"] or offer.size
     delay_price.note_arrival(state.delays, offer, ledger.slots_since_last_task(state.ledger, offer))
     clues, times = state.clues[row], state.speeds.times
     task_times.note_clues(times, offer.task, offer.size, clues)
-    soonest = _survey(state, offer, task_times.trend(times, clues))
+    clues[task_times.CLASS] = offer.task_class % MAX_CLASSES  # since kernels check no bounds
+    soonest = survey(state, offer, task_times.trend(times, clues))
     work = offer.size * math.exp(task_times.foreseen(times, clues))
 
-    best, least, chosen = len(offer.queue) - 1, np.inf, Appraisal(0.0, False, 0.0, 0.0)
-    cheapest = runner_up = np.inf
+    best, least = len(offer.queue) - 1, np.inf
+    chosen, cheapest, runner_up = Appraisal(0.0, False, 0.0, 0.0, best), np.inf, np.inf
     for node in range(len(offer.queue)):
         if offer.reachable[node]:
-            worth = _worth_of_a_look(state, offer, node)
-            if state.nodes[node]["wait"] - worth < runner_up:
-                appraisal = _appraise(state, offer, node, work, soonest)
-                runner_up = min(runner_up, max(cheapest, appraisal.cost))
-                cheapest = min(cheapest, appraisal.cost)
-                if appraisal.cost - worth < least:
-                    best, least, chosen = node, appraisal.cost - worth, appraisal
-    cost = (cheapest + runner_up) / 2 if runner_up < np.inf else cheapest
+            worth = appraisal.worth_of_a_look(state, offer, node)
+            if every_node or appraisal.least_delay(state, node) - worth < runner_up:
+                option = appraisal.appraise(state, offer, node, work, soonest)
+                runner_up = min(runner_up, max(cheapest, option.cost))
+                cheapest = min(cheapest, option.cost)
+                state.nodes[node]["net_cost"] = option.cost - worth
+                if option.cost - worth < least:
+                    best, least, chosen = node, option.cost - worth, option
+    going_cost = (cheapest + runner_up) / 2 if runner_up < np.inf else cheapest
+    return Verdict(best, chosen, going_cost, work, soonest)
+
+
+@kernel
+def book(state: State, offer: Offer, verdict: Verdict, node: int, option: Appraisal) -> None:
+    """Record that the task which was last weighed goes to a node."""
+    costs, (_, waits, success, followers, bottleneck) = state.costs[0], option
     delay_price.note_choice(
-        state.delays, offer.task, best, cost, chosen.waits, chosen.success, chosen.followers
+        state.delays, offer.task, bottleneck, verdict.going_cost, waits, success, followers
     )
-    _note_sent(state, offer, best)
-    ledger.enter(state.ledger, offer, best, state.deadline)
-    return best
+    urgency = appraisal.urgency(state, offer, node, verdict.work, success)
+    costs["urgency"] += URGENCY_WEIGHT * (urgency - costs["urgency"])
+    ledger.enter(state.ledger, offer, node, state.deadline)
+    _note_sent(state, offer, node)
 
 
 @kernel
 def _note_sent(state: State, offer: Offer, node: int) -> None:
-    known, sent = state.nodes[node], state.sent[offer.task % len(state.sent)]
-    sent["on_link"] = offer.size * offer.transmission[node]
+    """Note what was foreseen for a task that the ledger has just entered."""
+    row = offer.task % len(state.sent)
+    known, sent = state.nodes[node], state.sent[row]
+    sent["on_link"], sent["stretch"] = offer.size * offer.transmission[node], known["stretch"]
     sent["waiting"] = max(known["wait"] - known["hidden_wait"] - sent["on_link"], 0.0)
     known["looked"] = offer.slot
     known["unheard_kb"] += offer.size
-
-
-@kernel
-def _is_cloud(state: State, node: int) -> bool:
-    return state.traffic.cloud and node == 0
-
-
-@kernel
-def _survey(state: State, offer: Offer, trend: float) -> float:
-    """Update each node's belief and wait. Return how soon any could end a task of mean size."""
-    unit, period, soonest = state.costs[0]["unit"], state.traffic.queue_period, np.inf
-    for node in range(len(offer.queue)):
-        _watch(state, offer, node)
-        known, believed = state.nodes[node], state.speeds.nodes[node]
-        pace = math.exp(believed["mean"] + believed["offset"] + trend)
-        known["slots_per_kb"] = pace = pace * state.speeds.times.noise[0]["skew"] / unit
-        wait = ledger.time_to_clear(state.ledger, offer, node, pace, state.deadline)
-        if period > 1 and node < len(offer.queue) - 1 and not _is_cloud(state, node):
-            if known["broadcast"] != offer.slot // period:
-                known["broadcast"], known["unheard_kb"] = offer.slot // period, 0.0
-            wait = min(wait + state.unheard_weight * known["unheard_kb"] * pace, state.deadline)
-        known["wait"] = max(wait + known["hidden_wait"], 0.0)
-        if offer.reachable[node] and not _is_cloud(state, node):
-            service = state.delays.market[0]["mean_size"] * (pace + offer.transmission[node])
-            soonest = min(soonest, wait + service)
-    return min(soonest, 2 * state.deadline)
-
-
-@kernel
-def _watch(state: State, offer: Offer, node: int) -> None:
-    """Read a node's speed from the drain of its queue, or else let its belief age."""
-    line, believed, now = state.ledger.lines[node], state.speeds.nodes[node], float(offer.slot)
-    ledger.mark_if_shared(state.ledger, offer, node)
-    before = line["slots_per_kb"]
-    pace, heard = ledger.read_drain(state.ledger, offer, node), now - state.traffic.feedback_delay
-    if pace > 0:
-        if before == 0:
-            log_time, clues = math.log(pace * state.costs[0]["unit"]), state.clues[line["first"]]
-            speeds.see_time(state.speeds, node, log_time, clues, False, now)
-        elif not 0.999 < pace / before < 1.001:
-            speeds.see_shift(state.speeds, node, math.log(pace / before))
-        believed["aged"] = state.nodes[node]["looked"] = now
-    elif heard - believed["aged"] >= 1 + 0.1 * (now - believed["seen"]):
-        # An old belief changes slowly, so it is updated less often.
-        speeds.age(state.speeds, node, heard)
-
-
-@kernel
-def _idle_costs(state: State, offer: Offer, node: int, size: float) -> tuple[float, float]:
-    """Return what a task costs besides its time at a node, and what a slot of work costs there."""
-    costs, traffic = state.costs[0], state.traffic
-    fixed = size * offer.transmission[node] * (1 + costs["sending"])
-    if _is_cloud(state, node):
-        fixed += traffic.cloud_rtt + traffic.cloud_price * size
-    return fixed, (1 + costs["local"] if node == len(offer.queue) - 1 else 1.0)
-
-
-@kernel
-def _worth_of_a_look(state: State, offer: Offer, node: int) -> float:
-    """Return the expected saving from knowing a node's level.
-
-    The saving is assumed to last about as long as the node has gone unobserved.
-    """
-    known, rate = state.nodes[node], state.delays.arrival_rate
-    absence, mean_size = offer.slot - known["looked"], state.delays.market[0]["mean_size"]
-    if absence * rate <= LEAST_ABSENCE:
-        return 0.0
-    fixed, per_slot = _idle_costs(state, offer, node, mean_size)
-    room = LOOK_RATE_SHARE * delay_price.going_rate(state.delays) - fixed
-    if room <= 0:
-        return 0.0
-    scale = state.speeds.times.noise[0]["skew"] * mean_size / state.costs[0]["unit"]
-    level, saving = state.speeds.level[node], 0.0
-    for place in range(NUM_LEVELS):
-        gain = room - per_slot * scale * LEVEL_TIMES[place]
-        if gain <= 0:
-            break
-        saving += level[place] * gain * min(rate, LEVEL_RATES[place] * (1 / scale))
-    service = known["slots_per_kb"] * mean_size
-    saving -= max(room - per_slot * service, 0.0) * min(rate, 1 / service)
-    slots = absence / (1 + absence * state.speeds.rates[JUMPS]["rate"])
-    worth: float = state.curiosity * LOOK_SHARE * max(saving, 0.0) * slots
-    return worth
-
-
-@kernel
-def _appraise(state: State, offer: Offer, node: int, work: float, soonest: float) -> Appraisal:
-    """Estimate a task's cost at a node. `work` is its size times its predicted complexity."""
-    known, costs, mean_size = state.nodes[node], state.costs[0], state.delays.market[0]["mean_size"]
-    on_link = offer.size * offer.transmission[node]
-    sending = ledger.sending_time(state.ledger, offer, node, state.deadline)
-    rtt = state.traffic.cloud_rtt if _is_cloud(state, node) else 0.0
-    wait = min(max(known["wait"], sending + rtt), state.deadline)
-    units = work / costs["unit"] * math.exp(state.speeds.nodes[node]["offset"])
-    left = state.deadline - wait
-    success, time, share_done = task_times.outlook(
-        state.speeds.times, state.speeds.level[node], clipped_log(left / units)
-    )
-    service = units * time + (1 - success) * left
-    fixed, per_slot = _idle_costs(state, offer, node, offer.size)
-    own = wait + fixed - on_link - rtt + per_slot * service + (1 - success) * costs["penalty"]
-    if _is_cloud(state, node):
-        return Appraisal(own, False, success, 0.0)
-
-    # A later task queues for the node or for the link, whichever is the slower.
-    typical, typical_link = known["slots_per_kb"] * mean_size, offer.transmission[node] * mean_size
-    idle_cost = _idle_costs(state, offer, node, mean_size)[0] + per_slot * typical
-    held, cycle = (
-        max(share_done * work * known["slots_per_kb"], on_link),
-        max(typical, typical_link),
-    )
-    midway = max(wait + service / 2 - typical_link, sending - on_link / 2)
-    at_the_end = max(wait + service - typical_link, sending)
-    delayed = delay_price.foreseen_followers(state.delays, midway, cycle, idle_cost, soonest)
-    return Appraisal(
-        own + state.price * delay_price.price(state.delays) * held * delayed,
-        known["wait"] > sending and offer.queue[node] > 0,
-        success,
-        delay_price.foreseen_followers(state.delays, at_the_end, cycle, idle_cost, soonest),
-    )
+    if offer.task_class:
+        excess = task_times.class_excess(state.speeds.times, state.clues[row])
+        state.ledger.sent[row]["work"] *= math.exp(excess)
+    if state.service.nodes[node]["is_tracked"]:
+        service.note_sent(state.service, state.ledger, node, row)
 
 
 @kernel
 def update(state: State, report: Report) -> None:
-    row, known, line = (
-        report.task % len(state.sent),
-        state.nodes[report.node],
-        state.ledger.lines[report.node],
-    )
-    _learn_costs(state, report, state.sent[row]["on_link"])
-    if report.success and line["shared"] and not _is_cloud(state, report.node):
-        hidden = report.waiting - state.sent[row]["waiting"]
+    node, row = report.node, report.task % len(state.sent)
+    known, line, sent = state.nodes[node], state.ledger.lines[node], state.sent[row]
+    alone, shares = _time_alone(state, report, row), service.shares_cores(state.service, node)
+    _learn_costs(state, report, sent["on_link"], report.processing if shares else alone)
+    if shares and alone > 0:
+        hidden = report.processing / alone - 1 - sent["stretch"]
+        known["hidden_stretch"] += HIDDEN_WAIT_WEIGHT * (hidden - known["hidden_stretch"])
+    shows_waiting = not (shares or service.is_inferred(state.service) or is_cloud(state, node))
+    if report.success and line["shared"] and shows_waiting:
+        hidden = report.waiting - sent["waiting"]
         known["hidden_wait"] += HIDDEN_WAIT_WEIGHT * (hidden - known["hidden_wait"])
     # If the queue's drain has already shown this task's speed, it must not count twice.
-    if line["slots_per_kb"] == 0 and report.processing > 0 and state.costs[0]["unit"] > 0:
-        log_time = math.log(report.processing / report.size * state.costs[0]["unit"])
-        clues, failed = state.clues[row], not report.success
-        speeds.see_time(state.speeds, report.node, log_time, clues, failed, report.done)
+    was_seen = line["slots_per_kb"] > 0 and (row == line["first"] or not line["any_order"])
+    if not was_seen and alone > 0 and state.costs[0]["unit"] > 0:
+        log_time = math.log(alone / report.size * state.costs[0]["unit"])
+        speeds.see_time(
+            state.speeds, node, log_time, state.clues[row], not report.success, report.done
+        )
         known["looked"] = max(known["looked"], report.done)
     ledger.remove(state.ledger, report)
 
 
 @kernel
-def _learn_costs(state: State, report: Report, on_link: float) -> None:
+def _time_alone(state: State, report: Report, row: int) -> float:
+    """Return the processing time that a task would have had on a core of its own."""
+    node, is_inferred = report.node, service.is_inferred(state.service)
+    if not state.service.nodes[node]["is_tracked"]:
+        return report.processing
+    service.count_until(state.service, state.ledger, node, report.done)
+    if is_inferred and report.success:
+        work = report.size * math.exp(task_times.foreseen(state.speeds.times, state.clues[row]))
+        service.weigh_ways(state.service, state.ledger, node, row, work)
+    if is_inferred or service.shares_cores(state.service, node):
+        return service.time_served(state.service, node, row)
+    return report.processing
+
+
+@kernel
+def _learn_costs(state: State, report: Report, on_link: float, running: float) -> None:
     """Learn the energy costs and the failure penalty from what latency leaves unexplained."""
     costs, lost = state.costs[0], -report.reward
-    local = report.processing if report.node == len(state.nodes) - 1 else 0.0
-    if _is_cloud(state, report.node):
+    local = running if report.node == len(state.nodes) - 1 else 0.0
+    if is_cloud(state, report.node):
         lost -= state.traffic.cloud_price * report.size
     if not report.success:
         costs["penalty"] = max(lost - costs["sending"] * on_link - costs["local"] * local, 0.0)
@@ -282,8 +166,9 @@ class Parameters(BaseModel, frozen=True):
 class AdaptiveBayes(BookingAgent):
     """Ours: like `bayes`, but it learns the noise, the changes of speed and the price of delay.
 
-    It needs no tuning. The arguments are there for ablation studies. A `learn_` switch that is
-    false keeps that part of the model at its initial estimate.
+    It allows for cores, sharing, deadlines and classes, and infers how nodes serve if it is not
+    told. It needs no tuning. The arguments are there for ablation studies. A `learn_` switch that
+    is false keeps that part of the model at its initial estimate.
 
     - `curiosity`: a factor on the estimated value of trying a node that has not been seen lately.
     - `price`: a factor on the estimated cost of delaying later tasks.
@@ -323,7 +208,8 @@ class AdaptiveBayes(BookingAgent):
             costs,
             nodes,
             np.zeros(len(own.sent), SENT),
-            np.zeros((len(own.sent), 3)),
+            np.zeros((len(own.sent), task_times.NUM_CLUES)),
+            service.start_service(problem, len(own.sent)),
         )
 
     def rebook(self, offer: Offer, chosen: int, node: int, is_late: bool) -> None:

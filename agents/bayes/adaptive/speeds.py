@@ -133,9 +133,7 @@ def see_time(
     row = row_of(log_time)
     total = by_jumps = by_drift = square = 0.0
     for place in range(NUM_LEVELS):
-        point = times.points[task_times.point_of(row, place)]
-        chance = 1.0001 - point["done"] if at_least else point["density"]
-        likelihood[place] = chance
+        likelihood[place] = chance = task_times.likelihood(times, row, place, at_least)
         total += level[place] * chance
         by_jumps += gradients[JUMPS, place] * chance
         by_drift += gradients[DRIFT, place] * chance

@@ -11,6 +11,7 @@ import numpy as np
 
 from fog_offload_agents.bayes.belief import LOWEST, NUM_LEVELS, ROWS_PER_LEVEL, SPACING, row_of
 from fog_offload_agents.kernels.compiled import kernel
+from fog_offload_env.support.validation import MAX_CLASSES
 from fog_offload_env.world import Floats, Records
 
 MIDDLE = NUM_LEVELS - 1  # the bin of no noise
@@ -23,11 +24,14 @@ LONGEST_IN_THE_MEAN = 3.0  # the deadline cuts off a task that is longer still
 # Larger errors in log time are left out of the regression on the clues, and out of its centre.
 WIDEST_SURPRISE = 2.2
 
-# The clues to a task's log time: two running means of the latest surprises, and its log size.
-QUICK, SLOW, SIZE = range(3)
+# The clues to a task's log time: two running means of the latest surprises, its log size, and
+# its class.
+QUICK, SLOW, SIZE, CLASS = range(NUM_CLUES := 4)
 QUICK_WEIGHT, SLOW_WEIGHT, SIZE_WEIGHT = 0.4, 0.08, 0.015
 MOST_TREND = 0.9  # with weights that summed to 1, a false trend would never fade
 NOISE = np.dtype([("skew", "f8"), ("centre", "f8"), ("mean_log_size", "f8")])
+# What a class adds to the log time of class 0, and the tasks from which that was learned.
+TASK_CLASS = np.dtype([("excess", "f8"), ("tasks", "f8")])
 
 
 class TaskTimes(NamedTuple):
@@ -38,6 +42,7 @@ class TaskTimes(NamedTuple):
     surprises: Floats  # the running means QUICK and SLOW
     weights: Floats  # of the clues
     squares: Floats  # each clue's sum of squares, by which the steps of its weight shrink
+    classes: Records = None  # type: ignore[assignment]  # which an older pickle lacks
 
 
 def start_task_times() -> TaskTimes:
@@ -49,6 +54,7 @@ def start_task_times() -> TaskTimes:
         np.zeros(2),
         np.zeros(3),
         np.array([15.0, 15.0, 150.0]),
+        np.zeros(MAX_CLASSES, TASK_CLASS),
     )
     refit(times)
     return times
@@ -57,6 +63,13 @@ def start_task_times() -> TaskTimes:
 @kernel
 def point_of(row: int, place: int) -> np.uint64:
     return np.uint64(row + (MIDDLE - place) * ROWS_PER_LEVEL)
+
+
+@kernel
+def likelihood(times: TaskTimes, row: int, place: int, at_least: bool) -> float:
+    """Return the likelihood of a level, given a log time or a lower bound on one."""
+    point = times.points[point_of(row, place)]
+    return float(1.0001 - point["done"] if at_least else point["density"])
 
 
 @kernel
@@ -107,11 +120,17 @@ def refit(times: TaskTimes) -> None:
 
 @kernel
 def note_clues(times: TaskTimes, task: int, size: float, clues: Floats) -> None:
-    """Write down what is known of a task as it is sent."""
+    """Write down what is known of a task as it is sent, except for its class."""
     noise, log_size = times.noise[0], math.log(size)
     noise["mean_log_size"] += max(SIZE_WEIGHT, 1 / (task + 1)) * (log_size - noise["mean_log_size"])
     clues[QUICK], clues[SLOW] = times.surprises[QUICK], times.surprises[SLOW]
     clues[SIZE] = log_size - noise["mean_log_size"]
+
+
+@kernel
+def class_excess(times: TaskTimes, clues: Floats) -> float:
+    excess: float = times.classes[int(clues[CLASS])]["excess"]
+    return excess
 
 
 @kernel
@@ -124,13 +143,18 @@ def trend(times: TaskTimes, clues: Floats) -> float:
 @kernel
 def foreseen(times: TaskTimes, clues: Floats) -> float:
     part: float = trend(times, clues) + times.weights[SIZE] * clues[SIZE]
-    return part
+    return part + class_excess(times, clues)
 
 
 @kernel
 def learn_clues(times: TaskTimes, clues: Floats, excess: float) -> None:
     """Take one regression step. `excess` is a log time minus the level and the prediction."""
     error, weights = excess - times.noise[0]["centre"], times.weights
+    if clues[CLASS]:
+        own = times.classes[int(clues[CLASS])]
+        own["tasks"] += 1
+        step = max(SIZE_WEIGHT, 1 / (own["tasks"] + 2))
+        own["excess"] += step * min(max(error, -WIDEST_SURPRISE), WIDEST_SURPRISE)
     if abs(error) < WIDEST_SURPRISE:  # a larger one is more likely a jump in speed
         surprise = error + trend(times, clues)
         times.surprises[QUICK] += QUICK_WEIGHT * (surprise - times.surprises[QUICK])

@@ -15,7 +15,7 @@ from fog_offload_benchmarks.episodes.playing import run_agent
 
 LEVELS = np.linspace(belief.LOWEST, belief.HIGHEST, belief.NUM_LEVELS)
 NOISES = (np.arange(task_times.NUM_BINS) - task_times.MIDDLE) * belief.SPACING
-NO_CLUES = np.zeros(3)
+NO_CLUES = np.zeros(task_times.NUM_CLUES)
 
 
 def played(seed=0, **settings):
