@@ -21,11 +21,10 @@ from fog_offload_env.scenarios.configuration import (
 )
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.dynamics import with_projections
-from fog_offload_env.simulator.observation import (
-    Observation,
-    observation_size,
-    start_memory,
-)
+from fog_offload_env.simulator.full_observation import observe_fully
+from fog_offload_env.simulator.history import start_history
+from fog_offload_env.simulator.layouts import LAYOUTS
+from fog_offload_env.simulator.observation import Observation, start_memory
 from fog_offload_env.simulator.start import start_simulation
 from fog_offload_env.simulator.state import (
     LABELLED_COLUMNS,
@@ -49,6 +48,7 @@ Info = dict[str, Any]
 
 _transition = direct(transition, notice=True)
 _next_labels = direct(next_labels)
+_observe_fully = direct(observe_fully, notice=True)
 KEYWORDS = [*CHOICES, "render_mode", "numpy_info"]
 
 
@@ -63,7 +63,8 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
     task also runs if its helper is out of reach. `action_masks()` shows which nodes are in reach.
 
     ## Observation Space
-    A float32 `Box` in [0, 1]: the task's size, then a block of ten values for each node.
+    A float32 `Box` in [0, 1]: the task's size, then a block of ten values for each node. With
+    `observation="full"`, both parts are wider, and have everything else that the device knows.
     `info` has the present `slot`, the exact `task_size`, `queue`, `transmission` and `action_mask`,
     and the reports, which `fog_offload_env.reports(info)` unpacks. If tasks have deadlines or
     classes of their own, it also has the task's `deadline` and `task_class`.
@@ -88,6 +89,7 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 10}  # noqa: RUF012
     spec: Any = SpecWithHorizon()
     _numpy_info = _has_options = _has_labels = False
+    _history: Records | None = None  # which only the full observation needs
 
     def __init__(
         self,
@@ -124,7 +126,7 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
 
     @cached_property
     def observation_space(self) -> spaces.Space[Any]:  # type: ignore[override]
-        return spaces.Box(0.0, 1.0, (observation_size(self._num_nodes),), np.float32)
+        return LAYOUTS[self.settings.observation].space(self._num_nodes)
 
     @property
     def _horizon(self) -> int:
@@ -142,7 +144,8 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
         self.render_mode = render_mode
         self._adopt(settings, settings)
         self._num_nodes = settings.num_nodes
-        self._blank_observation = np.zeros(observation_size(settings.num_nodes), np.float32)
+        size = LAYOUTS[settings.observation].size(settings.num_nodes)
+        self._blank_observation = np.zeros(size, np.float32)
         self._renderer = Renderer()
         self._episode: tuple[World, Simulation] | None = None
         self._tasks_left = 0
@@ -167,6 +170,9 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
         observation, rows = self._blank_observation.copy(), self._blank_rows.copy()
         sim, energies = self._sim, self._blank_energies.copy()
         _transition(sim, self._memory, NO_NODE, False, observation, rows, energies)
+        if self.settings.observation == "full":
+            self._history = start_history(self._num_nodes)
+            _observe_fully(sim, self._history, False, observation)
         if self.render_mode == "human":
             self.render()
         info = info_of(sim, float(sim.sizes[0]), rows, energies, 0, 0)
@@ -201,6 +207,8 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
         reward, count, size, slot = _transition(
             self._sim, self._memory, action, self._immediate, observation, rows, energies
         )
+        if self._history is not None:
+            _observe_fully(self._sim, self._history, True, observation)
         self._tasks_left -= 1
         if self.render_mode == "human":
             self.render()

@@ -80,10 +80,16 @@ class Problem(NamedTuple):
             "full", False, "fifo", (1,) * self.num_nodes
         )
 
+    @property
+    def observation(self) -> str:
+        """The layout of the observations, which is the setting of that name."""
+        return getattr(self, "_observation", "basic")
+
 
 class _DetailedProblem(Problem):
     _traffic: Traffic
     _servers: Servers
+    _observation: str
 
     def __repr__(self) -> str:
         return f"{Problem._make(self)!r}, with {' and '.join(map(repr, vars(self).values()))}"
@@ -107,7 +113,11 @@ def with_servers(problem: Problem, servers: Servers) -> Problem:
     return problem if servers == problem.servers else _with_details(problem, _servers=servers)
 
 
-def _with_details(problem: Problem, **details: Traffic | Servers) -> Problem:
+def with_observation(problem: Problem, layout: str) -> Problem:
+    return problem if layout == problem.observation else _with_details(problem, _observation=layout)
+
+
+def _with_details(problem: Problem, **details: Traffic | Servers | str) -> Problem:
     result = _DetailedProblem._make(problem)
     vars(result).update(getattr(problem, "__dict__", {}) | details)
     return result

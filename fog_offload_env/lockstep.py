@@ -7,7 +7,7 @@ from fog_offload_env.env import Info, add_labels, info_of
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.batch import Batch, Step, write_next_labels
 from fog_offload_env.simulator.sharing import SharedBatch
-from fog_offload_env.simulator.state import LABELLED_COLUMNS
+from fog_offload_env.simulator.state import LABELLED_COLUMNS, Simulation
 from fog_offload_env.support.copying import CopiedWhole
 from fog_offload_env.support.jit import direct
 from fog_offload_env.world import Integers
@@ -36,6 +36,11 @@ class Lockstep(CopiedWhole):
             if settings.num_users > 1
             else Batch(settings, self.num_worlds, threads=1, log=False, reports=self._reports)
         )
+
+    @property
+    def stack(self) -> Simulation:
+        """The rows' simulations."""
+        return self._batch.stack
 
     def seed(self, first: int) -> None:
         self._generators = [seeding.np_random(first + one)[0] for one in range(self.num_worlds)]

@@ -13,7 +13,8 @@ from fog_offload_env.env import KEYWORDS, FogOffloadEnv, Info, step_too_soon, wi
 from fog_offload_env.errors import ActionError, MissingExtra, refuse_unknown
 from fog_offload_env.multi_user import Network
 from fog_offload_env.scenarios.configuration import Configuration, Scenario, with_config
-from fog_offload_env.simulator.observation import Observation, observation_size
+from fog_offload_env.simulator.layouts import LAYOUTS
+from fog_offload_env.simulator.observation import Observation
 from fog_offload_env.support.copying import CopiedWhole
 
 try:
@@ -86,7 +87,7 @@ class FogOffloadParallelEnv(CopiedWhole, ParallelEnv[str, Observation, Any]):  #
     @cached_property
     def state_space(self) -> gymnasium.Space[Observation]:
         """The space of `state()`."""
-        size = len(self.users) * observation_size(self.problem.num_nodes)
+        size = len(self.users) * LAYOUTS[self.problem.observation].size(self.problem.num_nodes)
         return gymnasium.spaces.Box(0.0, 1.0, (size,), np.float32)
 
     def observation_space(self, agent: str) -> gymnasium.Space[Observation]:

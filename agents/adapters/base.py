@@ -13,6 +13,7 @@ from fog_offload_agents.bandits.arms import unit_reward
 from fog_offload_env import InputError, Problem, Report
 from fog_offload_env.errors import MissingExtra, abridged, refuse_unknown
 from fog_offload_env.feedback import is_idle
+from fog_offload_env.simulator.layouts import BASIC, in_layout
 from fog_offload_env.simulator.observation import BLOCK_WIDTH, NodeBlock, Observation
 from fog_offload_env.support.copying import CopiedWhole
 
@@ -90,6 +91,8 @@ class Adapter(CopiedWhole, ABC):
             raise InputError("Call agent.reset(env.unwrapped.problem, seed) first.")
         if info and is_idle(info):
             return self._num_nodes - 1
+        if len(observation) != BASIC.size(self._num_nodes):
+            observation = in_layout(observation[None], BASIC.name)[0]
         values = observation.tolist()
         context = Context(values[0], values[QUEUE::BLOCK_WIDTH], values[TRANSMISSION::BLOCK_WIDTH])
         self.available = arms = [

@@ -10,7 +10,7 @@ from fog_offload_agents.networks.steps import (
     add_context_and_rectify,
     scorer_inputs,
 )
-from fog_offload_env.simulator.observation import IN_REACH
+from fog_offload_env.simulator.layouts import in_reach
 
 Function = Callable[[np.ndarray], np.ndarray]
 
@@ -54,7 +54,7 @@ class Scorer(_Network):
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
         inputs, counts = scorer_inputs(observations)
-        available = observations[IN_REACH] != 0
+        available = in_reach(observations)
         codes = self._rectified(self._rectified(inputs, "encode.0"), "encode.2")
         means = (available / counts)[:, None] @ codes.reshape(*available.shape, -1)
         contexts = self._linear(self._rectified(means[:, 0], "summarise.0"), "context")

@@ -21,7 +21,6 @@ from fog_offload_agents.policies.files import reading
 from fog_offload_agents.policies.functions import refuse_other_shape
 from fog_offload_agents.policies.policy import Policy
 from fog_offload_env.errors import MissingExtra
-from fog_offload_env.simulator.observation import observation_size
 from fog_offload_env.support.validation import validated
 
 
@@ -30,8 +29,10 @@ def load_player(path: Path, **options: Any) -> Policy:
     network, stored, wrapping = _load(path, file_digest(path))
     refuse_without_wrappers(wrapping, options.get("wrappers"))
     if not (any(options.values()) or stored.observation_shape):
-        return NetworkPlayer(network, None if stored.network == "scorer" else stored.num_nodes)
+        num_nodes = None if stored.network == "scorer" else stored.num_nodes
+        return NetworkPlayer(network, num_nodes, stored.layout.name)
     statistics = wrapping["statistics"] if wrapping else ()
+    options["observation"] = options.get("observation") or stored.layout.name
     return Policy(partial(_scores, network, stored), statistics=statistics, **options)
 
 
@@ -42,7 +43,7 @@ def _scores(network: Function, stored: StoredArchitecture, observations: np.ndar
 
 
 def _shape_seen(stored: StoredArchitecture) -> tuple[int, ...]:
-    return stored.observation_shape or (observation_size(stored.num_nodes),)
+    return stored.observation_shape or (stored.layout.size(stored.num_nodes),)
 
 
 @lru_cache(maxsize=16)

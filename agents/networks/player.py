@@ -10,11 +10,13 @@ from fog_offload_env import InputError, Problem
 class NetworkPlayer(Policy):
     """Needs no trial steps to tell whether it fits. A scorer fits any `num_nodes`."""
 
-    def __init__(self, scores: Function, num_nodes: int | None = None) -> None:
-        super().__init__(scores)
+    def __init__(
+        self, scores: Function, num_nodes: int | None = None, observation: str = "basic"
+    ) -> None:
+        super().__init__(scores, observation=observation)
         self._trained_nodes = num_nodes
 
-    def misfit(self, num_nodes: int) -> str | None:
+    def misfit(self, num_nodes: int, observation: str = "basic") -> str | None:
         return other_size(self._trained_nodes or num_nodes, num_nodes)
 
     def reset_batch(self, problem: Problem, seeds: Sequence[int | None]) -> None:

@@ -7,29 +7,38 @@ for each node of each observation.
 import numpy as np
 
 from fog_offload_agents.kernels.compiled import kernel
-from fog_offload_env.simulator.observation import AVAILABLE, BLOCK_WIDTH, Observation
+from fog_offload_env.simulator.layouts import Layout, layout_of
+from fog_offload_env.simulator.observation import AVAILABLE, Observation
 
 TYPICAL_NODE_COUNT = 10
-INPUTS = BLOCK_WIDTH + 2  # a node's block, the task's size, and the number of nodes in reach
 ZERO, ONE, TWO = np.float32(0), np.float32(1), np.float32(2)
 
 
+def count_inputs(layout: Layout) -> int:
+    """Count a node's block, the head of the observation, and the number of nodes in reach."""
+    return layout.block + layout.head + 1
+
+
 @kernel
-def list_inputs(observations: Observation, inputs: np.ndarray, counts: np.ndarray) -> None:
+def list_inputs(
+    observations: Observation, head: int, block: int, inputs: np.ndarray, counts: np.ndarray
+) -> None:
     """Fill in the scorer's inputs, scaled to [-1, 1], and the `counts` of nodes in reach."""
     row = 0
     for number in range(len(observations)):
         seen, count = observations[number], 0
-        for first in range(1, len(seen), BLOCK_WIDTH):
+        for first in range(head, len(seen), block):
             if seen[first + AVAILABLE] != 0:
                 count += 1
         counts[number, 0] = max(count, 1)
         crowd = counts[number, 0] / (counts[number, 0] + np.float32(TYPICAL_NODE_COUNT))
-        for first in range(1, len(seen), BLOCK_WIDTH):
+        for first in range(head, len(seen), block):
             own = inputs[np.uint64(row)]
-            for column in range(BLOCK_WIDTH):
-                own[column] = TWO * seen[np.uint64(first + column)] - ONE
-            own[BLOCK_WIDTH], own[BLOCK_WIDTH + 1] = TWO * seen[0] - ONE, TWO * crowd - ONE
+            for column in range(block):
+                own[np.uint64(column)] = TWO * seen[np.uint64(first + column)] - ONE
+            for column in range(head):
+                own[np.uint64(block + column)] = TWO * seen[np.uint64(column)] - ONE
+            own[block + head] = TWO * crowd - ONE
             row += 1
 
 
@@ -51,8 +60,9 @@ def add_context_and_rectify(values: np.ndarray, contexts: np.ndarray) -> None:
 def scorer_inputs(observations: Observation) -> tuple[np.ndarray, np.ndarray]:
     """Return what `list_inputs` fills in."""
     observations = np.ascontiguousarray(observations, np.float32)
-    size, num_nodes, _ = observations[:, 1:].reshape(len(observations), -1, BLOCK_WIDTH).shape
-    inputs = np.empty((size * num_nodes, INPUTS), np.float32)
-    counts = np.empty((size, 1), np.float32)
-    list_inputs(observations, inputs, counts)
+    layout = layout_of(observations.shape[1])
+    blocks = observations[:, layout.head :].reshape(len(observations), -1, layout.block)
+    inputs = np.empty((len(blocks) * blocks.shape[1], count_inputs(layout)), np.float32)
+    counts = np.empty((len(blocks), 1), np.float32)
+    list_inputs(observations, layout.head, layout.block, inputs, counts)
     return inputs, counts

@@ -2,17 +2,19 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import safetensors
 from pydantic import BaseModel, Field
 
 from fog_offload_agents.model_files import STORED_WRAPPERS, Network, Width
 from fog_offload_env import InputError
+from fog_offload_env.simulator.layouts import LAYOUTS, Layout
 from fog_offload_env.support.validation import MAX_NODES, Whole
 
-# Version 2 adds wrappers, which an older release would ignore. Other files are still written as 1.
-FORMAT_VERSION = 2
+# Version 2 adds wrappers and version 3 the full observation, which an older release would ignore.
+# A file is written in the lowest version that can hold it.
+FORMAT_VERSION = 3
 METADATA_KEY = "fog-offload"
 # A key of the record, and an attribute of a model or a loaded policy, if it trained under wrappers.
 WRAPPING = "fog_offload_wrapping"
@@ -26,6 +28,11 @@ class StoredArchitecture(BaseModel, frozen=True):
     width: Width
     num_nodes: Annotated[Whole, Field(ge=2, le=MAX_NODES)]
     observation_shape: tuple[Annotated[Whole, Field(ge=1)], ...] | None = None  # under wrappers
+    observation: Literal["full"] | None = None
+
+    @property
+    def layout(self) -> Layout:
+        return LAYOUTS[self.observation or "basic"]
 
 
 def read_record(path: Path) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fog_offload_env.errors import InputError, abridged
+from fog_offload_env.simulator.layouts import layout_of
 
 Function = Callable[[np.ndarray], Any]
 
@@ -128,6 +129,11 @@ class OfShape:
     def __init__(self, function: Function, shape: Sequence[object]) -> None:
         self._function = function
         self._shape = tuple(size if isinstance(size, int) and size > 0 else None for size in shape)
+
+    @property
+    def observation_layout(self) -> str | None:
+        size = self._shape[-1] if self._shape else None
+        return layout_of(size).name if size else None
 
     def __call__(self, observations: np.ndarray) -> Any:
         if len(self._shape) == 1 or self._shape == observations.shape[1:]:

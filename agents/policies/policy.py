@@ -10,11 +10,13 @@ from fog_offload_agents.policies.functions import function_of
 from fog_offload_agents.policies.viewpoint import SAMPLING, Viewpoint, seed_for
 from fog_offload_agents.policies.wrapping import Info, Statistics, Wrapper, checked_wrappers
 from fog_offload_env import InputError, Problem, Report
-from fog_offload_env.errors import abridged
+from fog_offload_env.errors import abridged, refuse_unknown
+from fog_offload_env.feedback import with_observation
 from fog_offload_env.generation.generator import FIRST_TUNING_SEED
 from fog_offload_env.lockstep import Lockstep
 from fog_offload_env.settings import Settings
-from fog_offload_env.simulator.observation import IN_REACH, Observation
+from fog_offload_env.simulator.layouts import LAYOUTS, in_layout, in_reach
+from fog_offload_env.simulator.observation import Observation
 from fog_offload_env.user_code.importing import user_frames
 
 TRIAL_STEPS = 20
@@ -35,11 +37,14 @@ class Policy:
     - `statistics`: a dict with the `mean` and `var` of each `NormalizeObservation` among the
       wrappers, outermost first.
     - `output`: the name or the index of the output to use, if the function returns several.
+    - `observation`: the layout that the function needs, `"basic"` or `"full"`. By default it is the
+      one that a model's file shows, or else that of the env.
     """
 
     _wrappers: Sequence[Wrapper] = ()
     _sample: bool | str = False
     _output: str | int | None = None
+    _observation: str | None = None
     _viewpoint: Viewpoint | None = None
     _num_nodes = 0  # until a reset, the observations tell
 
@@ -51,6 +56,7 @@ class Policy:
         wrappers: Wrapper | Iterable[Wrapper] | None = None,
         statistics: Statistics = (),
         output: str | int | None = None,
+        observation: str | None = None,
     ) -> None:
         if sample not in outputs.SAMPLING:
             raise InputError(
@@ -59,6 +65,16 @@ class Policy:
         self._wrappers, self._statistics = checked_wrappers(wrappers), statistics
         self.function = function_of(function)
         self._sample, self._output = sample, output
+        if observation is not None:  # result folders know an agent by its attributes
+            refuse_unknown("observation", [observation], LAYOUTS)
+            self._observation = observation
+
+    @property
+    def observation_layout(self) -> str | None:
+        """The layout of observation that it needs, or None if it takes whichever it is given."""
+        if self._observation or self._wrappers:
+            return self._observation
+        return getattr(self.function, "observation_layout", None)
 
     @property
     def needs_infos(self) -> bool:
@@ -78,6 +94,7 @@ class Policy:
         """Start an episode for each seed."""
         self._num_nodes, self._viewpoint = problem.num_nodes, None
         if self._wrappers:
+            problem = with_observation(problem, self.observation_layout or problem.observation)
             self._viewpoint = Viewpoint(self._wrappers, problem, seeds, self._statistics)
         self._chance = []
         if self._sample:
@@ -113,17 +130,19 @@ class Policy:
             self._viewpoint.nodes = nodes
         return nodes
 
-    def misfit(self, num_nodes: int) -> str | None:
+    def misfit(self, num_nodes: int, observation: str = "basic") -> str | None:
         """Play a few trial steps with `num_nodes` nodes. Return what went wrong, or else None."""
         try:
-            refuse_mixed_rows(self._output_after_reset, self._trial(num_nodes)[0])
+            refuse_mixed_rows(self._output_after_reset, self._trial(num_nodes, observation)[0])
         except Exception as error:
             return user_frames(error)
         return None
 
-    def _trial(self, num_nodes: int) -> tuple[list[np.ndarray], list[list[int]]]:
+    def _trial(self, num_nodes: int, observation: str) -> tuple[list[np.ndarray], list[list[int]]]:
         """Return what the function saw in each step, and what was chosen."""
-        worlds = Lockstep(Settings(num_nodes=num_nodes), 2 if num_nodes == 3 else 3, reports=True)
+        layout: Any = self.observation_layout or observation
+        settings = Settings(num_nodes=num_nodes, observation=layout)
+        worlds = Lockstep(settings, 2 if num_nodes == 3 else 3, reports=True)
         worlds.seed(FIRST_TUNING_SEED)
         step, seen, chosen = worlds.reset(), [], []
         self.reset_batch(worlds.settings.problem, range(worlds.num_rows))
@@ -146,7 +165,8 @@ class Policy:
         self, observations: Observation, infos: Sequence[Info | None]
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the function's input, and the nodes among which its scores choose."""
-        reachable = observations[IN_REACH] != 0
+        observations = in_layout(observations, self.observation_layout)
+        reachable = in_reach(observations)
         if not self._viewpoint:
             return observations, reachable
         step = self._viewpoint(observations, infos)

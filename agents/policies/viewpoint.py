@@ -19,6 +19,7 @@ from fog_offload_env.feedback import is_idle
 REWARD = Report._fields.index("reward")
 # These keep an agent's random numbers apart from those of the world with the same seed.
 SAMPLING, WRAPPING = 2**31 + 1, 2**31 + 2
+PASSED_ON = "privileged", "attach", "diagnostics", "adapter_warm_up_ratio", "observation_layout"
 
 
 def seed_for(purpose: int, seed: int | None) -> int:
@@ -113,6 +114,6 @@ class Wrapped:
             self.agent.learn(report)
 
     def __getattr__(self, name: str) -> Any:
-        if name not in ("privileged", "attach", "diagnostics", "adapter_warm_up_ratio"):
+        if name not in PASSED_ON:
             raise AttributeError(name)
         return getattr(self.agent, name)

@@ -16,7 +16,7 @@ from gymnasium.wrappers import NormalizeObservation
 from fog_offload_env import ENV_ID, InputError, Problem
 from fog_offload_env.errors import abridged
 from fog_offload_env.scenarios.configuration import choices_in
-from fog_offload_env.simulator.observation import observation_size
+from fog_offload_env.simulator.layouts import LAYOUTS
 
 Env = gymnasium.Env[Any, Any]
 Info = dict[str, Any]
@@ -35,8 +35,7 @@ class Relay(Env):
     def __init__(self, problem: Problem) -> None:
         self.problem, self.spec = problem, EnvSpec(ENV_ID, max_episode_steps=problem.num_tasks)
         self.action_space = spaces.Discrete(problem.num_nodes)
-        shape = (observation_size(problem.num_nodes),)
-        self.observation_space = spaces.Box(0.0, 1.0, shape, np.float32)
+        self.observation_space = LAYOUTS[problem.observation].space(problem.num_nodes)
         self.waiting: tuple[Any, ...] | None = None  # the action, and what it gave
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:

@@ -14,9 +14,10 @@ from fog_offload_agents.networks.player import NetworkPlayer, other_size
 from fog_offload_agents.sb3.history import evaluation_seeds_met, missing_statistics, refuse_wrapped
 from fog_offload_agents.sb3.inference import numpy_scores
 from fog_offload_agents.sb3.masking import preferences
-from fog_offload_agents.sb3.policies import scorer_of
+from fog_offload_agents.sb3.policies import layout_seen, scorer_of
 from fog_offload_env import InputError, Problem
-from fog_offload_env.simulator.observation import IN_REACH, Observation, observation_size
+from fog_offload_env.simulator.layouts import in_reach
+from fog_offload_env.simulator.observation import Observation
 from fog_offload_env.support.copying import OwnsArrays
 
 
@@ -62,17 +63,21 @@ class PolicyAgent(OwnsArrays, NetworkPlayer):
         super().__setstate__(state)
         self._scores = numpy_scores(self.policy)  # it must look at this policy's own weights
 
-    def misfit(self, num_nodes: int) -> str | None:
+    @property
+    def observation_layout(self) -> str:
+        return layout_seen(self.policy).name
+
+    def misfit(self, num_nodes: int, observation: str = "basic") -> str | None:
         """Say why the model cannot play on this many nodes, if it cannot."""
         if self._any_size:
             return None
         seen, chosen = self.policy.observation_space, self.policy.action_space
         if not (isinstance(chosen, spaces.Discrete) and chosen.start == 0):
             return f"It acts in {chosen}, so it is not a model of FogOffload-v0."
-        if seen.shape != (observation_size(int(chosen.n)),):
+        if seen.shape != (size := layout_seen(self.policy).size(int(chosen.n)),):
             return (
                 f"It takes observations of shape {seen.shape}, but FogOffload-v0 on {chosen.n} "
-                f"nodes gives ({observation_size(int(chosen.n))},). If it was trained under an "
+                f"nodes gives ({size},). If it was trained under an "
                 "observation wrapper, give that too: model.zip(wrappers=...) in a SPEC, or "
                 "as_policy(model, wrappers=...) in Python."
             )
@@ -94,5 +99,5 @@ class PolicyAgent(OwnsArrays, NetworkPlayer):
             return self._scores(seen)
         memory = self._recurrent_state
         nodes, self._recurrent_state = self.policy.predict(seen, memory, deterministic=True)
-        scores = None if observations[IN_REACH].all() else preferences(self.policy, seen, memory)
+        scores = None if in_reach(observations).all() else preferences(self.policy, seen, memory)
         return nodes if scores is None else scores

@@ -16,6 +16,12 @@ from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
 from fog_offload_agents.sb3.scorer import UNAVAILABLE_SCORE, NodeScorer
+from fog_offload_env.simulator.layouts import BASIC, Layout, layout_of
+
+
+def layout_seen(policy: BasePolicy) -> Layout:
+    shape = policy.observation_space.shape
+    return layout_of(shape[0]) if shape and len(shape) == 1 else BASIC
 
 
 class _ActorCritic(NodeScorer):
@@ -69,7 +75,7 @@ class NodeScorerPolicy(_TakesMasks):
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        scorer = _ActorCritic(self.width)
+        scorer = _ActorCritic(self.width, layout_seen(self))
         # A small last layer starts the policy near uniform.
         for module, gain in (scorer, np.sqrt(2)), (scorer.score, 0.01), (scorer.value[-1], 0.1):
             module.apply(partial(self.init_weights, gain=gain))
@@ -104,7 +110,7 @@ class NodeScorerQPolicy(DQNPolicy):
 
     def make_q_net(self) -> QNetwork:
         network = super().make_q_net()
-        network.q_net = nn.Sequential(_ActionValues(self.width))
+        network.q_net = nn.Sequential(_ActionValues(self.width, layout_seen(self)))
         return network.to(self.device)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:

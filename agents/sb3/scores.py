@@ -13,7 +13,7 @@ from fog_offload_agents.policies.policy import Policy
 from fog_offload_agents.sb3.history import evaluation_seeds_met, left_its_space, refuse_wrapped
 from fog_offload_agents.sb3.inference import numpy_scores
 from fog_offload_agents.sb3.masking import preferences
-from fog_offload_agents.sb3.policies import scorer_of
+from fog_offload_agents.sb3.policies import layout_seen, scorer_of
 from fog_offload_env import InputError
 
 
@@ -41,6 +41,10 @@ class Scores:
     def __init__(self, policy: BasePolicy, normaliser: VecNormalize | None = None) -> None:
         self._policy, self._normaliser = policy, normaliser
         vars(self)[TRAINED_ON] = vars(policy).get(TRAINED_ON)
+
+    @property
+    def observation_layout(self) -> str:
+        return layout_seen(self._policy).name
 
     def reset(self) -> None:
         self._in_numpy = numpy_scores(self._policy)

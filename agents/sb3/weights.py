@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import safetensors.torch
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Discrete
 from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.dqn.policies import DQNPolicy
@@ -20,7 +20,6 @@ from fog_offload_agents.networks.stored import (
     read_record,
 )
 from fog_offload_agents.sb3.policies import NodeScorerPolicy, NodeScorerQPolicy
-from fog_offload_env.env import FogOffloadEnv
 from fog_offload_env.support.validation import validated
 
 
@@ -44,7 +43,7 @@ class Architecture(StoredArchitecture, frozen=True):
 def weights_bytes(policy: BasePolicy, architecture: Architecture, origin: dict[str, Any]) -> bytes:
     """Return the file's content. `origin` records how the weights were made."""
     record = {
-        "format_version": FORMAT_VERSION if WRAPPING in origin else 1,
+        "format_version": FORMAT_VERSION if architecture.observation else 1 + (WRAPPING in origin),
         "architecture": architecture.model_dump(exclude_none=True),
         **origin,
     }
@@ -58,10 +57,10 @@ def _no_optimiser(*_: Any, **__: Any) -> None:
 def load_weights(path: Path) -> BasePolicy:
     record = read_record(path)
     architecture = validated(Architecture, record["architecture"], "field")
-    env, shape = FogOffloadEnv(num_nodes=architecture.num_nodes), architecture.observation_shape
+    num_nodes, shape = architecture.num_nodes, architecture.observation_shape
     policy = architecture.policy_class()(
-        Box(-np.inf, np.inf, shape) if shape else env.observation_space,
-        env.action_space,
+        Box(-np.inf, np.inf, shape) if shape else architecture.layout.space(num_nodes),
+        Discrete(num_nodes),
         lambda _: 0.0,
         optimizer_class=_no_optimiser,
         **architecture.policy_kwargs(),

@@ -134,10 +134,10 @@ def _cautions(name: str, agent: Agent, sources: Sources) -> Iterator[str]:
 def _unseeded(name: str, agent: Agent, scenarios: dict[str, Settings]) -> Iterator[str]:
     if type(agent) is not Policy or not scenarios:
         return
-    num_nodes, trials = next(iter(scenarios.values())).num_nodes, []
+    first, trials = next(iter(scenarios.values())), []
     for _ in range(2):
         with seeded_globals(FIRST_TUNING_SEED):
-            trials.append(agent._trial(num_nodes)[1])
+            trials.append(agent._trial(first.num_nodes, first.observation)[1])
     if trials[0] != trials[1]:
         yield (
             f"{name} draws random numbers that no seed controls, so its results cannot be "
@@ -149,11 +149,11 @@ def misfits(agent: Agent, scenarios: dict[str, Settings]) -> dict[int, str]:
     """Return the scenarios' numbers of nodes that a policy cannot play, each with the cause."""
     if not is_plain_policy(agent):
         return {}
-    sizes, causes = dict[int, str](), {}
+    shapes, causes = dict[tuple[int, str], str](), {}
     for scenario, settings in scenarios.items():
-        sizes.setdefault(settings.num_nodes, scenario)
-    for num_nodes, scenario in sizes.items():
+        shapes.setdefault((settings.num_nodes, settings.observation), scenario)
+    for (num_nodes, observation), scenario in shapes.items():
         with seeded_globals(FIRST_TUNING_SEED):  # a function may draw from them
-            if cause := agent.misfit(num_nodes):
+            if cause := agent.misfit(num_nodes, observation):
                 causes[num_nodes] = f"does not fit the scenario {scenario}. {cause}"
     return causes

@@ -1,7 +1,7 @@
 """Running episodes."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from contextlib import nullcontext, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,11 +21,12 @@ from fog_offload_benchmarks.episodes.step_counter import StepCounter, step_count
 from fog_offload_benchmarks.episodes.users import Users, users_of
 from fog_offload_benchmarks.measuring.pooling import measure
 from fog_offload_env import InputError
-from fog_offload_env.errors import WorldError
+from fog_offload_env.errors import WorldError, refuse_unknown
 from fog_offload_env.generation.generator import episode_digest, name_of_world
 from fog_offload_env.generation.scored_world import SAW_ITS_WORLD, forbidden
 from fog_offload_env.scenarios import resolve_settings
 from fog_offload_env.settings import Settings
+from fog_offload_env.simulator.layouts import LAYOUTS
 from fog_offload_env.user_code.importing import user_frames
 from fog_offload_env.world import Floats, Records
 
@@ -110,17 +111,23 @@ def attempt(
 
 def _play(network: Users, jobs: list[Job], keep: Keep, step: StepCounter) -> list[Outcome]:
     _, settings, entrant, seed = jobs[0]
-    with ExitStack() as stack:
-        if not (entrant.privileged or entrant.is_ours):
-            names = [name_of_world(settings, job.seed) for job in jobs]
-            if not entrant.worlds_seen.isdisjoint(names):
-                raise InputError(SAW_ITS_WORLD)
-            stack.enter_context(forbidden(names, settings))
+    names = []
+    if not (entrant.privileged or entrant.is_ours):
+        names = [name_of_world(settings, job.seed) for job in jobs]
+        if not entrant.worlds_seen.isdisjoint(names):
+            raise InputError(SAW_ITS_WORLD)
+    with forbidden(names, settings) if names else nullcontext():
         # New agents each time, so that results do not depend on how episodes are shared out.
         agents: list[Any] = [make_player(entrant.source) for _ in range(settings.num_users)]
-        if not is_plain_policy(agents[0]):
-            if len(set(map(id, agents))) < len(agents):
-                raise InputError("Each user needs an agent of its own. Make the factory build one.")
+        layout = getattr(agents[0], "observation_layout", None) or settings.observation
+    if layout != settings.observation:  # the world is the same in either layout
+        refuse_unknown("observation_layout", [layout], LAYOUTS)
+        settings = settings.model_copy(update={"observation": layout})
+        network = users_of(settings)
+    if not is_plain_policy(agents[0]):
+        if len(set(map(id, agents))) < len(agents):
+            raise InputError("Each user needs an agent of its own. Make the factory build one.")
+        with forbidden(names, settings) if names else nullcontext():
             if keep.log:
                 agents = [diagnosed(agent, settings.num_tasks) for agent in agents]
             run_agents(network, agents, seed, reached=step)

@@ -33,7 +33,8 @@ TAKEN = {
 
 # A sweep of one of these went to an agent's argument in release 0.6.0, and still does if it can.
 NEWER_SETTINGS = {
-    *("cores", "service", "single_uplink", "classes", "visibility", "local_cpu", "world_function")
+    *("cores", "service", "single_uplink", "classes", "visibility", "local_cpu", "world_function"),
+    "observation",
 }
 
 ArgumentNames = Callable[[AgentSource], list[str]]

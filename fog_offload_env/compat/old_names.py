@@ -1,4 +1,4 @@
-"""Functions that an earlier release had, in terms of those that replaced them."""
+"""Names that an earlier release had, in terms of those that replaced them."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,9 +8,14 @@ import numpy as np
 from fog_offload_env.generation.generator import draw_episode
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.clock import advance
+from fog_offload_env.simulator.layouts import BASIC
+from fog_offload_env.simulator.observation import AVAILABLE
 from fog_offload_env.simulator.transition import write_observation_and_reports
 from fog_offload_env.support.jit import direct
 from fog_offload_env.world import World
+
+IN_REACH = np.s_[:, BASIC.head + AVAILABLE :: BASIC.block]
+observation_size = BASIC.size
 
 
 class Direct:

@@ -25,6 +25,8 @@ OLD_PATHS = {
     "moved": "compat.forwarding",
     "network": "multi_user",
     "observation": "simulator.observation",
+    "simulator.observation:IN_REACH": "compat.old_names",
+    "simulator.observation:observation_size": "compat.old_names",
     "settings:REPORT_ROWS_IN_A_BLOCK": "settings.derived",
     "settings:STEPS_PER_DRIFT": "settings.derived",
     "settings:*": "settings.fields",

@@ -26,7 +26,7 @@ Scenario = str | PathLike[str] | Mapping[str, Any]
 CHOICES = [*Settings.model_fields, "scenario"]
 SET_BY_A_WORLD = {"num_nodes", "num_tasks", "num_users", "breakpoints"}
 FROM_FILES = "traces", "world", "world_function"
-SHAPE_THE_SPACES = "num_nodes", "num_users"
+SHAPE_THE_SPACES = "num_nodes", "num_users", "observation"
 OPTIONS = [*CHOICES, "reset_mask"]
 LIKENESS_OF_A_TYPO = 0.75  # that of "laod" to "load"
 

@@ -9,6 +9,7 @@ from fog_offload_env.feedback import (
     Servers,
     Traffic,
     slots_to_report,
+    with_observation,
     with_servers,
     with_traffic,
 )
@@ -54,7 +55,7 @@ class Derived(Fields, frozen=True):
             servers = Servers(self.visibility, self.single_uplink, None, None)
         else:
             servers = Servers(self.visibility, self.single_uplink, self.service, (*cores.tolist(),))
-        return with_servers(problem, servers)
+        return with_observation(with_servers(problem, servers), self.observation)
 
     @property
     def node_cores(self) -> Integers:

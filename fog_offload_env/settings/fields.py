@@ -100,6 +100,12 @@ class Fields(KeepsLoading, frozen=True):
         "whether a task's reward comes with its report (delayed) or in the step that sends the "
         "task (immediate)",
     )
+    observation: Literal["basic", "full"] = _setting(
+        "basic",
+        "",
+        "the layout of the observation: ten values for each node (basic), or those and everything "
+        "else that the device knows (full)",
+    )
     size_range: Range = _setting(
         (1.0, 15.0), "KB", "the range from which each task's size is drawn, uniformly by default"
     )

@@ -16,11 +16,13 @@ from fog_offload_env.generation.generator import Drawn, draw_episode, world_of_s
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.clock import advance
 from fog_offload_env.simulator.dynamics import immediate_reward, send
+from fog_offload_env.simulator.full_observation import observe_fully
+from fog_offload_env.simulator.history import RECORD, start_history
+from fog_offload_env.simulator.layouts import LAYOUTS
 from fog_offload_env.simulator.observation import (
     MEMORY,
     Observation,
     next_task_size,
-    observation_size,
     observe,
     start_memory,
 )
@@ -125,7 +127,17 @@ def _step_range(
             out.task_sizes[env] = next_task_size(sim)
 
 
+@kernel
+def _observe_all_fully(
+    stack: Simulation, history: Records, resting: Flags, out: Observation
+) -> None:
+    for env in range(len(history)):
+        if not resting[env]:
+            observe_fully(simulation_at(stack, env), history[env], True, out[env])
+
+
 _step_directly = direct(_step_range, notice=True)
+_widen_directly = direct(_observe_all_fully, notice=True)
 
 
 @cache
@@ -141,10 +153,12 @@ def sample_of(
     plain = settings.model_copy(update={"world_function": None})  # no seed is asked for yet
     first_user = plain.model_copy(update={"num_users": 1})
     sample = start_simulation(plain, world_of_seed(first_user, 0), log)
-    held = settings.num_nodes * MEMORY.itemsize
+    held = settings.num_nodes * (
+        MEMORY.itemsize + RECORD.itemsize * (settings.observation == "full")
+    )
     for name, array in sample._asdict().items():
         held += array.nbytes // _users_sharing(settings, name)
-    observed = 4 * observation_size(settings.num_nodes)
+    observed = 4 * LAYOUTS[settings.observation].size(settings.num_nodes)
     reported = 8 * math.prod(report_shape(settings)) if reports else 0
     for verb, each, limit, cause in (
         ("take", held, MAX_BYTES, _largest_part(sample, log)),
@@ -216,13 +230,14 @@ class Batch(CopiedWhole):
     """
 
     _specialised: Simulation | None = None  # the stack, until an env is next loaded
+    _history: Records | None = None  # which only the full observation needs
 
     def __init__(
         self, settings: Settings, size: int, threads: int, log: bool, reports: bool
     ) -> None:
         self._settings, self._size, self._log = settings, size, log
         self._ranges = list(pairwise(size * part // threads for part in range(threads + 1)))
-        self._observations_shape = size, observation_size(settings.num_nodes)
+        self._observations_shape = size, LAYOUTS[settings.observation].size(settings.num_nodes)
         rows, columns = report_shape(settings)
         self._reports_shape = size, rows if reports else 0, columns
         self._zeros, self.rules = np.zeros(size), rules_of(settings).repeat(size)
@@ -233,6 +248,8 @@ class Batch(CopiedWhole):
                 for name, array in sample._asdict().items()
             )
             self._memory = np.zeros((size, settings.num_nodes), MEMORY)
+            if settings.observation == "full":
+                self._history = np.zeros((size, settings.num_nodes + 1), RECORD)
         except MemoryError:
             raise InputError(
                 f"This machine lacks the memory for {size:,} envs with these settings. Lower "
@@ -319,11 +336,15 @@ class Batch(CopiedWhole):
             if len(array):
                 _copy_bytes(array, stacked[row])
         _copy_bytes(start_memory(fresh), self._memory[env])
+        if self._history is not None:
+            _copy_bytes(start_history(len(fresh.nodes)), self._history[env])
 
     def look(self, env: int, out: Step) -> None:
         """Write one env's present observation into `out`, with no reports."""
         sim = self.simulation(env)
         observe(sim, self._memory[env], out.observations[env])
+        if self._history is not None:
+            observe_fully(sim, self._history[env], False, out.observations[env])
         out.task_sizes[env] = next_task_size(sim)
         out.reports[env] = out.energies[env] = 0.0
 
@@ -334,11 +355,16 @@ class Batch(CopiedWhole):
         shared = self._specialised, self._memory, nodes, resting, self.rules, out
         if len(self._ranges) == 1:
             _step_directly(*shared, 0, self._size)
-            return out
-        own, *others = self._ranges
-        pool = _thread_pool(os.getpid(), len(others))
-        futures = [pool.submit(_step_directly, *shared, *part) for part in others]
-        _step_directly(*shared, *own)
-        for future in futures:
-            future.result()
+        else:
+            own, *others = self._ranges
+            pool = _thread_pool(os.getpid(), len(others))
+            futures = [pool.submit(_step_directly, *shared, *part) for part in others]
+            _step_directly(*shared, *own)
+            for future in futures:
+                future.result()
+        return self._in_its_layout(out, resting)
+
+    def _in_its_layout(self, out: Step, resting: Flags) -> Step:
+        if self._history is not None:
+            _widen_directly(self._specialised, self._history, resting, out.observations)
         return out

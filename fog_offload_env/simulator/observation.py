@@ -32,7 +32,6 @@ class NodeBlock(NamedTuple):
 
 BLOCK_WIDTH = len(NodeBlock._fields)
 AVAILABLE = NodeBlock._fields.index("available")
-IN_REACH = np.s_[:, 1 + AVAILABLE :: BLOCK_WIDTH]  # of a batch of observations
 NEWEST_REPORT_WEIGHT = 0.25
 NEVER = -1e300  # so long ago that it squashes to 1
 
@@ -50,22 +49,18 @@ MEMORY = np.dtype(
 )
 
 
-def observation_size(num_nodes: int) -> int:
-    return 1 + num_nodes * BLOCK_WIDTH
-
-
 @kernel
-def _squash(value: float, midpoint: float) -> float:
+def squash(value: float, midpoint: float) -> float:
     return value / (value + midpoint)
 
 
 @kernel
 def squash_four(values: Four, midpoints: Four) -> tuple[np.float32, ...]:
     return (
-        np.float32(_squash(values[0], midpoints[0])),
-        np.float32(_squash(values[1], midpoints[1])),
-        np.float32(_squash(values[2], midpoints[2])),
-        np.float32(_squash(values[3], midpoints[3])),
+        np.float32(squash(values[0], midpoints[0])),
+        np.float32(squash(values[1], midpoints[1])),
+        np.float32(squash(values[2], midpoints[2])),
+        np.float32(squash(values[3], midpoints[3])),
     )
 
 
@@ -73,7 +68,7 @@ def squash_four(values: Four, midpoints: Four) -> tuple[np.float32, ...]:
 def _note_links(sim: Simulation, memory: Records) -> None:
     for index in range(len(sim.nodes)):
         sending = sim.transmission[index] * sim.episode[0]["mean_size"]
-        memory[index]["transmission"] = _squash(sending, 0.25)
+        memory[index]["transmission"] = squash(sending, 0.25)
 
 
 def start_memory(sim: Simulation) -> Records:
@@ -92,8 +87,8 @@ def remember(sim: Simulation, memory: Records, report: Report) -> None:
         time_per_kb = report.processing / report.size
         weight = NEWEST_REPORT_WEIGHT if known["running_mean"] > 0 else 1.0
         known["running_mean"] += weight * (time_per_kb - known["running_mean"])
-        known["last_time_per_kb"] = _squash(time_per_kb * mean_size, 8.0)
-        known["mean_time_per_kb"] = _squash(known["running_mean"] * mean_size, 8.0)
+        known["last_time_per_kb"] = squash(time_per_kb * mean_size, 8.0)
+        known["mean_time_per_kb"] = squash(known["running_mean"] * mean_size, 8.0)
 
 
 @kernel
@@ -110,7 +105,7 @@ def observe(sim: Simulation, memory: Records, out: Observation) -> None:
     if episode["links_changed"]:
         _note_links(sim, memory)
         episode["links_changed"] = False
-    out[0] = _squash(next_task_size(sim), mean_size)
+    out[0] = squash(next_task_size(sim), mean_size)
     for index in range(len(sim.nodes)):
         node, known = sim.nodes[index], memory[index]
         age = max(now - node["own_born"], 0.0)

@@ -196,4 +196,4 @@ class SharedBatch(Batch):
         pay_at_once = self._settings.reward_timing == "immediate"
         self._specialised = self._specialised or simplified(self.stack)
         _step_directly(self._specialised, self._memory, nodes, self.room, pay_at_once, out)
-        return out
+        return self._in_its_layout(out, np.zeros(len(nodes), bool))

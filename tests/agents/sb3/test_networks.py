@@ -10,7 +10,7 @@ from fog_offload_agents.specs.spec import make_player
 from fog_offload_agents.specs.trained import SHIPPED
 from fog_offload_env.lockstep import Lockstep
 from fog_offload_env.scenarios import resolve_settings
-from fog_offload_env.simulator.observation import IN_REACH
+from fog_offload_env.simulator.layouts import in_reach
 
 pytestmark = pytest.mark.full_size
 
@@ -31,7 +31,7 @@ def test_shipped_weights_choose_as_their_torch_policy_does(name):
             if name == "dqn"
             else policy.get_distribution(batch).distribution.logits
         )
-        agreed.append(np.where(seen[IN_REACH], scores.detach(), -np.inf).argmax(1) == nodes)
+        agreed.append(np.where(in_reach(seen), scores.detach(), -np.inf).argmax(1) == nodes)
         seen = worlds.step(nodes).observations
     assert np.mean(agreed) > 0.995  # rounding may tip a tie
 

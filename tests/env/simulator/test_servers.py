@@ -109,12 +109,13 @@ VISIBILITIES = ["full", "own", "round-trip"]
 
 @pytest.mark.parametrize("visibility", VISIBILITIES)
 @pytest.mark.parametrize("twins", TWINS)
-def test_worlds_that_differ_only_in_what_is_hidden_look_the_same(twins, visibility):
+@pytest.mark.parametrize("layout", ["basic", "full"])
+def test_worlds_that_differ_only_in_what_is_hidden_look_the_same(twins, visibility, layout):
     least, settings, *differences = TWINS[twins]
     seen = []
     for own in differences:
         actions = [[0, 1, 1, 1, 1, 1], [2, 0, 0, 0, 0, 0]][: 1 + ("other_users" in own)]
-        keywords = settings | {"world": BASE | own, "visibility": visibility}
+        keywords = settings | {"world": BASE | own, "visibility": visibility, "observation": layout}
         (steps, _), *_ = play(keywords, 0, actions)
         flat = [[step[0], [step[1]], *map(np.ravel, step[2].values())] for step in steps]
         seen.append(np.concatenate([part for parts in flat for part in parts]))
