@@ -26,6 +26,7 @@ SHIPPED = {
     "ppo-mlp": "PPO with the stock MLP, trained on `paper`. Runs on 10 nodes only.",
     "dqn": "DQN with one network that scores every node, trained on `paper`.",
     "ppo-general": "PPO with one network that scores every node, trained on randomised worlds.",
+    "ppo-full": "Like `ppo-general`, with the full observation, and taught by `bayes-adaptive`.",
 }
 
 
@@ -42,8 +43,9 @@ class ModelFile(NamedTuple):
         sample: bool | str = False,
         wrappers: str | list[str] | None = None,
         output: str | int | None = None,
+        observation: str | None = None,
     ) -> Agent:
-        options: dict[str, Any] = {"sample": sample, "output": output}
+        options: dict[str, Any] = {"sample": sample, "output": output, "observation": observation}
         if wrappers is not None:
             options["wrappers"] = named_wrappers(wrappers)
         elif self.wrappers_file:

@@ -41,8 +41,8 @@ def train(
     Parameters
     ----------
     algorithm
-        ppo, ppo-mlp, dqn, a2c or recurrent-ppo; or ppo-general, which trains on randomised worlds
-        and uses its scenario for validation.
+        ppo, ppo-mlp, dqn, a2c or recurrent-ppo; or ppo-general or ppo-full, which train on
+        randomised worlds and use their scenario for validation.
     out
         The training folder, which `bench --agent` takes. Default: runs/ALGORITHM. With --runs,
         it is the folder that holds the training folders. Default: runs.

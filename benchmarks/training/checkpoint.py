@@ -12,14 +12,13 @@ import numpy as np
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 
+from fog_offload_agents.kernels.compiled import kernel
 from fog_offload_agents.specs.wrappers import NamedWrapper, pickled_whole
 from fog_offload_benchmarks.display.terminal import say
-from fog_offload_benchmarks.training.model import algorithm_of
+from fog_offload_benchmarks.training.model import algorithm_of, new_worlds
 from fog_offload_benchmarks.training.recipe import Recipe
-from fog_offload_benchmarks.training.worlds import TrainingWorlds
 from fog_offload_benchmarks.training.wrappers import own_modules
 from fog_offload_env import InputError
-from fog_offload_env.support.jit import kernel
 
 # What SB3 leaves out of its file, or makes afresh on loading.
 UNSAVED = ["replay_buffer", "_last_lstm_states"]
@@ -64,7 +63,7 @@ def load_checkpoint(path: Path, recipe: Recipe) -> tuple[BaseAlgorithm, dict[str
         worlds.follow_files(recipe)
     model: BaseAlgorithm = algorithm_of(recipe).load(
         path,
-        worlds or TrainingWorlds(recipe),
+        worlds or new_worlds(recipe),
         device="cpu",
         force_reset=not same_simulator,
         # SB3 would take its own n-step buffer for a user's, and warn.

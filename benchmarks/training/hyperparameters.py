@@ -22,6 +22,7 @@ class Common(BaseModel, frozen=True):
     # Other defaults, `steps` among them, if a scenario has several users. Tuned on `multi-user`.
     for_several_users: ClassVar[Mapping[str, float]] = {}
     not_for_sb3: ClassVar[tuple[str, ...]] = ()  # of a subclass's own fields
+    settings: ClassVar[Mapping[str, str]] = {}  # unless the user gives others
 
     network: Network = "scorer"
     width: Width = 32
@@ -90,7 +91,7 @@ class GeneralPPO(Proximal, frozen=True):
     """The scorer on randomised worlds."""
 
     default_steps = 6_000_000
-    not_for_sb3 = ("centring", "redraw")
+    not_for_sb3: ClassVar[tuple[str, ...]] = ("centring", "redraw")
 
     network: Literal["scorer"] = "scorer"
     # The worlds' mean rewards differ more than the critic can see. So each env's reward offset
@@ -104,6 +105,27 @@ class GeneralPPO(Proximal, frozen=True):
     ent_coef: NonNegative = 0.01
     team_share: Share = 0.7
     validations: Annotated[Whole, Field(ge=1, le=1000)] = 5
+
+
+class FullPPO(GeneralPPO, frozen=True):
+    """The scorer with the full observation and a teacher, on worlds that include real servers."""
+
+    algorithm_class = "GuidedPPO"
+    default_steps = 8_000_000
+    settings: ClassVar[Mapping[str, str]] = {"observation": "full"}
+    not_for_sb3 = (*GeneralPPO.not_for_sb3, "temperature", "reward_weight")
+
+    temperature: Positive = 0.07  # of the teacher's choices, as a share of what a task costs
+    reward_weight: NonNegative = 2.0  # of PPO's objective beside imitation, at the end of the run
+    width: Width = 48
+    redraw: bool = True
+    learning_rate: Rate = 5e-3
+    n_steps: Annotated[Count, Field(ge=2)] = 16
+    batch_size: Annotated[Count, Field(ge=2)] = 256
+    n_epochs: Count = 1
+    gamma: Share = 0.9
+    gae_lambda: Share = 0.7
+    ent_coef: Literal[0] = 0  # `temperature` takes its place
 
 
 class StockPPO(Proximal, frozen=True):
@@ -166,6 +188,7 @@ class DQN(Common, frozen=True):
 ALGORITHMS: dict[str, type[Common]] = {
     "ppo": PPO,
     "ppo-general": GeneralPPO,
+    "ppo-full": FullPPO,
     "ppo-mlp": MlpPPO,
     "dqn": DQN,
     "a2c": A2C,

@@ -11,12 +11,15 @@ from stable_baselines3.common.utils import LinearSchedule
 from fog_offload_agents.networks.stored import WRAPPING
 from fog_offload_agents.sb3.history import FIRST_WORLD_SEED
 from fog_offload_agents.sb3.weights import Architecture
+from fog_offload_benchmarks.training.guided import GuidedPPO, TaughtWorlds
 from fog_offload_benchmarks.training.hyperparameters import Common
 from fog_offload_benchmarks.training.recipe import Recipe
 from fog_offload_benchmarks.training.worlds import TrainingWorlds
+from fog_offload_env.simulator.layouts import FULL
 
 CLASSES: dict[str, Any] = {
     "PPO": stable_baselines3.PPO,
+    "GuidedPPO": GuidedPPO,
     "A2C": stable_baselines3.A2C,
     "DQN": stable_baselines3.DQN,
     "RecurrentPPO": sb3_contrib.RecurrentPPO,
@@ -35,6 +38,7 @@ def architecture_of(recipe: Recipe) -> Architecture:
         width=chosen.width,
         num_nodes=max(settings.num_nodes for settings in recipe.training_settings()),
         observation_shape=recipe.observation_shape,
+        observation="full" if recipe.layout == FULL else None,
     )
 
 
@@ -53,8 +57,12 @@ def arguments_of(recipe: Recipe) -> dict[str, Any]:
     }
 
 
+def new_worlds(recipe: Recipe) -> TrainingWorlds:
+    return (TaughtWorlds if algorithm_of(recipe) is GuidedPPO else TrainingWorlds)(recipe)
+
+
 def new_model(recipe: Recipe) -> BaseAlgorithm:
-    worlds = TrainingWorlds(recipe)
+    worlds = new_worlds(recipe)
     model: BaseAlgorithm = algorithm_of(recipe)(env=worlds, **arguments_of(recipe))
     worlds.seed(recipe.first_world_seed)  # SB3 gave them the model's seed: evaluation worlds
     setattr(model, FIRST_WORLD_SEED, recipe.first_world_seed)
@@ -68,5 +76,6 @@ def note_wrapping(model: BaseAlgorithm, recipe: Recipe) -> dict[str, Any]:
         return {}
     names = [wrapper.name for wrapper in recipe.wrappers]
     noted = {WRAPPING: {"names": names, "statistics": worlds.wrapped.statistics()}}
+    noted[WRAPPING]["observation"] = recipe.layout.name
     vars(model).update(noted)
     return noted

@@ -1,11 +1,11 @@
-"""The randomised settings that `ppo-general` trains on.
+"""The randomised settings that `ppo-general` and `ppo-full` train on.
 
-They have at most 40 nodes and no traces. Unless the user adds them, they have no outages, shifting
-tasks, energy, stale queues or cloud either. So those test a policy on what it has never met.
+They have at most 40 nodes and four users, and no traces. Unless the user adds them, they have no
+outages or shifting tasks either. So those test a policy on what it has never met.
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -22,20 +22,28 @@ DRAWN = (
 )
 
 
-def refuse_drawn(base: Settings, given: Collection[str]) -> None:
+DRAWN_WITH_SERVERS = (
+    *DRAWN,
+    *("cores", "service", "visibility", "single_uplink", "classes", "max_latency"),
+    *("failure_penalty", "energy_weight", "queue_period", "cloud", "cloud_cpu", "cloud_rtt"),
+    "cloud_price",
+)
+
+
+def refuse_drawn(
+    algorithm: str, drawn: Collection[str], base: Settings, given: Collection[str]
+) -> None:
     default = resolve_settings(num_tasks=base.num_tasks)
-    for name in DRAWN:
+    for name in drawn:
         if name in given or getattr(base, name) != getattr(default, name):
             raise InputError(
-                "ppo-general trains on randomly drawn settings, so it would ignore the setting "
+                f"{algorithm} trains on randomly drawn settings, so it would ignore the setting "
                 f"{name}. Leave out that setting, or the scenario that sets it. To train on the "
                 "scenario as it is, train ppo instead."
             )
 
 
-def general_settings(rng: np.random.Generator, num_tasks: int) -> dict[str, Any]:
-    """Draw the settings that replace a scenario's own, which has this many tasks."""
-
+def _draws(rng: np.random.Generator) -> tuple[Callable[[float], bool], Callable[..., float]]:
     def chance(share: float) -> bool:
         return bool(rng.random() < share)
 
@@ -43,6 +51,12 @@ def general_settings(rng: np.random.Generator, num_tasks: int) -> dict[str, Any]
         """Draw uniformly on a log scale, to three digits."""
         return float(f"{low * math.exp(rng.random() * math.log(high / low)):.3g}")
 
+    return chance, between
+
+
+def general_settings(rng: np.random.Generator, num_tasks: int) -> dict[str, Any]:
+    """Draw the settings that replace a scenario's own, which has this many tasks."""
+    chance, between = _draws(rng)
     nodes = round(between(4, 40) if chance(0.3) else between(7, 13))
     # Episodes of different lengths end at different steps, so a rollout sees all stages of them.
     tasks = max(round(num_tasks * between(0.15, 0.5)), 2)
@@ -81,3 +95,45 @@ def general_settings(rng: np.random.Generator, num_tasks: int) -> dict[str, Any]
     if chance(0.15):
         values["feedback_delay"] = round(between(5, 100))
     return values | {"load": load}
+
+
+def full_settings(rng: np.random.Generator, num_tasks: int) -> dict[str, Any]:
+    """Draw as `general_settings` does, and add real servers, prices and stale queues.
+
+    Shared cores never come with round trips only, so that the scenario `black-box` is held out.
+    """
+    values, (chance, between) = general_settings(rng, num_tasks), _draws(rng)
+    has_users = "num_users" in values
+    if chance(0.2):
+        values["cores"] = round(between(2, 6))
+        values["load"] *= 0.65
+    if chance(0.2):
+        values["service"] = "shared"
+    elif has_users and chance(0.3):
+        values["service"] = "per-user"
+    if chance(0.3):
+        can_hide = not ("cores" in values and "service" in values)
+        values["visibility"] = "round-trip" if can_hide and chance(0.5) else "own"
+    elif chance(0.4 if has_users else 0.05):
+        values["queue_period"] = round(between(2, 15))
+    if chance(0.15):
+        share, deadline = round(between(0.1, 0.6), 2), between(3, 10)
+        values["classes"] = [{"share": 1 - share}, {"share": share, "deadline": deadline}]
+    elif chance(0.08):
+        values["max_latency"] = between(8, 30)
+    if chance(0.1):
+        values["energy_weight"] = between(0.2, 1.5) / (10 if "slow_links" in values else 1)
+        values["load"] *= 0.5
+    if chance(0.1):
+        values |= {"cloud": True, "cloud_cpu": between(8, 40), "cloud_rtt": between(1, 8)}
+        values["cloud_price"] = between(0.1, 1)
+    if "slow_links" in values and chance(0.25):
+        values |= {"single_uplink": True, "transmission_range": (0.3, between(1.5, 4))}
+    return values
+
+
+# Each algorithm's function, and the settings that it draws.
+RANDOM_WORLDS = {
+    "ppo-general": (general_settings, DRAWN),
+    "ppo-full": (full_settings, DRAWN_WITH_SERVERS),
+}

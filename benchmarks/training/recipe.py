@@ -15,13 +15,13 @@ from fog_offload_benchmarks.planning.plan import Scenario, resolve_scenarios
 from fog_offload_benchmarks.training.drawing import Group, draw_groups
 from fog_offload_benchmarks.training.hyperparameters import ALGORITHMS, DQN, Common, GeneralPPO
 from fog_offload_benchmarks.training.mix import variants_of
-from fog_offload_benchmarks.training.random_worlds import general_settings, refuse_drawn
+from fog_offload_benchmarks.training.random_worlds import RANDOM_WORLDS, refuse_drawn
 from fog_offload_benchmarks.training.wrappers import changed_shape, own_modules, versions_of
 from fog_offload_env.errors import InputError, refuse_unknown
 from fog_offload_env.generation.generator import FIRST_TUNING_SEED
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.batch import sample_of
-from fog_offload_env.simulator.observation import observation_size
+from fog_offload_env.simulator.layouts import LAYOUTS, Layout
 from fog_offload_env.support.validation import MAX_ENVS, Whole, validated
 from fog_offload_env.user_code.functions import UserFunction
 
@@ -56,6 +56,10 @@ class Recipe(NamedTuple):
     def redraws(self) -> bool:
         """Whether each episode gets new settings."""
         return bool(self.draw_settings or getattr(self.hyperparameters, "redraw", False))
+
+    @property
+    def layout(self) -> Layout:
+        return LAYOUTS[next(iter(self.scenarios.values())).observation]
 
     @property
     def first_world_seed(self) -> int:
@@ -104,22 +108,25 @@ def make_recipe(
     draw_settings: Any = None,
 ) -> Recipe:
     refuse_unknown("algorithm", [algorithm], ALGORITHMS)
-    resolved, kind = resolve_scenarios(scenarios, settings), ALGORITHMS[algorithm]
+    kind = ALGORITHMS[algorithm]
+    overrides = {**kind.settings, **settings}
+    resolved = resolve_scenarios(scenarios, overrides)
     if not resolved:
         raise InputError("There is nothing to train on. Give at least one scenario.")
     first, drawing = next(iter(resolved.values())), None
     if issubclass(kind, GeneralPPO):
         if mix or len(resolved) > 1:
             raise InputError(
-                "ppo-general draws its own worlds. Leave out --mix, and give one scenario at most."
+                f"{algorithm} draws its own worlds. Leave out --mix, and give one scenario at most."
             )
-        refuse_drawn(first, settings)
-        drawing = UserFunction(general_settings).with_keywords(num_tasks=first.num_tasks)
+        function, drawn = RANDOM_WORLDS[algorithm]
+        refuse_drawn(algorithm, drawn, first, settings)
+        drawing = UserFunction(function).with_keywords(num_tasks=first.num_tasks)
     if draw_settings is not None:
         if mix or drawing:
             raise InputError(
-                "--mix and ppo-general choose the training settings themselves. To draw them with "
-                "your own function, train ppo without --mix."
+                "--mix, ppo-general and ppo-full choose the training settings themselves. To draw "
+                "them with your own function, train ppo without --mix."
             )
         drawing = pinned(draw_settings)
     defaults = {}
@@ -152,7 +159,7 @@ def make_recipe(
     if drawing:
         described = None if draw_settings is None else drawing.description()
         num_envs, first_seed = hyperparameters.num_envs, recipe.first_world_seed
-        groups = draw_groups(drawing, recipe.scenarios, settings, num_envs, first_seed)
+        groups = draw_groups(drawing, recipe.scenarios, overrides, num_envs, first_seed)
         if getattr(drawing, "drew_globally", False):
             raise InputError(
                 f"{drawing.title} draws from a global generator, so the run could not be repeated. "
@@ -204,6 +211,11 @@ def _check_fit(recipe: Recipe) -> None:
             f"Only ppo and a2c, with the scorer, train on several numbers of nodes, and this has "
             f"{', '.join(map(str, node_counts))}. Give scenarios of one size, without --mix."
         )
+    if len({one.observation for one in [*shares, *recipe.scenarios.values()]}) > 1:
+        raise InputError(
+            "One network cannot learn from both layouts of the observation. Choose one for the "
+            "whole run, with --set observation=basic or --set observation=full."
+        )
     if chosen.num_envs < len(shares):
         raise InputError(
             f"The training has {len(shares)} parts, each with its own settings, and each needs an "
@@ -213,7 +225,7 @@ def _check_fit(recipe: Recipe) -> None:
         sample_of(settings, chosen.num_envs, reports=bool(recipe.wrappers))
     rows = sum(settings.num_users * count for settings, count in recipe.parts())
     chosen = chosen.model_copy(update={"num_envs": rows})
-    shape = recipe.observation_shape or (observation_size(node_counts[-1]),)
+    shape = recipe.observation_shape or (recipe.layout.size(node_counts[-1]),)
     size = 4 * chosen.stored_observations() * math.prod(shape)
     if size > MAX_BUFFER_BYTES:
         raise InputError(

@@ -49,7 +49,7 @@ def train(
     If the folder holds an unfinished run of the same call, that run is resumed. As with any
     Stable-Baselines3 model, training seeds the global generators of Python, NumPy and PyTorch.
 
-    - `algorithm`: `ppo`, `ppo-general`, `ppo-mlp`, `dqn`, `a2c` or `recurrent-ppo`.
+    - `algorithm`: `ppo`, `ppo-general`, `ppo-full`, `ppo-mlp`, `dqn`, `a2c` or `recurrent-ppo`.
     - `scenarios`: one or several names or TOML files. `settings` override each of them.
     - `params`: hyperparameters to override, by name.
     - `steps`: the number of tasks to learn from. Each algorithm has its own default.

@@ -17,7 +17,7 @@ from fog_offload_benchmarks.training.wrappers import wording_errors
 from fog_offload_env import InputError
 from fog_offload_env.lockstep import Lockstep
 from fog_offload_env.settings import Settings
-from fog_offload_env.simulator.observation import Observation, observation_size
+from fog_offload_env.simulator.observation import Observation
 from fog_offload_env.user_code.functions import UserFunction
 
 
@@ -77,7 +77,7 @@ class TrainingWorlds(NativeVecEnv):
             part = _Part(settings, num_worlds, recipe.wrappers, group)
             self._parts.append((part, slice(count, count := count + part.worlds.num_rows)))
         num_nodes = max(part.worlds.settings.num_nodes for part, _ in self._parts)
-        seen = spaces.Box(0.0, 1.0, (observation_size(num_nodes),), np.float32)
+        self._num_nodes, seen = num_nodes, recipe.layout.space(num_nodes)
         self.wrapped = self._parts[0][0].wrapped
         for part, _ in self._parts:
             if part.wrapped and self.wrapped:

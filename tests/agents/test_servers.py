@@ -68,7 +68,7 @@ def test_an_agent_keeps_count_of_its_tasks_under_way(name, pending):
         ({"visibility": "round-trip"}, [False] * 4),
         ({"service": "shared"}, [False] * 4),
         ({"cores": 2}, [False] * 3 + [True]),
-        ({"classes": [{"share": 1, "deadline": 19}]}, [False] * 4),
+        ({"classes": [{"share": 1, "deadline": 19}]}, [True] * 4),
     ],
 )
 def test_progress_is_read_only_from_a_queue_that_shows_it(name, more, reads):

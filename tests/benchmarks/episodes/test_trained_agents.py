@@ -149,7 +149,7 @@ def test_our_own_training_gets_no_such_notice(capsys):
 @pytest.mark.parametrize("name", SHIPPED)
 def test_batched_play_gives_the_log_of_the_gymnasium_loop(name):
     bench(agents=name, settings=SHORT, first_seed=31, seeds=2, out="o", tasks=True)
-    env, tasks = make(**SHORT), pd.read_csv("o/tasks.csv")
+    env, tasks = make(**SHORT, observation="full"), pd.read_csv("o/tasks.csv")
     for seed in 31, 32:
         play(env, make_agent(name), seed)
         log = pd.DataFrame(env.unwrapped.task_log())
@@ -171,6 +171,7 @@ def test_the_shipped_agents_keep_their_ranks():
     for agent, reference, margin in [
         ("ppo", "greedy", 0.5),
         ("ppo-general", "tod", 2),
+        ("ppo-full", "ppo-general", 0.2),
         ("ppo-mlp", "shortest-queue", 0),
         ("dqn", "shortest-queue", 0),
     ]:
@@ -204,7 +205,7 @@ def test_loading_weights_unpickles_nothing_and_draws_no_random_number(monkeypatc
 
 def test_the_default_benchmark_leaves_out_a_model_that_does_not_fit(capsys):
     episodes = bench(settings={"num_nodes": 4, "num_tasks": 20}, seeds=1)
-    assert set(episodes["agent"]) == {*AGENTS, "ppo", "dqn", "ppo-general"}
+    assert set(episodes["agent"]) == {*AGENTS, "ppo", "dqn", "ppo-general", "ppo-full"}
     assert "Left out: ppo-mlp" in capsys.readouterr().err
 
 

@@ -1,7 +1,10 @@
+import numpy as np
 import pytest
 
+from fog_offload_benchmarks.training.random_worlds import full_settings
 from fog_offload_benchmarks.training.recipe import make_recipe
 from fog_offload_env import InputError
+from fog_offload_env.scenarios import resolve_settings
 
 
 def recipe(scenario="paper", settings=None, seed=0, mix=False):
@@ -47,3 +50,21 @@ def test_each_run_draws_its_own_settings_and_repeats_them():
 def test_a_choice_that_it_would_override_is_refused(keywords, message):
     with pytest.raises(InputError, match=message):
         recipe(**keywords)
+
+
+def test_ppo_full_meets_real_servers_and_prices_but_nothing_that_is_held_out():
+    rng = np.random.default_rng(0)
+    drawn = [resolve_settings(**full_settings(rng, 10_000)) for _ in range(600)]
+    assert {one.service for one in drawn} == {"fifo", "shared", "per-user"}
+    assert {one.visibility for one in drawn} == {"full", "own", "round-trip"}
+    for name in "cores", "classes", "single_uplink", "energy_weight", "cloud", "queue_period":
+        assert len({repr(getattr(one, name)) for one in drawn}) > 1, name
+    for one in drawn:
+        assert not (one.traces or one.outage_share or one.task_window < 1)
+        assert one.num_nodes <= 40 and one.num_users <= 4
+        assert not (one.cores > 1 and one.service == "shared" and one.visibility == "round-trip")
+
+
+def test_ppo_full_refuses_a_setting_that_it_draws():
+    with pytest.raises(InputError, match="ppo-full trains on randomly drawn settings"):
+        make_recipe("ppo-full", "multi-core", {}, {}, None, 0, False)
