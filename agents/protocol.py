@@ -15,6 +15,7 @@ class Agent(Protocol):
 
     An agent may also have a method `diagnostics()`, which returns a dict of numbers. When the
     harness keeps the task log, it calls that method after each `act`, and adds the numbers to it.
+    If it has the attribute `observation_layout`, the harness gives it that layout of observation.
     """
 
     def reset(self, problem: Problem, seed: int | None, /) -> None:

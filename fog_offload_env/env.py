@@ -64,7 +64,7 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
 
     ## Observation Space
     A float32 `Box` in [0, 1]: the task's size, then a block of ten values for each node. With
-    `observation="full"`, both parts are wider, and have everything else that the device knows.
+    `observation="full"`, both parts are wider, and add deadlines, prices, cores and more history.
     `info` has the present `slot`, the exact `task_size`, `queue`, `transmission` and `action_mask`,
     and the reports, which `fog_offload_env.reports(info)` unpacks. If tasks have deadlines or
     classes of their own, it also has the task's `deadline` and `task_class`.

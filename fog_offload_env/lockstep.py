@@ -4,6 +4,7 @@ import numpy as np
 from gymnasium.utils import seeding
 
 from fog_offload_env.env import Info, add_labels, info_of
+from fog_offload_env.feedback import Problem
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.batch import Batch, Step, write_next_labels
 from fog_offload_env.simulator.sharing import SharedBatch
@@ -48,12 +49,14 @@ class Lockstep(CopiedWhole):
     def reset(self) -> Step:
         """Start each generator's next world."""
         batch, self.steps_left = self._batch, self.settings.num_tasks
+        self.problems: list[Problem] = []  # of each row
         for place, generator in enumerate(self._generators):
             if isinstance(batch, SharedBatch):
-                steps = batch.restart_world(place, generator)[0].num_steps
-                self.steps_left = max(self.steps_left, steps)
+                world, problem = batch.restart_world(place, generator)
+                self.steps_left = max(self.steps_left, world.num_steps)
             else:
-                batch.restart(place, generator)
+                problem = batch.restart(place, generator)
+            self.problems += [problem or self.settings.problem] * self.settings.num_users
         first = batch.blank_step()
         for row in range(self.num_rows):
             batch.look(row, first)

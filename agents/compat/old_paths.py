@@ -5,6 +5,7 @@ OLD_PATHS = {
     "bandits.power_of_two": "balancers.power_of_two",
     "bayes.ledger:note_strangers": "bayes.ledger:mark_if_shared",
     "bayes.ledger:strike": "bayes.ledger:remove",
+    "bayes.adaptive.agent:*": "bayes.adaptive.appraisal",
     "chance": "kernels.chance",
     "compiled": "kernels.compiled",
     "extra": "rl_extra",

@@ -1,8 +1,8 @@
 """Loading a safetensors file as an agent that chooses as that of `sb3.loading` does."""
 
-from functools import lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from safetensors.numpy import load_file
@@ -32,14 +32,21 @@ def load_player(path: Path, **options: Any) -> Policy:
         num_nodes = None if stored.network == "scorer" else stored.num_nodes
         return NetworkPlayer(network, num_nodes, stored.layout.name)
     statistics = wrapping["statistics"] if wrapping else ()
-    options["observation"] = options.get("observation") or stored.layout.name
-    return Policy(partial(_scores, network, stored), statistics=statistics, **options)
+    return Policy(_Scores(network, stored), statistics=statistics, **options)
 
 
-def _scores(network: Function, stored: StoredArchitecture, observations: np.ndarray) -> np.ndarray:
-    if stored.network != "scorer" or observations.ndim != 2:
-        refuse_other_shape(_shape_seen(stored), observations)
-    return network(observations.reshape(len(observations), -1))
+class _Scores(NamedTuple):
+    network: Function
+    stored: StoredArchitecture
+
+    @property
+    def observation_layout(self) -> str:
+        return self.stored.layout.name
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        if self.stored.network != "scorer" or observations.ndim != 2:
+            refuse_other_shape(_shape_seen(self.stored), observations)
+        return self.network(observations.reshape(len(observations), -1))
 
 
 def _shape_seen(stored: StoredArchitecture) -> tuple[int, ...]:
@@ -63,7 +70,7 @@ def _load(path: Path, digest: str) -> tuple[Function, StoredArchitecture, dict[s
         _check_biases(weights)
         network = Scorer(weights) if stored.network == "scorer" else Perceptron(weights)
         if path.parent != SHIPPED_WEIGHTS:  # so that a damaged layer fails before any episode
-            _scores(network, stored, np.ones((1, *_shape_seen(stored)), np.float32))
+            _Scores(network, stored)(np.ones((1, *_shape_seen(stored)), np.float32))
     return network, stored, record.get(WRAPPING)
 
 

@@ -10,10 +10,14 @@ from fog_offload_env import InputError, Problem
 class NetworkPlayer(Policy):
     """Needs no trial steps to tell whether it fits. A scorer fits any `num_nodes`."""
 
+    _layout = "basic"
+
     def __init__(
-        self, scores: Function, num_nodes: int | None = None, observation: str = "basic"
+        self, scores: Function, num_nodes: int | None = None, layout: str = "basic"
     ) -> None:
-        super().__init__(scores, observation=observation)
+        super().__init__(scores)
+        if layout != self._layout:  # result folders know an agent by its attributes
+            self._layout = layout
         self._trained_nodes = num_nodes
 
     def misfit(self, num_nodes: int, observation: str = "basic") -> str | None:

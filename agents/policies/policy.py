@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fog_offload_agents.policies import outputs
-from fog_offload_agents.policies.functions import function_of
+from fog_offload_agents.policies.functions import OfShape, function_of
 from fog_offload_agents.policies.viewpoint import SAMPLING, Viewpoint, seed_for
 from fog_offload_agents.policies.wrapping import Info, Statistics, Wrapper, checked_wrappers
 from fog_offload_env import InputError, Problem, Report
@@ -37,14 +37,14 @@ class Policy:
     - `statistics`: a dict with the `mean` and `var` of each `NormalizeObservation` among the
       wrappers, outermost first.
     - `output`: the name or the index of the output to use, if the function returns several.
-    - `observation`: the layout that the function needs, `"basic"` or `"full"`. By default it is the
-      one that a model's file shows, or else that of the env.
+    - `observation_layout`: the layout that the function needs, `"basic"` or `"full"`. By default it
+      is the one that a model's file shows, or else that of the env.
     """
 
     _wrappers: Sequence[Wrapper] = ()
     _sample: bool | str = False
     _output: str | int | None = None
-    _observation: str | None = None
+    _layout: str | None = None
     _viewpoint: Viewpoint | None = None
     _num_nodes = 0  # until a reset, the observations tell
 
@@ -56,7 +56,7 @@ class Policy:
         wrappers: Wrapper | Iterable[Wrapper] | None = None,
         statistics: Statistics = (),
         output: str | int | None = None,
-        observation: str | None = None,
+        observation_layout: str | None = None,
     ) -> None:
         if sample not in outputs.SAMPLING:
             raise InputError(
@@ -65,16 +65,20 @@ class Policy:
         self._wrappers, self._statistics = checked_wrappers(wrappers), statistics
         self.function = function_of(function)
         self._sample, self._output = sample, output
-        if observation is not None:  # result folders know an agent by its attributes
-            refuse_unknown("observation", [observation], LAYOUTS)
-            self._observation = observation
+        if observation_layout is not None:  # result folders know an agent by its attributes
+            refuse_unknown("observation_layout", [observation_layout], LAYOUTS)
+            if (own := self.observation_layout) not in (None, observation_layout):
+                raise InputError(
+                    f"The model was made for the {own} observation. Leave out observation_layout."
+                )
+            self._layout = observation_layout
 
     @property
     def observation_layout(self) -> str | None:
         """The layout of observation that it needs, or None if it takes whichever it is given."""
-        if self._observation or self._wrappers:
-            return self._observation
-        return getattr(self.function, "observation_layout", None)
+        if self._wrappers and isinstance(self.function, OfShape):  # they may have made that shape
+            return self._layout
+        return self._layout or getattr(self.function, "observation_layout", None)
 
     @property
     def needs_infos(self) -> bool:
@@ -135,7 +139,9 @@ class Policy:
         try:
             refuse_mixed_rows(self._output_after_reset, self._trial(num_nodes, observation)[0])
         except Exception as error:
-            return user_frames(error)
+            is_guess = observation != "basic" and not self.observation_layout
+            advice = " If it needs the basic observation, give it observation_layout=basic."
+            return user_frames(error) + advice * is_guess
         return None
 
     def _trial(self, num_nodes: int, observation: str) -> tuple[list[np.ndarray], list[list[int]]]:

@@ -45,8 +45,6 @@ def load_agent(path: Path, vecnormalize: Path | None = None, **options: Any) -> 
     if not any(options.values()):
         return PolicyAgent(policy, normaliser)
     statistics = wrapping["statistics"] if wrapping else ()
-    if wrapping:
-        options["observation"] = options.get("observation") or wrapping.get("observation", "basic")
     return Policy(Scores(policy, normaliser), statistics=statistics, **options)
 
 

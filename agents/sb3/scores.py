@@ -8,6 +8,7 @@ from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.vec_env import VecNormalize
 
 from fog_offload_agents.model_files import TRAINED_ON
+from fog_offload_agents.networks.stored import WRAPPING
 from fog_offload_agents.policies.functions import refuse_other_shape
 from fog_offload_agents.policies.policy import Policy
 from fog_offload_agents.sb3.history import evaluation_seeds_met, left_its_space, refuse_wrapped
@@ -43,8 +44,13 @@ class Scores:
         vars(self)[TRAINED_ON] = vars(policy).get(TRAINED_ON)
 
     @property
-    def observation_layout(self) -> str:
-        return layout_seen(self._policy).name
+    def observation_layout(self) -> str | None:
+        """None if wrappers that were not recorded have made the shape that the model takes."""
+        policy, layout = self._policy, layout_seen(self._policy)
+        if wrapping := vars(policy).get(WRAPPING):
+            return str(wrapping.get("observation", "basic"))
+        size = layout.size(int(getattr(policy.action_space, "n", 0)))
+        return layout.name if policy.observation_space.shape == (size,) else None
 
     def reset(self) -> None:
         self._in_numpy = numpy_scores(self._policy)

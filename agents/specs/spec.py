@@ -28,7 +28,7 @@ from fog_offload_env.user_code.values import is_switch, refuse_too_long
 
 NAMES = [*AGENTS, *SHIPPED]  # what `all` stands for
 OUR_NAMES = [*BUILT_IN, *SHIPPED]  # those that need no arguments
-POLICY_KEYWORDS = "sample", "wrappers", "output"
+POLICY_KEYWORDS = "sample", "wrappers", "output", "observation_layout"
 _KNOWN = [*OUR_NAMES, *ADAPTERS]
 FORMS = (
     'Write a name, "tod(gamma=0.98)", path/to/file.py:MyAgent, package.module:MyAgent, '

@@ -43,9 +43,10 @@ class ModelFile(NamedTuple):
         sample: bool | str = False,
         wrappers: str | list[str] | None = None,
         output: str | int | None = None,
-        observation: str | None = None,
+        observation_layout: str | None = None,
     ) -> Agent:
-        options: dict[str, Any] = {"sample": sample, "output": output, "observation": observation}
+        options: dict[str, Any] = {"sample": sample, "output": output}
+        options["observation_layout"] = observation_layout
         if wrappers is not None:
             options["wrappers"] = named_wrappers(wrappers)
         elif self.wrappers_file:

@@ -161,13 +161,17 @@ class _Plain(Local):
 
 PLAIN = Entrant("plain", _Plain, privileged=False, code_version=None)
 COMPILED = Entrant("compiled", Local, privileged=False, code_version=None, built_in=True)
+# Settings for each kind that is compiled apart: plain, with events, and with real servers.
+KINDS_OF_SIMULATION: list[dict[str, Any]] = [{}, {"drift": 1, "outage_share": 0.99}, {"cores": 2}]
 
 
 def tiny_settings(num_nodes: int, num_users: int, **more: Any) -> Settings:
     return resolve_settings(num_tasks=2, num_nodes=num_nodes, num_users=num_users, **more)
 
 
-def warm_up(entrant: Entrant, num_nodes: int, num_users: int, thorough: bool = True) -> None:
+def warm_up(
+    entrant: Entrant, num_nodes: int, num_users: int, thorough: bool = True, layout: str = "basic"
+) -> None:
     """Compile or load the kernels that an agent's episodes need.
 
     Unless it is `thorough`, it leaves out those that only some scenarios need. It runs none of a
@@ -178,9 +182,8 @@ def warm_up(entrant: Entrant, num_nodes: int, num_users: int, thorough: bool = T
     else:
         stand_ins = [PLAIN, COMPILED] if entrant.compiled else [PLAIN]
     for one in stand_ins:
-        try_out(one, tiny_settings(num_nodes, num_users))
-        if thorough:
-            try_out(one, tiny_settings(num_nodes, num_users, drift=1, outage_share=0.99))
+        for more in KINDS_OF_SIMULATION if thorough else KINDS_OF_SIMULATION[:1]:
+            try_out(one, tiny_settings(num_nodes, num_users, observation=layout, **more))
 
 
 def try_out(entrant: Entrant, settings: Settings) -> None:

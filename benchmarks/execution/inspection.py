@@ -28,8 +28,11 @@ class IsolatedInspector(Inspector):
         is_spec, found = isinstance(source, str), None
         may_hang = self._options.timeout and (not is_spec or model_in(str(source)))
         if self._options.jobs and (runs_users_code(source) or may_hang):
-            # An agent is checked against the number of nodes alone, and traces can be large.
-            sizes = {key: Settings(num_nodes=one.num_nodes) for key, one in scenarios.items()}
+            # An agent is checked against the spaces alone, and traces can be large.
+            sizes = {
+                key: Settings(num_nodes=one.num_nodes, observation=one.observation)
+                for key, one in scenarios.items()
+            }
             found = self._ask(name, source, sizes)
         return found or super().__call__(name, source, scenarios)
 

@@ -93,7 +93,7 @@ class _Server:
 
     def play(self, shipment: Shipment | None, order: Order) -> list[Outcome | Failure]:
         if shipment:
-            self._shipment, self._warm = shipment, set[tuple[str, int]]()
+            self._shipment, self._warm = shipment, set[tuple[str, int, str]]()
             with self._loading(shipment.timeout):
                 self._cargo = unpack(shipment, self._scratch)
         jobs, timeout = self._cargo.jobs(order), self._shipment.timeout
@@ -101,16 +101,19 @@ class _Server:
         if isinstance(settings.world_function, PinnedFunction):
             with self._loading(timeout):
                 settings.world_function.refuse_edits()
-        if (order.agent, settings.num_users) not in self._warm:
+        if (case := (order.agent, settings.num_users, settings.observation)) not in self._warm:
+            sample = None
             # Neither importing nor compiling is part of an episode, or of its random draws.
             with self._loading(timeout), suppress(InputError):  # the episode will report it
-                sample_agent(entrant.source)
+                sample = sample_agent(entrant.source)[0]
             if timeout:
-                warm_up(entrant, settings.num_nodes, settings.num_users)
+                wants_full = getattr(sample, "observation_layout", None) == "full"
+                layout = "full" if wants_full else settings.observation
+                warm_up(entrant, settings.num_nodes, settings.num_users, layout=layout)
             if timeout and entrant.compiled and not entrant.built_in:
                 with self._loading(timeout):
                     try_out(entrant, tiny_settings(settings.num_nodes, settings.num_users))
-            self._warm.add((order.agent, settings.num_users))
+            self._warm.add(case)
         with self._within(timeout * jobs[0].block_size if timeout else None):
             results = attempt(jobs, self._shipment.keep, self._step)
         return [one._replace(error=None) if isinstance(one, Failure) else one for one in results]

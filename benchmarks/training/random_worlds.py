@@ -25,8 +25,7 @@ DRAWN = (
 DRAWN_WITH_SERVERS = (
     *DRAWN,
     *("cores", "service", "visibility", "single_uplink", "classes", "max_latency"),
-    *("failure_penalty", "energy_weight", "queue_period", "cloud", "cloud_cpu", "cloud_rtt"),
-    "cloud_price",
+    *("energy_weight", "queue_period", "cloud", "cloud_cpu", "cloud_rtt", "cloud_price"),
 )
 
 
@@ -34,12 +33,13 @@ def refuse_drawn(
     algorithm: str, drawn: Collection[str], base: Settings, given: Collection[str]
 ) -> None:
     default = resolve_settings(num_tasks=base.num_tasks)
+    layout = " --set observation=full" * (base.observation == "full")
     for name in drawn:
         if name in given or getattr(base, name) != getattr(default, name):
             raise InputError(
                 f"{algorithm} trains on randomly drawn settings, so it would ignore the setting "
                 f"{name}. Leave out that setting, or the scenario that sets it. To train on the "
-                "scenario as it is, train ppo instead."
+                f"scenario as it is, train ppo{layout} instead."
             )
 
 

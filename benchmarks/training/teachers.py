@@ -64,11 +64,11 @@ class Teachers(OwnsArrays):
     """They follow the episodes that these worlds have just begun, and see what any agent would."""
 
     def __init__(self, worlds: Lockstep) -> None:
-        self._worlds, problem, rows = worlds, worlds.settings.problem, worlds.num_rows
-        self._states = [agent.AdaptiveBayes().initial_state(problem, None) for _ in range(rows)]
+        self._worlds, num_nodes, rows = worlds, worlds.settings.num_nodes, worlds.num_rows
+        self._states = [agent.AdaptiveBayes().initial_state(one, None) for one in worlds.problems]
         self._picked = np.zeros((rows, 1), np.int64)
-        self._excess = np.zeros((rows, problem.num_nodes))
-        self._blank = blank_offer(problem.num_nodes)
+        self._excess = np.zeros((rows, num_nodes))
+        self._blank = blank_offer(num_nodes)
 
     @cached_property
     def _pinned(self) -> PinnedPlayers:

@@ -103,8 +103,8 @@ class Fields(KeepsLoading, frozen=True):
     observation: Literal["basic", "full"] = _setting(
         "basic",
         "",
-        "the layout of the observation: ten values for each node (basic), or those and everything "
-        "else that the device knows (full)",
+        "the layout of the observation: ten values for each node (basic), or those with deadlines, "
+        "prices, cores and more history (full)",
     )
     size_range: Range = _setting(
         (1.0, 15.0), "KB", "the range from which each task's size is drawn, uniformly by default"

@@ -1,4 +1,4 @@
-"""The observation for `observation="full"`: the basic one, and all else that the device knows."""
+"""The observation for `observation="full"`: the basic one, and more that the device knows."""
 
 import math
 from typing import NamedTuple

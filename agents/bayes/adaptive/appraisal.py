@@ -25,7 +25,7 @@ class Appraisal(NamedTuple):
     waits: bool  # for an earlier task
     success: float
     followers: float
-    bottleneck: int  # the node, or the one whose line holds the radio
+    bottleneck: int  # the node, or the number of nodes for the one radio
 
 
 class Prospects(NamedTuple):
@@ -135,12 +135,13 @@ def appraise(state: State, offer: Offer, node: int, work: float, soonest: float)
     round_trip = state.traffic.cloud_rtt if is_cloud(state, node) else 0.0
     own = wait + fixed - on_link - round_trip + per_slot * running
     own += (1 - success) * _cost_of_failing(state, deadline)
-    if is_cloud(state, node):
+    if is_cloud(state, node) and not (state.service.has_one_radio and on_link > 0):
         return Appraisal(own, False, success, 0.0, node)
 
     # A later task queues for the node or for the link, whichever is the slower. Sharing delays
     # later tasks by about as much as taking turns does, so it is priced in the same way.
     line, cores = state.ledger.lines[node], service.usable_cores(state.service, node)
+    cores = np.inf if is_cloud(state, node) else cores
     sending = ledger.sending_time(state.ledger, offer, node)
     typical, typical_link = known["slots_per_kb"] * mean_size, offer.transmission[node] * mean_size
     idle_cost = _idle_costs(state, offer, node, mean_size)[0] + per_slot * typical
@@ -155,7 +156,7 @@ def appraise(state: State, offer: Offer, node: int, work: float, soonest: float)
     if cycle > typical_link:
         price *= state.service.nodes[node]["rivals"]
     elif state.service.has_one_radio:
-        waits, bottleneck = sending > on_link, line["link"]
+        waits, bottleneck = sending > on_link, len(state.nodes)
     return Appraisal(
         own + known["harm"] + price * held * delayed,
         waits,

@@ -35,7 +35,8 @@ class DelayPrice(NamedTuple):
     arrival_rate: float
     learns: bool
     market: Records  # one MARKET
-    leaders: Floats  # for each node, how many of our tasks would delay one that joined it now
+    # For each node and then for the one radio, how many of our tasks would delay a new one there.
+    leaders: Floats
 
 
 def start_delay_price(
@@ -43,7 +44,7 @@ def start_delay_price(
 ) -> DelayPrice:
     market = np.zeros(1, MARKET)
     market["recent_cost"], market["pace"] = deadline / 2, 1.0
-    return DelayPrice(arrival_rate, learns, market, np.zeros(num_nodes))
+    return DelayPrice(arrival_rate, learns, market, np.zeros(num_nodes + 1))
 
 
 @kernel

@@ -95,6 +95,15 @@ def test_it_knows_when_each_task_reaches_its_node(radio):
     assert waited
 
 
+@pytest.mark.parametrize("radio", [False, True])
+def test_a_task_for_the_cloud_delays_later_ones_only_on_one_radio(radio):
+    links = {"slow_links": True, "transmission_range": (1.5, 2), "single_uplink": radio}
+    env, agent = make(**STEADY, **links, cloud=True, num_tasks=60).unwrapped, AdaptiveBayes()
+    list(steps(agent, env, choose=lambda task: 0))
+    market = agent.state.delays.market[0]
+    assert (market["followers"] > 0, market["foreseen"] > 0) == (radio, radio)
+
+
 @pytest.mark.parametrize("service", ["fifo", "shared", "per-user"])
 @pytest.mark.parametrize("visibility", ["full", "own", "round-trip"])
 def test_its_beliefs_stay_sound_in_an_overload_with_everything_on(service, visibility):

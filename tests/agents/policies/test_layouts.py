@@ -1,10 +1,13 @@
 """Each agent gets the layout of observation that it needs, or an error that says how."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 import torch
 from episodes import SERVERS, make
+from gymnasium import Wrapper
 from gymnasium.wrappers import FrameStackObservation
 from stable_baselines3 import PPO
 
@@ -86,8 +89,29 @@ def test_a_function_gets_the_runs_layout_unless_it_asks_for_one(asked, settings,
         sizes.add(observations.shape[-1])
         return np.zeros((len(observations), 4))
 
-    total(lambda: Policy(scores, observation=asked, wrappers=wrappers), settings, jobs=0)
+    total(lambda: Policy(scores, observation_layout=asked, wrappers=wrappers), settings, jobs=0)
     assert sizes == {size}
+
+
+def test_a_spec_names_the_layout_and_a_wrong_one_is_refused():
+    Path("mine.py").write_text(
+        "def scores(observation): return -observation[:, 16::32]\n"
+        "def narrow(observation): return -observation[:, 1::10]\n"
+    )
+    assert total("mine.py:scores(observation_layout=full)", SHORT).expected == total(
+        "mine.py:narrow", SHORT
+    )
+    with pytest.raises(InputError, match="give it observation_layout=basic"):
+        total("mine.py:narrow", FULL)
+    with pytest.raises(InputError, match="made for the full observation"):
+        total("ppo-full(observation_layout=basic)", SHORT)
+
+
+@pytest.mark.parametrize(("name", "settings"), [("ppo-full", SHORT), ("ppo", FULL)])
+def test_weights_keep_their_layout_under_wrappers(name, settings):
+    expected, path = total(name, settings).expected, shipped_model(name).path
+    assert expected == total(f"{name}(wrappers='RecordEpisodeStatistics')", settings)
+    assert expected == total(lambda: load_player(path, wrappers=[Wrapper]), settings, jobs=0)
 
 
 def test_an_agent_of_the_users_own_may_ask_for_a_layout():

@@ -23,7 +23,13 @@ pytestmark = pytest.mark.full_size
 REAL = SERVERS | TRAFFIC | EVERYTHING
 
 
-@pytest.mark.parametrize("more", [{}, REAL, REAL | {"num_users": 3}])
+def with_cores(world, rng):
+    return {"cores": [8, 8, 8, 1]}
+
+
+@pytest.mark.parametrize(
+    "more", [{}, REAL, REAL | {"num_users": 3}, {"world_function": with_cores}]
+)
 def test_a_teacher_rates_best_what_the_agent_chooses_in_the_harness(more):
     settings = resolve_settings(num_tasks=80, num_nodes=4, breakpoints=4, **more)
     network, worlds = users_of(settings), Lockstep(settings, 1, reports=False)
