@@ -38,6 +38,14 @@ def heat_cells(scores: pd.DataFrame) -> tuple[list[str], dict[str, list[dict[str
     return names, rows
 
 
+def _brief(text: str) -> str:
+    """Round a score to about four characters, so that a dozen columns fit."""
+    score = float(text) + 0.0  # which turns -0.0 into 0.0
+    if abs(score) < 1:
+        return f"{score:.2f}".replace("0.", ".")
+    return next((one for one in (text, f"{score:.1f}") if len(one) <= 4), f"{score:.0f}")
+
+
 def heat_map(scores: pd.DataFrame) -> Figure:
     """Draw agents, best first, against scenarios."""
     names, rows = heat_cells(scores)
@@ -49,10 +57,7 @@ def heat_map(scores: pd.DataFrame) -> Figure:
             fills = [cell["fill"] for cell in cells]
             axes.bar(range(len(names)), 1, 1, row - 0.5, color=fills)
             for column, cell in enumerate(cells):
-                text = cell["text"]
-                if abs(float(text)) < 1:  # with no leading zero, a dozen columns fit
-                    text = text.replace("0.", ".")
-                label = axes.text(column, row, text[:4], size=points, color=cell["ink"])
+                label = axes.text(column, row, _brief(cell["text"]), size=points, color=cell["ink"])
                 label.set(ha="center", va="center", in_layout=False)
         names = [shortened(name, 16) for name in names]
         axes.set_xticks(range(len(names)), names, rotation=90, size=6.5)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from fog_offload_benchmarks import bench, draw_figure, draw_figures, rebuild_report, summarise
+from fog_offload_benchmarks.charts.heat_map import _brief
 from fog_offload_benchmarks.cli import main
 from fog_offload_env import InputError
 
@@ -88,3 +89,8 @@ def test_what_cannot_be_drawn_is_refused():
     ):
         with pytest.raises(InputError, match=message):
             call()
+
+
+def test_a_heat_map_rounds_its_numbers():
+    scores = ["0.07", "-0.00", "-0.45", "1.04", "-1.47", "-10.13", "12.36"]
+    assert list(map(_brief, scores)) == [".07", ".00", "-.45", "1.04", "-1.5", "-10", "12.4"]
