@@ -25,8 +25,9 @@ def remove_extra(tmp_path, monkeypatch):
 
 
 def choices(spec):
-    env = make(scenario="busy-helpers", **SHORT)
-    play(env, make_agent(spec), seed=0)
+    agent = make_agent(spec)
+    env = make(scenario="busy-helpers", observation=agent.observation_layout, **SHORT)
+    play(env, agent, seed=0)
     return env.unwrapped.task_log()["node"].tolist()
 
 

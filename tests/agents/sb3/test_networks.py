@@ -19,7 +19,8 @@ pytestmark = pytest.mark.full_size
 @torch.no_grad()
 def test_shipped_weights_choose_as_their_torch_policy_does(name):
     player, agent = make_player(name), make_agent(name)
-    worlds = Lockstep(resolve_settings("busy-helpers", num_tasks=100), 32, reports=False)
+    settings = resolve_settings("busy-helpers", num_tasks=100, observation=agent.observation_layout)
+    worlds = Lockstep(settings, 32, reports=False)
     worlds.seed(0)
     seen, agreed = worlds.reset().observations, []
     for _ in range(100):
