@@ -40,19 +40,19 @@ def test_the_markers_in_the_pages_are_the_generators_tables():
 
 
 def test_every_number_of_the_headline_is_in_the_results_pages():
-    board, ceiling = ROOT / "docs/results/leaderboard.md", ROOT / "docs/results/ceiling.md"
-    scores = rows_of(board, "leaderboard") | rows_of(ceiling, "ceiling-scores")
-    on_paper = {
-        agent: [row["mean reward"], row["success ratio"].partition(" ±")[0]]
-        for agent, row in rows_of(board, "ranking-paper").items()
-    }
-    bracket = rows_of(ceiling, "ceiling-brackets")["`paper`"]
-    on_paper["proven upper bound"] = [bracket["upper bound"], ""]
-    on_paper["`hindsight` (privileged)"] = [bracket["plan"], bracket["plan's success ratio"]]
+    board, servers, ceiling = (
+        ROOT / f"docs/results/{name}.md" for name in ("leaderboard", "servers", "ceiling")
+    )
     headline = rows_of(ROOT / "README.md", "headline")
     assert len(headline) > 2
     for agent, row in headline.items():
-        assert list(row.values()) == [scores[agent]["score on `v2`"], *on_paper[agent]], agent
+        on_paper = {"`paper`": rows_of(board, "ranking-paper")[agent]["mean reward"]}
+        stated = rows_of(board, "leaderboard")[agent] | rows_of(servers, "servers")[agent]
+        assert row.items() <= (stated | on_paper).items(), agent
+    bracket = rows_of(ceiling, "ceiling-brackets")["`paper`"]
+    sentence = dict(BLOCK.findall((ROOT / "README.md").read_text("utf-8")))["headline-ceiling"]
+    figures = [bracket["plan"].partition(" ±")[0], bracket["upper bound"]]
+    assert re.findall(r"\d+\.\d+", sentence) == figures
 
 
 def test_the_printed_commands_are_those_that_run():

@@ -18,7 +18,7 @@ def make_parser() -> argparse.ArgumentParser:
         "names",
         nargs="*",
         default=["*"],
-        help="pages (traffic.md), experiments (v2) or patterns ('tune-*'); default: everything",
+        help="pages (traffic.md), experiments (v3) or patterns ('tune-*'); default: everything",
     )
     add("--skip", action="append", default=[], metavar="NAME", help="do not run this; repeatable")
     add("--folder", type=Path, help="where results are kept; default: results/manual")

@@ -9,12 +9,14 @@ from docs.regenerate.folder import Folder
 from docs.regenerate.statistics import scores_on
 from fog_offload_env.scenarios import SUITES
 
-V1_SCENARIOS, V2_SCENARIOS = list(SUITES["v1"]), list(SUITES["v2"])
+V1_SCENARIOS, V2_SCENARIOS, V3_SCENARIOS = (list(SUITES[name]) for name in ("v1", "v2", "v3"))
+SERVER_SCENARIOS = [name for name in V3_SCENARIOS if name not in V2_SCENARIOS]
+ON_SERVERS = repeated("scenario", SERVER_SCENARIOS)
 TRACE_SCENARIOS = ["aws-azure", "aws-azure-bursts"]
 ON_TRACES = repeated("scenario", TRACE_SCENARIOS)
 TUNING_SCENARIOS = ["paper", "paper-calm", "light"]
 
-V2 = Experiment("v2", ["fog-offload bench --scenario v2 --seeds 100"], 30)
+V3 = Experiment("v3", ["fog-offload bench --scenario v3 --seeds 100"], 55)
 CEILING = Experiment(
     "ceiling", ["fog-offload bench --scenario v2 --seeds 100 --agent greedy --ceiling"], 65
 )
@@ -25,7 +27,7 @@ TRACES = Experiment("traces", [f"fog-offload bench {ON_TRACES} --seeds 100"], 4)
 def with_ceiling(folder: Folder) -> pd.DataFrame:
     """Return the episodes that one run of `v2` with `--ceiling` would have given."""
     # The two runs have `greedy` and `random` in common.
-    rows = folder.episodes(V2, CEILING).drop_duplicates(["scenario", "agent", "seed"])
+    rows = folder.episodes(V3, CEILING).drop_duplicates(["scenario", "agent", "seed"])
     ends, world = ["plan_reward", "upper_bound"], ["scenario", "seed"]
     plans = rows.loc[rows["agent"] == "hindsight", world + ends]
     rows = rows.drop(columns=ends).merge(plans, on=world)

@@ -13,8 +13,8 @@ from docs.regenerate.shared import (
     TRACES,
     TUNING_SCENARIOS,
     V1_SCENARIOS,
-    V2,
     V2_SCENARIOS,
+    V3,
 )
 from docs.regenerate.statistics import by_seed
 
@@ -82,7 +82,7 @@ GRID = Experiment(
 
 
 def gap_closed(folder: Folder) -> str:
-    means = [by_seed(folder.episodes(V2), scenario).mean() for scenario in TUNING_SCENARIOS]
+    means = [by_seed(folder.episodes(V3), scenario).mean() for scenario in TUNING_SCENARIOS]
     rows = [
         [code(a), *(f"{(m[a] - m['tod']) / (m['greedy'] - m['tod']):.0%}" for m in means)]
         for a in ("bayes", "bayes-adaptive")
@@ -100,7 +100,7 @@ def elsewhere(folder: Folder) -> str:
 
 
 def lead(folder: Folder) -> str:
-    episodes, rows = folder.episodes(V2, TRACES).query("not privileged"), []
+    episodes, rows = folder.episodes(V3, TRACES).query("not privileged"), []
     for scenario in V2_SCENARIOS + TRACE_SCENARIOS:
         rewards = by_seed(episodes, scenario)
         own = rewards.pop("bayes-adaptive")
@@ -114,7 +114,7 @@ def lead(folder: Folder) -> str:
 def lead_over_tuned_bayes(folder: Folder) -> str:
     grid = folder.episodes(GRID).query("agent == 'bayes'")
     points = grid.assign(agent=grid.groupby(["noise", "curiosity", "price"]).ngroup())
-    episodes = folder.episodes(V2, TRACES)
+    episodes = folder.episodes(V3, TRACES)
     rows = [
         [code(s), difference(by_seed(episodes, s)["bayes-adaptive"], by_seed(points, s).iloc[:, 0])]
         for s in V1_SCENARIOS + TRACE_SCENARIOS
@@ -123,11 +123,11 @@ def lead_over_tuned_bayes(folder: Folder) -> str:
 
 
 OUTPUTS: list[Output] = [
-    Table("gap-closed", [V2], gap_closed),
+    Table("gap-closed", [V3], gap_closed),
     Ablation("bayes", BAYES_PARTS, TUNING_SCENARIOS, 100, 1).output(),
     Table("bayes-elsewhere", list(ELSEWHERE.values()), elsewhere),
-    Table("adaptive-lead", [V2, TRACES], lead),
-    Table("adaptive-against-grid", [V2, TRACES, GRID], lead_over_tuned_bayes),
+    Table("adaptive-lead", [V3, TRACES], lead),
+    Table("adaptive-against-grid", [V3, TRACES, GRID], lead_over_tuned_bayes),
     Ablation(
         "bayes-adaptive", ADAPTIVE_PARTS, ["paper", "drift", "large", "aws-azure"], 30, 1.5
     ).output(),

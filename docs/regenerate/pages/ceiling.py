@@ -7,8 +7,8 @@ from docs.regenerate.outputs import Output, Table
 from docs.regenerate.shared import (
     CEILING,
     V1_SCENARIOS,
-    V2,
     V2_SCENARIOS,
+    V3,
     score_of_the_bound,
     scores_with_ceiling,
     with_ceiling,
@@ -75,9 +75,9 @@ def long_deadlines(folder: Folder) -> str:
 
 
 OUTPUTS: list[Output] = [
-    Table("ceiling-scores", [V2, CEILING], scores),
+    Table("ceiling-scores", [V3, CEILING], scores),
     Table("ceiling-brackets", [CEILING], brackets),
-    Table("rewards-below-plan", [V2, CEILING], rewards_below_plan),
-    Table("scores-below-plan", [V2, CEILING], scores_below_plan),
+    Table("rewards-below-plan", [V3, CEILING], rewards_below_plan),
+    Table("scores-below-plan", [V3, CEILING], scores_below_plan),
     Table("long-deadlines", [DEADLINES], long_deadlines),
 ]

@@ -9,7 +9,14 @@ from docs.regenerate.experiment import Experiment, repeated
 from docs.regenerate.folder import Folder
 from docs.regenerate.markdown import code, difference, mean, table
 from docs.regenerate.outputs import Output, Table
-from docs.regenerate.shared import ON_TRACES, TRACE_SCENARIOS, TRACES, V2, V2_SCENARIOS
+from docs.regenerate.shared import (
+    ON_TRACES,
+    TRACE_SCENARIOS,
+    TRACES,
+    V2_SCENARIOS,
+    V3,
+    V3_SCENARIOS,
+)
 from docs.regenerate.statistics import by_seed, scores_on
 
 HELD_OUT = ["large", "busy-helpers", "shifting-tasks", "energy", "stale-queues", "cloud"]
@@ -39,6 +46,7 @@ SPREAD = Experiment(
     7,
     needs=[run.experiment for run in GENERAL_RUNS],
 )
+HELD_OUT_OF_FULL = ["large", "busy-helpers", "shifting-tasks", "black-box", "tang-wong"]
 
 
 class Example(NamedTuple):
@@ -120,6 +128,17 @@ def spread(folder: Folder) -> str:
     return table(["", *seeds, "`ppo`", "`tod`"], rows)
 
 
+def full(folder: Folder) -> str:
+    episodes, rows = folder.episodes(V3, TRACES), []
+    others = ["ppo-general", "tod", "bayes-adaptive"]
+    for scenario in V3_SCENARIOS + TRACE_SCENARIOS:
+        rewards = by_seed(episodes, scenario)
+        mark = " (held out)" * (scenario in HELD_OUT_OF_FULL + TRACE_SCENARIOS)
+        leads = (difference(rewards["ppo-full"], rewards[other]) for other in others)
+        rows.append([code(scenario) + mark, mean(rewards["ppo-full"]), *leads])
+    return table(["scenario", "mean reward", *(f"minus `{other}`" for other in others)], rows)
+
+
 def libraries(folder: Folder) -> str:
     rows = []
     for example, experiment in EXAMPLES.items():
@@ -143,8 +162,9 @@ def _general(name: str, scenarios: list[str], experiments: list[Experiment]) -> 
 OUTPUTS: list[Output] = [
     _trainings("training-ppo", PPO_RUNS),
     _trainings("training-others", OTHER_RUNS),
-    _general("general-met", MET, [V2]),
-    _general("general-held-out", HELD_OUT + TRACE_SCENARIOS, [V2, TRACES]),
+    _general("general-met", MET, [V3]),
+    _general("general-held-out", HELD_OUT + TRACE_SCENARIOS, [V3, TRACES]),
     Table("general-spread", [SPREAD], spread),
+    Table("full", [V3, TRACES], full),
     Table("libraries", list(EXAMPLES.values()), libraries),
 ]

@@ -4,13 +4,13 @@ from docs.regenerate.experiment import Experiment
 from docs.regenerate.folder import Folder
 from docs.regenerate.markdown import agent_name, difference, estimate, mean, table
 from docs.regenerate.outputs import Output, Table
-from docs.regenerate.shared import V2
+from docs.regenerate.shared import V3
 from docs.regenerate.statistics import by_seed
 from fog_offload_benchmarks import summarise
 
 SHOWN = [
-    *("bayes-adaptive", "dqn", "bayes", "ppo-general", "c3", "greedy", "tod-tuned", "peak-ewma"),
-    *("shortest-queue", "tod", "ucb1", "round-robin", "random"),
+    *("bayes-adaptive", "ppo-full", "dqn", "bayes", "ppo-general", "c3", "greedy", "tod-tuned"),
+    *("peak-ewma", "shortest-queue", "tod", "ucb1", "round-robin", "random"),
 ]
 DIGITS = {"herding": 2, "collision_ratio": 3, "fairness": 3}
 TRAININGS = [
@@ -33,7 +33,7 @@ SHARED = Experiment(
 
 
 def independent(folder: Folder) -> str:
-    episodes = folder.episodes(V2)
+    episodes = folder.episodes(V3)
     rewards = by_seed(episodes, "multi-user")
     values = {metric: by_seed(episodes, "multi-user", metric) for metric in DIGITS}
     rows = [
@@ -69,6 +69,6 @@ def shared_policy(folder: Folder) -> str:
 
 
 OUTPUTS: list[Output] = [
-    Table("multi-user", [V2], independent),
+    Table("multi-user", [V3], independent),
     Table("shared-policy", [SHARED], shared_policy),
 ]

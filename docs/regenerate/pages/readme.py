@@ -7,22 +7,17 @@ from pathlib import Path
 
 from docs.regenerate.experiment import ROOT, Experiment
 from docs.regenerate.folder import Folder
-from docs.regenerate.markdown import agent_name, difference, estimate, mean, table
+from docs.regenerate.markdown import agent_name, code, difference, estimate, mean, table
 from docs.regenerate.outputs import Output, Picture, Table
 from docs.regenerate.pages.speed import STEPS, printed_rows
-from docs.regenerate.shared import (
-    CEILING,
-    V2,
-    score_of_the_bound,
-    scores_with_ceiling,
-    with_ceiling,
-)
-from docs.regenerate.statistics import by_seed
+from docs.regenerate.shared import CEILING, V3, V3_SCENARIOS
+from docs.regenerate.statistics import by_seed, scores_on
 
 SHOWN = [
-    *("hindsight", "bayes-adaptive", "greedy", "bayes", "ppo-general"),
-    *("c3", "ppo", "tod-tuned", "tod", "shortest-queue"),
+    *("bayes-adaptive", "ppo-full", "greedy", "bayes", "ppo-general"),
+    *("c3", "tod-tuned", "tod", "shortest-queue"),
 ]
+COLUMNS = ["paper", "hidden-queues", "black-box"]
 TIMELINE = Experiment("timeline", ["fog-offload bench --agent tod --seeds 1"], 0.1)
 (AGENT,) = re.findall(
     r"```python\n(class MyAgent.*?)\n```", (ROOT / "README.md").read_text("utf-8"), re.S
@@ -65,18 +60,25 @@ def headline_speed(folder: Folder) -> str:
 
 
 def headline(folder: Folder) -> str:
-    rewards, successes, bounds = (
-        by_seed(with_ceiling(folder), "paper", metric)
-        for metric in ("mean_reward", "success_ratio", "upper_bound")
-    )
-    bound = [f"{score_of_the_bound(folder):.3f}", f"{bounds['hindsight'].mean():.2f}", ""]
+    episodes = folder.episodes(V3)
+    rewards = [by_seed(episodes, scenario) for scenario in COLUMNS]
     rows = [
-        [agent_name(a), estimate(row, "score", 3), mean(rewards[a]), f"{successes[a].mean():.3f}"]
-        for a, row in scores_with_ceiling(folder).iterrows()
+        [agent_name(a), estimate(row, "score", 3), *(mean(one[a]) for one in rewards)]
+        for a, row in scores_on(episodes, V3_SCENARIOS).iterrows()
         if a in SHOWN
     ]
-    headings = ["agent", "score on `v2`", "mean reward on `paper`", "success ratio on `paper`"]
-    return table(headings, [["proven upper bound", *bound], *rows])
+    return table(["agent", "score on `v3`", *map(code, COLUMNS)], rows)
+
+
+def headline_ceiling(folder: Folder) -> str:
+    plans = folder.episodes(CEILING).query("scenario == 'paper' and agent == 'hindsight'")
+    return textwrap.fill(
+        f"On `paper`, the best schedule that we find earns {plans['mean_reward'].mean():.2f}, and "
+        f"it is proven that none earns more than {plans['upper_bound'].mean():.2f}. Both figures "
+        "[assume that the future is known](docs/ceiling.md), so an agent that learns as it goes "
+        "cannot be expected to close the whole gap.",
+        100,
+    )
 
 
 def timeline(folder: Folder, path: Path) -> None:
@@ -87,7 +89,8 @@ def timeline(folder: Folder, path: Path) -> None:
 
 
 OUTPUTS: list[Output] = [
-    Table("headline", [V2, CEILING], headline, show_commands=False),
+    Table("headline", [V3], headline, show_commands=False),
+    Table("headline-ceiling", [CEILING], headline_ceiling, show_commands=False),
     Table("own-agent", [OWN], own_agent, show_commands=False),
     Table("headline-speed", [STEPS], headline_speed, show_commands=False),
     Picture("timeline.png", [TIMELINE], timeline),

@@ -2,39 +2,67 @@
 
 import math
 
+import pandas as pd
+
 from docs.regenerate.experiment import Experiment, repeated
 from docs.regenerate.folder import Folder
-from docs.regenerate.markdown import agent_name, code, mean, table
+from docs.regenerate.markdown import agent_name, code, difference, mean, table
 from docs.regenerate.outputs import Output, Table
-from docs.regenerate.shared import V2_SCENARIOS
+from docs.regenerate.pages.tuning import FOR_SERVERS
+from docs.regenerate.shared import ON_SERVERS, SERVER_SCENARIOS, V3
 from docs.regenerate.statistics import by_seed
-from fog_offload_env.scenarios import SUITES
+from fog_offload_agents.specs.trained import SHIPPED
 
-SCENARIOS = [name for name in SUITES["v3"] if name not in V2_SCENARIOS]
-ON_SERVERS = f"fog-offload bench {repeated('scenario', SCENARIOS)}"
 RANKED = [
-    *("tod", "tod-tuned", "bayes", "bayes-adaptive", "ppo", "ppo-general", "c3", "peak-ewma"),
-    *("d-linucb", "least-request", "shortest-queue", "random", "greedy"),
+    *("tod", "tod-tuned", "bayes", "bayes-adaptive", "ppo", "ppo-general", "ppo-full", "c3"),
+    *("scd", "peak-ewma", "d-linucb", "least-request", "shortest-queue", "random", "greedy"),
 ]
-BY_CLASS = ["greedy", "bayes-adaptive", "ppo-general", "c3", "tod"]
+BY_CLASS = ["greedy", "bayes-adaptive", "ppo-full", "ppo-general", "c3", "tod"]
+VISIBILITIES = ["full", "own", "round-trip"]
+SWEEP = f"--sweep visibility={','.join(VISIBILITIES)}"
 
-SERVERS = Experiment("servers", [f"{ON_SERVERS} --seeds 100 {repeated('agent', RANKED)}"], 8)
-CEILING = Experiment("servers-ceiling", [f"{ON_SERVERS} --seeds 10 --agent greedy --ceiling"], 4)
-COLLAPSE = Experiment(
-    "collapse",
-    [
-        "fog-offload bench --sweep service=fifo,shared --sweep visibility=full,own,round-trip "
-        "--seeds 100 --agent tod --agent c3"
-    ],
+WITHOUT_DRAIN = Experiment(
+    "without-drain",
+    [f"fog-offload bench {ON_SERVERS} --seeds 100 {repeated('agent', ['bayes(drain=False)'])}"],
     0.5,
 )
+COLLAPSE = Experiment(
+    "collapse",
+    [f"fog-offload bench --sweep service=fifo,shared {SWEEP} --seeds 100 --agent tod --agent c3"],
+    0.5,
+)
+CEILING = Experiment(
+    "servers-ceiling", [f"fog-offload bench {ON_SERVERS} --seeds 10 --agent greedy --ceiling"], 2
+)
+RIVALS = [V3, WITHOUT_DRAIN, *(search.experiment for search in FOR_SERVERS)]
 
 
 def ranking(folder: Folder) -> str:
-    rewards = [by_seed(folder.episodes(SERVERS), scenario) for scenario in SCENARIOS]
+    rewards = [by_seed(folder.episodes(V3), scenario) for scenario in SERVER_SCENARIOS]
     order = sorted(RANKED, key=lambda agent: -sum(one[agent].mean() for one in rewards))
     rows = [[agent_name(agent), *(mean(one[agent]) for one in rewards)] for agent in order]
-    return table(["agent", *map(code, SCENARIOS)], rows)
+    return table(["agent", *map(code, SERVER_SCENARIOS)], rows)
+
+
+def _tuned(folder: Folder) -> pd.DataFrame:
+    return pd.concat(one.winners_episodes(folder).assign(agent=one.agent) for one in FOR_SERVERS)
+
+
+def tuned(folder: Folder) -> str:
+    rewards = [by_seed(_tuned(folder), scenario) for scenario in SERVER_SCENARIOS]
+    rows = [[code(s.agent), *(mean(one[s.agent]) for one in rewards)] for s in FOR_SERVERS]
+    return table(["agent, tuned", *map(code, SERVER_SCENARIOS)], rows)
+
+
+def lead(folder: Folder) -> str:
+    rules = folder.episodes(V3, WITHOUT_DRAIN).query("not privileged")
+    rules, rows = rules[~rules["agent"].isin(list(SHIPPED))], []
+    for scenario in SERVER_SCENARIOS:
+        untuned = by_seed(rules, scenario)
+        own, groups = untuned.pop("bayes-adaptive"), (untuned, by_seed(_tuned(folder), scenario))
+        leads = (f"{difference(own, one.iloc[:, 0])} (`{one.columns[0]}`)" for one in groups)
+        rows.append([code(scenario), *leads])
+    return table(["scenario", "over the best other rule", "over the best tuned one"], rows)
 
 
 def collapse(folder: Folder) -> str:
@@ -50,7 +78,7 @@ def collapse(folder: Folder) -> str:
 
 
 def classes(folder: Folder) -> str:
-    episodes = folder.episodes(SERVERS).query("scenario == 'deadlines'")
+    episodes = folder.episodes(V3).query("scenario == 'deadlines'")
     means = episodes.groupby("agent")[["success_ratio_class_0", "success_ratio_class_1"]].mean()
     rows = [[agent_name(one), *(f"{ratio:.3f}" for ratio in means.loc[one])] for one in BY_CLASS]
     return table(["agent", "success ratio of ordinary tasks", "of urgent tasks"], rows)
@@ -58,7 +86,7 @@ def classes(folder: Folder) -> str:
 
 def brackets(folder: Folder) -> str:
     rows = []
-    for scenario in SCENARIOS:
+    for scenario in SERVER_SCENARIOS:
         rewards = by_seed(folder.episodes(CEILING), scenario).mean()
         bound = by_seed(folder.episodes(CEILING), scenario, "upper_bound").mean().max()
         figures = bound, rewards["hindsight"], rewards["greedy"]
@@ -67,8 +95,10 @@ def brackets(folder: Folder) -> str:
 
 
 OUTPUTS: list[Output] = [
-    Table("servers", [SERVERS], ranking),
+    Table("servers", [V3], ranking),
+    Table("servers-tuned", RIVALS[2:], tuned, show_commands=False),
+    Table("servers-lead", RIVALS, lead),
     Table("collapse", [COLLAPSE], collapse),
-    Table("classes", [SERVERS], classes, show_commands=False),
+    Table("classes", [V3], classes, show_commands=False),
     Table("servers-ceiling", [CEILING], brackets),
 ]

@@ -9,7 +9,7 @@ from docs.regenerate.experiment import Experiment, repeated
 from docs.regenerate.folder import Folder
 from docs.regenerate.markdown import agent_name, code, mean, table
 from docs.regenerate.outputs import Output, Picture, Table
-from docs.regenerate.shared import V1_SCENARIOS, V2, V2_SCENARIOS
+from docs.regenerate.shared import V1_SCENARIOS, V2_SCENARIOS, V3
 from docs.regenerate.statistics import by_seed, margin
 from fog_offload_benchmarks import draw_figure
 
@@ -20,7 +20,7 @@ SWEPT = [
 ]
 # A figure has eight distinct line styles.
 DRAWN = [agent for agent in SWEPT if agent not in ("tod-tuned", "d-linucb", "dqn")]
-RANKED = [*SWEPT, "scd", "ucb1", "shortest-queue", "iir", "round-robin", "random"]
+RANKED = [*SWEPT, "ppo-full", "scd", "ucb1", "shortest-queue", "iir", "round-robin", "random"]
 ALWAYS = "always.py:cloud"
 
 
@@ -49,7 +49,7 @@ FAR_CLOUD = Experiment("cloud-far", [f"{ON_CLOUD} --agent bayes --set cloud_rtt=
 
 
 def ranking(folder: Folder) -> str:
-    rewards = [by_seed(folder.episodes(V2), scenario) for scenario in SCENARIOS]
+    rewards = [by_seed(folder.episodes(V3), scenario) for scenario in SCENARIOS]
     order = sorted(RANKED, key=lambda agent: -sum(one[agent].mean() for one in rewards))
     rows = [[agent_name(agent), *(mean(one[agent]) for one in rewards)] for agent in order]
     return table(["agent", *map(code, SCENARIOS)], rows)
@@ -98,7 +98,7 @@ def stale_queues(folder: Folder) -> str:
 
 
 OUTPUTS: list[Output] = [
-    Table("traffic", [V2], ranking),
+    Table("traffic", [V3], ranking),
     Table("cloud", [CLOUD, FAR_CLOUD], cloud),
     Table("delay", [DELAY], partial(sweep, DELAY, "feedback_delay")),
     Picture("feedback_delay.png", [DELAY], partial(sweep_figure, DELAY, "feedback_delay")),

@@ -9,7 +9,7 @@ from docs.regenerate.experiment import Experiment, repeated
 from docs.regenerate.folder import Folder
 from docs.regenerate.markdown import code, difference, mean, table
 from docs.regenerate.outputs import Output, Table
-from docs.regenerate.shared import TUNING_SCENARIOS
+from docs.regenerate.shared import SERVER_SCENARIOS, TUNING_SCENARIOS
 from docs.regenerate.statistics import by_seed
 
 SEVERAL_USERS = ["multi-user", "stale-queues"]
@@ -30,6 +30,14 @@ GRIDS = {
     "scd": "step=0.02,0.05,0.1,0.2 pull=0.001,0.002,0.004,0.008",
     "bayes": "price=2,3,4.5 curiosity=7,14,28 noise=0.4,0.6 novelty=0.1,0.5",
 }
+GRIDS_FOR_SERVERS = {
+    "bayes": "price=0.5,1.5,3 curiosity=7,14 noise=0.6,1 drain=True,False",
+    "c3": "step=0.1,0.3 pull=0.002,0.008 concurrency=0.1,1 exponent=1,2,3",
+    "scd": "step=0.02,0.05,0.2 pull=0.002,0.008,0.03 concurrency=0.01,0.1,1",
+    "d-linucb": "gamma=0.98,0.99,0.997 alpha=0,0.02 ridge=3,10,30,100",
+    "peak-ewma": "decay=30,100,200,300,1000,3000 pairs=True,False",
+    "tod-tuned": "gamma=0.98,0.99,0.995,0.998 xi=0.003,0.03,0.2,0.6,2",
+}
 VARIANTS = [
     "cusum-ucb(alpha=0.3)",
     "alto(low=0.9)",
@@ -46,16 +54,23 @@ class Search:
     agent: str
     grid: str
     scenarios: list[str]
+    seeds: str = "--tuning-seeds 20"
+    minutes: float = 0.6
 
     @cached_property
     def experiment(self) -> Experiment:
-        options = f"{repeated('scenario', self.scenarios)} --tuning-seeds 20"
+        options = f"{repeated('scenario', self.scenarios)} {self.seeds}"
         command = f"fog-offload tune {self.agent} {options} {repeated('grid', self.grid.split())}"
-        return Experiment(self.name, [command], 0.6)
+        return Experiment(self.name, [command], self.minutes)
 
     def ranked(self, folder: Folder) -> pd.DataFrame:
         """Return the grid's points, best first."""
         return pd.read_csv(folder.out(self.experiment) / "tuning.csv")
+
+    def winners_episodes(self, folder: Folder) -> pd.DataFrame:
+        """Return the winner's episodes on the evaluation seeds."""
+        episodes = folder.episodes(self.experiment)
+        return episodes[~episodes["agent"].isin(["tod", self.agent])]
 
     def row(self, folder: Folder) -> list[str]:
         best, axes = self.ranked(folder).iloc[0], []
@@ -78,6 +93,11 @@ SEARCHES = {a: Search(f"tune-{a}", a, grid, TUNING_SCENARIOS) for a, grid in GRI
 FOR_USERS = [
     Search(f"tune-{agent}-users", agent, "concurrency=0,0.03,0.1,0.3,1", SEVERAL_USERS)
     for agent in ("c3", "scd")
+]
+# Half the seeds on twice the scenarios, so that a point gets as many episodes as in the others.
+FOR_SERVERS = [
+    Search(f"tune-{a}-servers", a, grid, SERVER_SCENARIOS, "--tuning-seeds 10 --seeds 100", 2)
+    for a, grid in GRIDS_FOR_SERVERS.items()
 ]
 
 
@@ -133,6 +153,7 @@ IN_THE_AGENTS_PAGE: list[Output] = [Table(PAIRS.name, [PAIRS], pairs)]
 OUTPUTS: list[Output] = [
     _grids("grids", list(SEARCHES.values())),
     _grids("grids-users", FOR_USERS),
+    _grids("grids-servers", FOR_SERVERS),
     _variants("variants", VARIANTS, TUNING_SCENARIOS),
     _variants("variants-users", VARIANTS_FOR_USERS, SEVERAL_USERS),
     Table("alto-skip-busy", [SEARCHES["alto"].experiment], skip_busy),
