@@ -55,3 +55,22 @@ def in_form(form: Any, message: Offer | Report, max_latency: float) -> Any:
         labels = message.deadline or max_latency, message.task_class
         return LongReport._make([*message, getattr(message, "energy"), *labels])  # noqa: B009
     return message
+
+
+def uncompiled(function: Callable[..., Any], usual: Any, max_latency: float) -> Callable[..., Any]:
+    """With the JIT off, give a kernel what it would get if it were compiled."""
+    form = usual
+
+    def call(state: Any, message: Any) -> Any:
+        nonlocal form
+        if usual == REPORT and message.deadline is None and hasattr(message, "__dict__"):
+            (message := message._replace())._deadline = max_latency
+        try:
+            return function(state, in_form(form, message, max_latency))
+        except ValueError as error:
+            if form != OFFER or "to unpack (expected 6" not in str(error):
+                raise
+            form = SHORT_OFFER
+            return call(state, message)
+
+    return call

@@ -99,6 +99,8 @@ class KernelAgent(CompiledAgent):
         )
 
     def _direct(self, function: Callable[..., Any], message: Any) -> Callable[..., Any]:
+        if numba.config.DISABLE_JIT:
+            return messages.uncompiled(function, message, self._max_latency)
         if (form := messages.form_taken(function, message)) is message:
             return super()._direct(function, message)
         call, longest = jit.direct(function, messages.SAMPLES[form]), self._max_latency

@@ -67,7 +67,7 @@ def latency_after(
 def snapped_to_edges(latency: float, deadline: float) -> float:
     if abs(latency - deadline) <= ROUNDING:
         latency = deadline
-    elif latency > 0.5 and abs(latency - np.rint(latency)) <= ROUNDING:
+    elif 0.5 < latency < np.inf and abs(latency - np.rint(latency)) <= ROUNDING:
         latency = np.rint(latency)
     return latency
 

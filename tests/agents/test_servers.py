@@ -107,9 +107,7 @@ def test_a_kernel_gets_each_tasks_deadline_and_class(more):
 
         @staticmethod
         def update(state, report):
-            if report.deadline is not None:  # as it is in plain Python
-                state[1, report.task, 0] = report.deadline
-            state[1, report.task, 1] = report.task_class
+            state[1, report.task, 0], state[1, report.task, 1] = report.deadline, report.task_class
 
     env = make(**SMALL, **more).unwrapped
     for run in play, run_agent:

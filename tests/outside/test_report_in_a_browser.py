@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
+from fog_offload_agents.specs.spec import NAMES
 from fog_offload_benchmarks import bench
 
 HOSTILE = "</script><img onerror=alert(1)>"
@@ -78,7 +79,7 @@ def test_every_agent_can_be_switched_on_and_off(visit):
     page.get_by_label("exp3s").check()
     assert lines_in(page, "regret").count() == shown + 1
     page.click("#all")
-    assert lines_in(page, "latency-cdf").count() == boxes.count() == 29
+    assert lines_in(page, "latency-cdf").count() == boxes.count() == len(NAMES)
     page.click("#none")
     assert lines_in(page, "regret").count() == 0
     page.get_by_label("exp3s").check()
@@ -105,7 +106,7 @@ def test_pointing_at_a_curve_names_its_agent_and_gives_its_value(visit, folders)
         line = page.locator(f"[data-name=regret] [data-agent='{number}'] .line")
         page.mouse.move(*line.evaluate(f"line => {{ const p = ({end})(line); return [p.x, p.y] }}"))
         name, _, value = page.inner_text("#tip").splitlines()
-        assert name == label and len(labels) == 29
+        assert name == label and len(labels) == len(NAMES)
         assert f": {curves.set_index('agent')['mean'][agent]:.3g}"[:-1] in value
     page.mouse.move(0, 0)
     assert page.is_hidden("#tip")
