@@ -1,23 +1,36 @@
 """Several cores, sharing, deadlines, one radio and hidden queues."""
 
 import math
+from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from docs.regenerate.experiment import Experiment, repeated
 from docs.regenerate.folder import Folder
 from docs.regenerate.markdown import agent_name, code, difference, mean, table
-from docs.regenerate.outputs import Output, Table
+from docs.regenerate.outputs import Output, Picture, Table
 from docs.regenerate.pages.tuning import FOR_SERVERS
 from docs.regenerate.shared import ON_SERVERS, SERVER_SCENARIOS, V3
-from docs.regenerate.statistics import by_seed
+from docs.regenerate.statistics import by_seed, margin
 from fog_offload_agents.specs.trained import SHIPPED
+from fog_offload_benchmarks.display.plots import tidy
 
 RANKED = [
     *("tod", "tod-tuned", "bayes", "bayes-adaptive", "ppo", "ppo-general", "ppo-full", "c3"),
     *("scd", "peak-ewma", "d-linucb", "least-request", "shortest-queue", "random", "greedy"),
 ]
 BY_CLASS = ["greedy", "bayes-adaptive", "ppo-full", "ppo-general", "c3", "tod"]
+# Each leader's colour and marker.
+LEADERS = {
+    "bayes-adaptive": ("#0072b2", "o"),
+    "ppo-full": ("#56b4e9", "s"),
+    "bayes": ("#009e73", "^"),
+    "ppo-general": ("#cc79a7", "D"),
+    "c3": ("#e69f00", "v"),
+    "tod": ("#000000", "x"),
+}
+PANELS = ["paper", "shared-nodes", "multi-core"]
 VISIBILITIES = ["full", "own", "round-trip"]
 SWEEP = f"--sweep visibility={','.join(VISIBILITIES)}"
 
@@ -25,6 +38,14 @@ WITHOUT_DRAIN = Experiment(
     "without-drain",
     [f"fog-offload bench {ON_SERVERS} --seeds 100 {repeated('agent', ['bayes(drain=False)'])}"],
     0.5,
+)
+VISIBILITY = Experiment(
+    "visibility",
+    [
+        f"fog-offload bench {repeated('scenario', PANELS)} {SWEEP} --seeds 64 "
+        f"{repeated('agent', LEADERS)}"
+    ],
+    5,
 )
 COLLAPSE = Experiment(
     "collapse",
@@ -65,6 +86,22 @@ def lead(folder: Folder) -> str:
     return table(["scenario", "over the best other rule", "over the best tuned one"], rows)
 
 
+def visibility(folder: Folder, path: Path) -> None:
+    figure = Figure(figsize=(8, 3.4), layout="constrained")
+    panels, episodes = figure.subplots(1, len(PANELS), sharey=True), folder.episodes(VISIBILITY)
+    for axes, scenario in zip(panels, PANELS, strict=True):
+        for agent, (colour, marker) in LEADERS.items():
+            own = episodes[(episodes["scenario"] == scenario) & (episodes["agent"] == agent)]
+            rewards = own.groupby("visibility")["mean_reward"].agg(["mean", margin])
+            means, margins = rewards.loc[VISIBILITIES].T.to_numpy()
+            style = {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.2}
+            axes.errorbar(VISIBILITIES, means, margins, label=agent, **style)
+        tidy(axes).set(title=scenario, xlabel="visibility", xmargin=0.12)
+    panels[0].set_ylabel("mean reward")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    figure.savefig(path, dpi=150)
+
+
 def collapse(folder: Folder) -> str:
     points = folder.episodes(COLLAPSE).groupby(["service", "visibility"], sort=False)
     rows = [
@@ -98,6 +135,8 @@ OUTPUTS: list[Output] = [
     Table("servers", [V3], ranking),
     Table("servers-tuned", RIVALS[2:], tuned, show_commands=False),
     Table("servers-lead", RIVALS, lead),
+    Picture("visibility.png", [VISIBILITY], visibility),
+    Table("visibility", [VISIBILITY], lambda _: "The bars are 95% intervals."),
     Table("collapse", [COLLAPSE], collapse),
     Table("classes", [V3], classes, show_commands=False),
     Table("servers-ceiling", [CEILING], brackets),

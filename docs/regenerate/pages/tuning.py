@@ -99,6 +99,15 @@ FOR_SERVERS = [
     Search(f"tune-{a}-servers", a, grid, SERVER_SCENARIOS, "--tuning-seeds 10 --seeds 100", 2)
     for a, grid in GRIDS_FOR_SERVERS.items()
 ]
+CONSTANTS = Experiment("constants", ["python -P docs/regenerate/constants.py"], 8)
+
+
+def constants(folder: Folder) -> str:
+    trials = pd.read_csv(folder.log(CONSTANTS))
+    rewards = trials.pivot_table("mean_reward", "seed", "change", sort=False)
+    unchanged = rewards.pop("none")
+    rows = [[code(change), difference(rewards[change], unchanged, 3)] for change in rewards.columns]
+    return table(["change", "difference in mean reward"], rows)
 
 
 def grids(searches: list[Search], folder: Folder) -> str:
@@ -154,6 +163,7 @@ OUTPUTS: list[Output] = [
     _grids("grids", list(SEARCHES.values())),
     _grids("grids-users", FOR_USERS),
     _grids("grids-servers", FOR_SERVERS),
+    Table("constants", [CONSTANTS], constants),
     _variants("variants", VARIANTS, TUNING_SCENARIOS),
     _variants("variants-users", VARIANTS_FOR_USERS, SEVERAL_USERS),
     Table("alto-skip-busy", [SEARCHES["alto"].experiment], skip_busy),
