@@ -58,7 +58,10 @@ def in_form(form: Any, message: Offer | Report, max_latency: float) -> Any:
 
 
 def uncompiled(function: Callable[..., Any], usual: Any, max_latency: float) -> Callable[..., Any]:
-    """With the JIT off, give a kernel what it would get if it were compiled."""
+    """With the JIT off, give a kernel what it would get if it were compiled.
+
+    Only running it shows that it unpacks the short offer, so that one call is started twice.
+    """
     form = usual
 
     def call(state: Any, message: Any) -> Any:

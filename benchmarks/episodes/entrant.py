@@ -19,12 +19,18 @@ from fog_offload_agents.specs.spec import (
 from fog_offload_agents.specs.trained import is_plain_policy, trained_on
 from fog_offload_benchmarks.episodes.compiled_loop import is_built_in, runs_compiled
 from fog_offload_benchmarks.episodes.global_generators import seeded_globals
-from fog_offload_env.errors import InputError
+from fog_offload_env.errors import InputError, refuse_unknown
 from fog_offload_env.generation.generator import FIRST_TUNING_SEED
 from fog_offload_env.generation.scored_world import forbidden
 from fog_offload_env.settings import Settings
+from fog_offload_env.simulator.layouts import LAYOUTS
 
 AgentSource = str | Callable[[], Any]
+Shape = tuple[int, str]  # the number of nodes, and the layout of the observation
+
+
+def _shape(settings: Settings) -> Shape:
+    return settings.num_nodes, settings.observation
 
 
 class Entrant(NamedTuple):
@@ -39,10 +45,20 @@ class Entrant(NamedTuple):
     fingerprints: tuple[str, ...] = ()  # if another process has taken them already
     worlds_seen: frozenset[str] = frozenset()  # drawn when it was first built, and perhaps kept
     compiled: bool = False  # whether it plays in the compiled loop
-    misfits: tuple[tuple[int, str], ...] = ()  # numbers of nodes that a policy cannot play, and why
+    misfits: tuple[tuple[Shape, str], ...] = ()  # what a policy cannot play, and why
+    layout: str | None = None  # of the observation, if it needs a particular one
+
+    def misfit(self, settings: Settings) -> str | None:
+        return dict(self.misfits).get(_shape(settings))
 
     def fits(self, settings: Settings) -> bool:
-        return not self.misfits or settings.num_nodes not in dict(self.misfits)
+        return not self.misfit(settings)
+
+    def in_its_layout(self, settings: Settings) -> Settings:
+        """Return the settings under which it plays. The world is the same in either layout."""
+        if self.layout in (None, settings.observation):
+            return settings
+        return settings.model_copy(update={"observation": self.layout})
 
     @property
     def is_a_stored_model(self) -> bool:
@@ -75,13 +91,16 @@ def make_entrant(name: str, source: AgentSource, scenarios: dict[str, Settings])
     for scenario, settings in scenarios.items():
         if isinstance(agent, Hindsight) and (cause := too_large(settings)):
             raise InputError(f"The agent {name} does not fit the scenario {scenario}. {cause}")
+    if layout := getattr(agent, "observation_layout", None):
+        refuse_unknown("observation_layout", [layout], LAYOUTS)
     unfit = misfits(agent, scenarios)
-    fitting = {key: one for key, one in scenarios.items() if one.num_nodes not in unfit}
+    fitting = {key: one for key, one in scenarios.items() if _shape(one) not in unfit}
     if unfit and not fitting:
         raise InputError(f"The agent {name} {next(iter(unfit.values()))}")
     left_out = (
-        f"{name} is left out wherever there are {size} nodes, since it {cause}"
-        for size, cause in unfit.items()
+        f"{name} is left out wherever there are {size} nodes"
+        f"{' and the observation is full' if shown == 'full' else ''}, since it {cause}"
+        for (size, shown), cause in unfit.items()
     )
     sources = sources_of(source) if isinstance(source, str) else Sources()
     if isinstance(source, partial):
@@ -98,6 +117,7 @@ def make_entrant(name: str, source: AgentSource, scenarios: dict[str, Settings])
         worlds_seen=frozenset(worlds_seen),
         compiled=runs_compiled(agent),
         misfits=tuple(unfit.items()),
+        layout=layout,
     )
 
 
@@ -145,15 +165,15 @@ def _unseeded(name: str, agent: Agent, scenarios: dict[str, Settings]) -> Iterat
         )
 
 
-def misfits(agent: Agent, scenarios: dict[str, Settings]) -> dict[int, str]:
-    """Return the scenarios' numbers of nodes that a policy cannot play, each with the cause."""
+def misfits(agent: Agent, scenarios: dict[str, Settings]) -> dict[Shape, str]:
+    """Return the scenarios' shapes that a policy cannot play, each with the cause."""
     if not is_plain_policy(agent):
         return {}
-    shapes, causes = dict[tuple[int, str], str](), {}
+    shapes, causes = dict[Shape, str](), {}
     for scenario, settings in scenarios.items():
-        shapes.setdefault((settings.num_nodes, settings.observation), scenario)
-    for (num_nodes, observation), scenario in shapes.items():
+        shapes.setdefault(_shape(settings), scenario)
+    for shape, scenario in shapes.items():
         with seeded_globals(FIRST_TUNING_SEED):  # a function may draw from them
-            if cause := agent.misfit(num_nodes, observation):
-                causes[num_nodes] = f"does not fit the scenario {scenario}. {cause}"
+            if cause := agent.misfit(*shape):
+                causes[shape] = f"does not fit the scenario {scenario}. {cause}"
     return causes

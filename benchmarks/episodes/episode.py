@@ -21,12 +21,11 @@ from fog_offload_benchmarks.episodes.step_counter import StepCounter, step_count
 from fog_offload_benchmarks.episodes.users import Users, users_of
 from fog_offload_benchmarks.measuring.pooling import measure
 from fog_offload_env import InputError
-from fog_offload_env.errors import WorldError, refuse_unknown
+from fog_offload_env.errors import WorldError
 from fog_offload_env.generation.generator import episode_digest, name_of_world
 from fog_offload_env.generation.scored_world import SAW_ITS_WORLD, forbidden
 from fog_offload_env.scenarios import resolve_settings
 from fog_offload_env.settings import Settings
-from fog_offload_env.simulator.layouts import LAYOUTS
 from fog_offload_env.user_code.importing import user_frames
 from fog_offload_env.world import Floats, Records
 
@@ -92,7 +91,7 @@ def attempt(
     _, settings, entrant, seed = jobs[0]
     step = step or step_counter()
     step[0] = -1
-    network = users_of(settings)
+    network = users_of(entrant.in_its_layout(settings))
     _refuse_edits(entrant, settings)
     try:
         with TURN:
@@ -119,20 +118,14 @@ def _play(network: Users, jobs: list[Job], keep: Keep, step: StepCounter) -> lis
     with forbidden(names, settings) if names else nullcontext():
         # New agents each time, so that results do not depend on how episodes are shared out.
         agents: list[Any] = [make_player(entrant.source) for _ in range(settings.num_users)]
-        layout = getattr(agents[0], "observation_layout", None) or settings.observation
-    if layout != settings.observation:  # the world is the same in either layout
-        refuse_unknown("observation_layout", [layout], LAYOUTS)
-        settings = settings.model_copy(update={"observation": layout})
-        network = users_of(settings)
-    if not is_plain_policy(agents[0]):
-        if len(set(map(id, agents))) < len(agents):
-            raise InputError("Each user needs an agent of its own. Make the factory build one.")
-        with forbidden(names, settings) if names else nullcontext():
+        if not is_plain_policy(agents[0]):
+            if len(set(map(id, agents))) < len(agents):
+                raise InputError("Each user needs an agent of its own. Make the factory build one.")
             if keep.log:
                 agents = [diagnosed(agent, settings.num_tasks) for agent in agents]
             run_agents(network, agents, seed, reached=step)
             return [_outcome(network, seed, keep, agents)]
-    choices = choose_nodes(agents[0], settings, [job.seed for job in jobs], step)
+    choices = choose_nodes(agents[0], network.settings, [job.seed for job in jobs], step)
     outcomes = []
     for job, nodes in zip(jobs, choices.reshape(len(jobs), settings.num_users, -1), strict=True):
         network.begin(job.seed)
@@ -181,6 +174,7 @@ def warm_up(
         stand_ins = [entrant]
     else:
         stand_ins = [PLAIN, COMPILED] if entrant.compiled else [PLAIN]
+    layout = entrant.layout or layout
     for one in stand_ins:
         for more in KINDS_OF_SIMULATION if thorough else KINDS_OF_SIMULATION[:1]:
             try_out(one, tiny_settings(num_nodes, num_users, observation=layout, **more))

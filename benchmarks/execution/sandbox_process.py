@@ -102,14 +102,13 @@ class _Server:
             with self._loading(timeout):
                 settings.world_function.refuse_edits()
         if (case := (order.agent, settings.num_users, settings.observation)) not in self._warm:
-            sample = None
             # Neither importing nor compiling is part of an episode, or of its random draws.
             with self._loading(timeout), suppress(InputError):  # the episode will report it
-                sample = sample_agent(entrant.source)[0]
+                sample_agent(entrant.source)
             if timeout:
-                wants_full = getattr(sample, "observation_layout", None) == "full"
-                layout = "full" if wants_full else settings.observation
-                warm_up(entrant, settings.num_nodes, settings.num_users, layout=layout)
+                warm_up(
+                    entrant, settings.num_nodes, settings.num_users, layout=settings.observation
+                )
             if timeout and entrant.compiled and not entrant.built_in:
                 with self._loading(timeout):
                     try_out(entrant, tiny_settings(settings.num_nodes, settings.num_users))

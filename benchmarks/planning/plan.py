@@ -147,8 +147,7 @@ def _refuse_broken_curves(
     for entrant in (one for one in entrants if one.misfits):
         played = {origins[name].name for name, one in scenarios.items() if entrant.fits(one)}
         for name, settings in scenarios.items():
-            if origins[name].name in played and not entrant.fits(settings):
-                cause = dict(entrant.misfits)[settings.num_nodes]
+            if origins[name].name in played and (cause := entrant.misfit(settings)):
                 raise InputError(f"The agent {entrant.name} {cause}")
 
 
