@@ -52,6 +52,7 @@ nav:
       - libraries.md
       - traces.md
       - multi-user.md
+      - live.md
   - Reference:
       - glossary.md
       - model.md

@@ -3,6 +3,7 @@
 import math
 import re
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -17,13 +18,14 @@ import numpy as np
 
 from fog_offload_agents import TOD, KernelAgent, Offer, make_agent
 from fog_offload_agents.bandits.arms import unit_reward
+from fog_offload_agents.live import Router
 from fog_offload_benchmarks.display.tables import TextTable
 from fog_offload_benchmarks.display.terminal import compile_notice, with_progress
 from fog_offload_benchmarks.runner import bench
 from fog_offload_benchmarks.wall_times import GAIN, compared
 from fog_offload_env import ENV_ID, Problem, Report, reports
 from fog_offload_env.generation.generator import FIRST_TUNING_SEED
-from fog_offload_env.scenarios import resolve_settings
+from fog_offload_env.scenarios import SUITES, resolve_settings
 
 ROUNDS = 7
 STEPS = 30_000
@@ -170,6 +172,18 @@ def _seconds_per_decision(library: str) -> float:
     return (time.perf_counter() - start) / len(steps)
 
 
+def _seconds_per_route(agent: str, with_the_end: bool = False) -> float:
+    """Time a router of 10 nodes that has as many calls under way."""
+    router, routing = Router(agent, range(10), deadline=0.01), 0.0
+    calls, start = deque(router.route() for _ in router.nodes), time.perf_counter()
+    for task in range(TASKS):
+        before = time.perf_counter()
+        calls.append(router.route(1 + task % 7))
+        routing += time.perf_counter() - before
+        calls.popleft().finish()
+    return (time.perf_counter() - start if with_the_end else routing) / TASKS
+
+
 _ours = partial(_seconds_per_env_step, ENV_ID)
 CASES: dict[str, Callable[[], float]] = {
     "CartPole-v1, single": partial(_seconds_per_step, "CartPole-v1"),
@@ -190,6 +204,16 @@ CASES: dict[str, Callable[[], float]] = {
     "harness, ucb1 as a KernelAgent": partial(_seconds_per_task, OwnKernels),
     "harness, a plain Python agent": partial(_seconds_per_task, PlainAgent, 0.1),
     "harness, compiled tod on tang-wong": partial(_seconds_per_task, "tod", 0.2, "tang-wong"),
+    **{
+        f"harness, bayes-adaptive on {name}": partial(
+            _seconds_per_task, "bayes-adaptive", 0.1, name
+        )
+        for name in SUITES["v3"]
+        if name not in SUITES["v2"]
+    },
+    "Router with peak-ewma, a decision": partial(_seconds_per_route, "peak-ewma"),
+    "Router with bayes-adaptive, a decision": partial(_seconds_per_route, "bayes-adaptive"),
+    "Router with bayes-adaptive, a whole call": partial(_seconds_per_route, "bayes-adaptive", True),
     "decision from Python, TOD": partial(_seconds_per_decision, "tod"),
     **{
         f"decision from Python, {label}": partial(_seconds_per_decision, library)

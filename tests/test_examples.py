@@ -2,6 +2,7 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
 import sys
 from functools import partial
 from pathlib import Path
@@ -126,3 +127,14 @@ def test_training_runs(run, capsys):
     assert main(["train", "ppo", "--runs=2", "--steps=16384", "--set=num_tasks=40"]) == 0
     printed = capsys.readouterr()
     assert printed.err.count("complete already") == 2 and "'PPO=runs/ppo-*'" in printed.out
+
+
+def test_live_http(run):
+    names = run("live_http.py")
+    fast, _, slow = names["router"].stats()
+    assert names["statuses"] == [204] * 300 and fast.succeeded > 2 * slow.succeeded
+
+
+def test_live_executors():
+    printed = subprocess.check_output([sys.executable, ROOT / "examples/live_executors.py"])
+    assert sum(map(int, re.findall(rb"(\d+) (?:tasks|late)", printed))) == 150

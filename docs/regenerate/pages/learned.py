@@ -39,7 +39,7 @@ def _run(algorithm: str, seed: int, minutes: float, evaluate: bool = True) -> Ru
 PPO_RUNS = [_run("ppo", seed, 2.5) for seed in range(3)]
 OTHER_RUNS = [_run("a2c", 0, 2.5), _run("recurrent-ppo", 0, 12)]
 GENERAL_RUNS = [_run("ppo-general", seed, 6, evaluate=False) for seed in range(3)]
-FULL_RUNS = [_run("ppo-full", seed, 17, evaluate=False) for seed in range(3)]
+FULL_RUNS = [_run("ppo-full", seed, 17, evaluate=False) for seed in (1, 2)]
 COMPARED = [*(run.path for run in GENERAL_RUNS), "ppo", "tod"]
 SPREAD = Experiment(
     "general-spread",
@@ -48,11 +48,14 @@ SPREAD = Experiment(
     needs=[run.experiment for run in GENERAL_RUNS],
 )
 HELD_OUT_OF_FULL = ["large", "busy-helpers", "shifting-tasks", "black-box", "tang-wong"]
-FULL_PATHS = [run.path for run in FULL_RUNS]
+FULL_COMPARED = ["ppo-full", *(run.path for run in FULL_RUNS), "ppo-general", "bayes-adaptive"]
 FULL_SPREAD = Experiment(
     "full-spread",
-    [f"fog-offload bench --scenario v3 {ON_TRACES} --seeds 32 {repeated('agent', FULL_PATHS)}"],
-    12,
+    [
+        f"fog-offload bench --scenario v3 {ON_TRACES} --seeds 32 "
+        f"{repeated('agent', [*FULL_COMPARED, 'tod'])}"
+    ],
+    14,
     needs=[run.experiment for run in FULL_RUNS],
 )
 
@@ -148,10 +151,7 @@ def full(folder: Folder) -> str:
 
 
 def full_spread(folder: Folder) -> str:
-    episodes = folder.episodes(FULL_SPREAD, V3, TRACES)
-    episodes = episodes.drop_duplicates(["scenario", "agent", "seed"])
-    episodes = episodes[episodes["seed"].isin(folder.episodes(FULL_SPREAD)["seed"])]
-    agents, rows = [*FULL_PATHS, "ppo-general", "bayes-adaptive"], []
+    episodes, agents, rows = folder.episodes(FULL_SPREAD), FULL_COMPARED, []
     groups = {"score on `v3`": V3_SCENARIOS, "score on the held-out ones": HELD_OUT_OF_FULL}
     for label, scenarios in groups.items():
         scores = scores_on(episodes, scenarios)["score"]
@@ -161,10 +161,8 @@ def full_spread(folder: Folder) -> str:
         rows.append([f"reward on `{scenario}`", *(f"{means[a][scenario]:.2f}" for a in agents)])
     leads = (means[agent] - means["tod"] for agent in agents)
     rows.append(["least lead over `tod`", *(f"{x.min():+.2f} (`{x.idxmin()}`)" for x in leads)])
-    curves = (pd.read_csv(folder.path / path / "curve.csv") for path in FULL_PATHS)
-    rows.append(["minutes to train", *(f"{c['seconds'].max() / 60:.0f}" for c in curves), "", ""])
-    seeds = [f"seed {seed}" for seed in range(len(FULL_RUNS))]
-    return table(["", *seeds, "`ppo-general`", "`bayes-adaptive`"], rows)
+    runs = ["seed 0 (shipped)", "seed 1", "seed 2"]
+    return table(["", *runs, "`ppo-general`", "`bayes-adaptive`"], rows)
 
 
 def libraries(folder: Folder) -> str:
@@ -194,6 +192,6 @@ OUTPUTS: list[Output] = [
     _general("general-held-out", HELD_OUT + TRACE_SCENARIOS, [V3, TRACES]),
     Table("general-spread", [SPREAD], spread),
     Table("full", [V3, TRACES], full),
-    Table("full-spread", [FULL_SPREAD, V3, TRACES], full_spread),
+    Table("full-spread", [FULL_SPREAD], full_spread),
     Table("libraries", list(EXAMPLES.values()), libraries),
 ]

@@ -53,7 +53,7 @@ COLLAPSE = Experiment(
     0.5,
 )
 CEILING = Experiment(
-    "servers-ceiling", [f"fog-offload bench {ON_SERVERS} --seeds 10 --agent greedy --ceiling"], 2
+    "servers-ceiling", [f"fog-offload bench {ON_SERVERS} --seeds 100 --agent greedy --ceiling"], 14
 )
 RIVALS = [V3, WITHOUT_DRAIN, *(search.experiment for search in FOR_SERVERS)]
 

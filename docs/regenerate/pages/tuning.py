@@ -31,9 +31,9 @@ GRIDS = {
     "bayes": "price=2,3,4.5 curiosity=7,14,28 noise=0.4,0.6 novelty=0.1,0.5",
 }
 GRIDS_FOR_SERVERS = {
-    "bayes": "price=0.5,1.5,3 curiosity=7,14 noise=0.6,1 drain=True,False",
+    "bayes": "price=0.15,0.5,1.5,3 curiosity=7,14 noise=0.6,1 drain=True,False",
     "c3": "step=0.1,0.3 pull=0.002,0.008 concurrency=0.1,1 exponent=1,2,3",
-    "scd": "step=0.02,0.05,0.2 pull=0.002,0.008,0.03 concurrency=0.01,0.1,1",
+    "scd": "step=0.05,0.2,0.5 pull=0.0005,0.002,0.008 concurrency=1,3,10",
     "d-linucb": "gamma=0.98,0.99,0.997 alpha=0,0.02 ridge=3,10,30,100",
     "peak-ewma": "decay=30,100,200,300,1000,3000 pairs=True,False",
     "tod-tuned": "gamma=0.98,0.99,0.995,0.998 xi=0.003,0.03,0.2,0.6,2",

@@ -1,0 +1,79 @@
+"""Checking a router's arguments, and getting its agent ready."""
+
+import copy
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from fog_offload_agents.kernels.booking import BookingAgent
+from fog_offload_agents.live.call import Call
+from fog_offload_agents.live.episode import Episode
+from fog_offload_agents.live.units import Units
+from fog_offload_agents.policies.policy import Policy
+from fog_offload_agents.protocol import is_privileged
+from fog_offload_agents.specs.spec import make_player
+from fog_offload_env import InputError
+from fog_offload_env.scenarios import resolve_settings
+from fog_offload_env.settings import Settings
+from fog_offload_env.support.validation import MAX_NODES, MAX_UNDER_WAY, Cores, Positive, Whole
+
+
+class Arguments(BaseModel):
+    nodes: Annotated[list[Any], Field(min_length=1, max_length=MAX_NODES)]
+    deadline: Annotated[Positive, Field(ge=1e-6, le=1e6)]
+    cores: Cores | list[Cores] | None
+    on_task: Callable[[dict[str, Any]], object] | None
+    seed: Annotated[Whole, Field(ge=0)] | None
+    clock: Callable[[], float] | None
+
+    def cores_of_each(self) -> tuple[int, ...] | None:
+        if isinstance(self.cores, int):
+            return (self.cores,) * len(self.nodes)
+        if self.cores is not None and len(self.cores) != len(self.nodes):
+            raise InputError(
+                f"There are {len(self.nodes)} nodes, but cores has {len(self.cores)} values. Give "
+                "one value for each node, or one number for all."
+            )
+        return tuple(self.cores) if self.cores else None
+
+
+def scenario_units(scenario: Any, deadline: float) -> Units | None:
+    if scenario is None:
+        return None
+    settings = scenario if isinstance(scenario, Settings) else resolve_settings(scenario)
+    if settings.num_tasks > MAX_UNDER_WAY:
+        raise InputError(
+            f"A router's scenario may have at most {MAX_UNDER_WAY:,} tasks. Lower num_tasks: the "
+            "router starts a new episode whenever one ends."
+        )
+    return Units.of_scenario(settings, deadline)
+
+
+def _first_node(observations: np.ndarray) -> np.ndarray:
+    return np.zeros(len(observations), int)
+
+
+def ready_agent(given: Any, units: Units, num_nodes: int, cores: tuple[int, ...] | None) -> Any:
+    """Return the agent, once all the code that it needs has been compiled."""
+    is_object = hasattr(given, "act") and not isinstance(given, type)
+    agent = make_player((lambda: given) if is_object else given)
+    if is_privileged(agent):
+        raise InputError(
+            "This agent is privileged: it reads the simulator's hidden state, which real nodes do "
+            "not have. Choose another, such as bayes-adaptive."
+        )
+    # A twin plays the made-up tasks, since an agent may keep what it learns beyond a reset.
+    try:
+        twin = copy.deepcopy(agent) if is_object else make_player(given)
+    except Exception:  # it holds something that cannot be copied, such as a lock
+        twin = Policy(_first_node, observation_layout=getattr(agent, "observation_layout", None))
+    episode = Episode(twin, units._replace(num_tasks=2), num_nodes, cores, 0)
+    for task in range(2):
+        call = Call(task, units.mean_kb / units.kb_per_size, task * units.slot, lambda *_: None)
+        chosen = episode.place(call, np.ones(num_nodes, np.int8))[1]
+        is_overruled = task and isinstance(twin, BookingAgent)  # which needs code of its own
+        call.index = (chosen + is_overruled) % num_nodes
+        episode.report(call, 0.0, units.slot / 2, True)
+    return agent
