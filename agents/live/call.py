@@ -49,6 +49,8 @@ class Call:
 
     def finish(self, error: BaseException | None = None) -> None:
         """End the task, as a failure if there is an error. A task ends only once."""
+        if not isinstance(error, BaseException | None):
+            raise InputError(f"Bad error={abridged(repr(error))}. Give an exception, or nothing.")
         self._on_finish(self, error)
 
     def __enter__(self) -> Self:

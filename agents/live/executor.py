@@ -21,6 +21,9 @@ from fog_offload_env.support.validation import Positive
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
+SHUT_DOWN = "cannot schedule new futures after shutdown"  # as the standard executors say
+STANDARD_POOLS = futures.ThreadPoolExecutor, futures.ProcessPoolExecutor
+MANAGER = "fog-offload-manager"
 LEAST_PATIENCE, DEADLINES_OF_PATIENCE = 10.0, 20
 
 
@@ -47,7 +50,7 @@ class Job(Future[Any]):
             return None
 
     def running(self) -> bool:
-        return bool(self.inner and self.inner.running())
+        return self.inner.running() if self.inner else not (self.work or self.done())
 
     def cancel(self) -> bool:
         if self.take_work():
@@ -68,10 +71,12 @@ class OffloadExecutor(Executor):
 
     - `executors`: the nodes, such as process pools, or a Dask client's executor for each machine.
     - `size`: a function of a task's arguments that returns its size. By default, all sizes are 1.
-    - `max_pending`: the most tasks that the executors hold at once. The rest wait here, so that the
-      agent can learn before it places them. For `map`, give about twice the number of workers.
+    - `max_pending`: the most tasks that the executors hold at once, not counting late ones. The
+      rest wait here, so that the agent can learn before it places them. For `map`, give about twice
+      the number of workers.
     - `patience`: the seconds after which an executor's futures fail with `TimeoutError`, if it has
-      finished none and says that it runs none. The default is 20 deadlines, and at least 10 s.
+      finished none and says that it runs none. The default is 20 deadlines, and at least 10 s. It
+      does not apply to the standard pools, which notice a dead worker themselves.
     """
 
     def __init__(
@@ -96,7 +101,7 @@ class OffloadExecutor(Executor):
         usual = max(DEADLINES_OF_PATIENCE * self.router.deadline, LEAST_PATIENCE)
         self._patience = self._options.patience or usual
         self._changed, self._manager = threading.Condition(), threading.Thread()
-        self._backlog, self._unfinished, self._taken = deque[Job](), set[Job](), 0
+        self._backlog, self._unfinished, self._sending = deque[Job](), set[Job](), 0
         self._sent: list[set[Job]] = [set() for _ in self.router.nodes]
         self._silent_since = [0.0] * len(self.router.nodes)
         self._is_shut_down = False
@@ -114,11 +119,11 @@ class OffloadExecutor(Executor):
         job.add_done_callback(self._forget)
         with self._changed:
             if self._is_shut_down:
-                raise RuntimeError("cannot schedule new futures after shutdown")
+                raise RuntimeError(SHUT_DOWN)
             self._backlog.append(job)
             self._unfinished.add(job)
             if not self._manager.is_alive():
-                self._manager = threading.Thread(target=self._manage, name="offload", daemon=True)
+                self._manager = threading.Thread(target=self._manage, name=MANAGER, daemon=True)
                 self._manager.start()
         self._send_backlog()
         return job
@@ -147,13 +152,19 @@ class OffloadExecutor(Executor):
             self._changed.notify()
 
     def _has_job_to_send(self) -> bool:
-        return bool(self._backlog) and self._taken < self._options.max_pending
+        return (
+            bool(self._backlog)
+            and self._sending + self.router.under_way < self._options.max_pending
+        )
 
     def _manage(self) -> None:
         """The executors' own threads must not submit, since they may hold their locks."""
+        pause = min(max(self.router.deadline / 2, 0.01), 0.25)  # a late task frees a place unseen
         while True:
             with self._changed:
-                self._changed.wait_for(self._has_job_to_send, min(self._patience / 4, 1.0))
+                self._changed.wait_for(
+                    lambda: not self._unfinished or self._has_job_to_send(), pause
+                )
                 if not self._unfinished:  # so the next task starts another manager
                     self._manager = threading.Thread()
                     return
@@ -168,16 +179,18 @@ class OffloadExecutor(Executor):
                 job = self._backlog.popleft()
                 if not (work := job.take_work()):
                     continue
-                self._taken += 1
+                self._sending += 1
             try:
                 call, job.inner = self._send(work, job.size)
             except BaseException as error:
-                with self._changed:
-                    self._taken -= 1
                 job.set_exception(error)
                 if not isinstance(error, Exception):
                     raise
                 continue
+            finally:
+                with self._changed:
+                    self._sending -= 1
+                    self._changed.notify()
             with self._changed:
                 if not self._sent[call.index]:
                     self._silent_since[call.index] = time.monotonic()
@@ -197,7 +210,8 @@ class OffloadExecutor(Executor):
                 return call, call.node.submit(list, timed)
             except Exception as error:
                 call.finish(error)
-                if type(error) is not RuntimeError and not isinstance(error, BrokenExecutor):
+                is_shut_down = str(error).startswith(SHUT_DOWN)
+                if not (is_shut_down or isinstance(error, BrokenExecutor)):
                     raise
                 self.router.mark_down(call.node)
 
@@ -211,7 +225,6 @@ class OffloadExecutor(Executor):
             call.processing = ended - began
         call.finish(error)
         with self._changed:
-            self._taken -= 1
             self._sent[call.index].discard(job)
             if not inner.cancelled():
                 self._silent_since[call.index] = time.monotonic()
@@ -226,10 +239,11 @@ class OffloadExecutor(Executor):
         """Dask waits for ever for a worker that has died, if a task may run nowhere else."""
         with self._changed:
             long_ago = time.monotonic() - self._patience
+            each = zip(self.router.nodes, self._sent, self._silent_since, strict=True)
             silent = [
                 [*jobs]
-                for jobs, since in zip(self._sent, self._silent_since, strict=True)
-                if since < long_ago
+                for node, jobs, since in each
+                if since < long_ago and not isinstance(node, STANDARD_POOLS)
             ]
         for jobs in silent:
             if not any(job.running() for job in jobs):
@@ -239,3 +253,14 @@ class OffloadExecutor(Executor):
                         "it is taken for dead. If tasks may take that long, raise patience."
                     )
                     job.cancel()
+
+
+def _finish_every_task() -> None:
+    for thread in threading.enumerate():
+        if thread.name == MANAGER:
+            thread.join()
+
+
+# At exit the standard pools stop taking tasks before `atexit` runs, and only this hook is earlier.
+# Without it, a program must call `shutdown()` if tasks are being held back.
+getattr(threading, "_register_atexit", id)(_finish_every_task)

@@ -29,23 +29,24 @@ class Line:
 
     def __init__(self, cores: int) -> None:
         self._strikes = 0.0  # its recent failures
-        self._cores, self._running, self._waiting = cores, 0, OrderedDict[Call, None]()
+        self._cores, self._running, self._waiting = cores, set[Call](), OrderedDict[Call, None]()
         self._queue, self._latency, self._failed, self._cancelled = 0.0, RunningMean(), 0, 0
 
     def enter(self, call: Call) -> None:
         call.queue, self._queue = self._queue, self._queue + call.size
-        if self._running < self._cores:
-            self._running, call.started = self._running + 1, call.birth
-        else:
-            self._waiting[call] = None
+        self._waiting[call] = None
+        self._start_next(call.birth)
+
+    def _start_next(self, now: float) -> None:
+        if self._waiting and len(self._running) < self._cores:
+            call = self._waiting.popitem(last=False)[0]
+            call.started = now
+            self._running.add(call)
 
     def leave(self, call: Call, latency: float, success: bool, is_cancelled: bool) -> None:
-        if call in self._waiting:
-            del self._waiting[call]
-        elif self._waiting:
-            self._waiting.popitem(last=False)[0].started = call.birth + latency
-        else:
-            self._running -= 1
+        self._running.discard(call)
+        self._waiting.pop(call, None)
+        self._start_next(call.birth + latency)
         self._queue = max(self._queue - call.size, 0.0) if self._running else 0.0
         if success:
             self._latency.add(latency, LATENCY_WEIGHT)
@@ -56,16 +57,16 @@ class Line:
             self._failed += 1
             self._strikes = min(self._strikes + 1, MOST_STRIKES)
 
-    def hold(self) -> float:
+    def hold(self, latency_of_all: float) -> float:
         """Return the seconds for which the agent sees a task as under way, if it fails sooner.
 
         Otherwise a node that fails at once would look fast and idle. The time grows with each
         recent failure, so a rare error does not shut a node out for a whole deadline.
         """
         factor = FIRST_HOLD * HOLD_GROWTH ** max(self._strikes - 1, 0.0)
-        return factor * self._latency.value if self._latency.count else math.inf
+        return factor * (self._latency.value if self._latency.count else latency_of_all)
 
     def stats(self, node: Any, up: bool) -> NodeStats:
-        under_way, succeeded = self._running + len(self._waiting), self._latency.count
+        under_way, succeeded = len(self._running) + len(self._waiting), self._latency.count
         latency = self._latency.value if succeeded else math.nan
         return NodeStats(node, up, under_way, succeeded, self._failed, self._cancelled, latency)

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from fog_offload_agents.kernels.booking import BookingAgent
+from fog_offload_agents.kernels.compiled import CompiledAgent
 from fog_offload_agents.live.call import Call
 from fog_offload_agents.live.episode import Episode
 from fog_offload_agents.live.units import Units
@@ -65,10 +66,12 @@ def ready_agent(given: Any, units: Units, num_nodes: int, cores: tuple[int, ...]
             "not have. Choose another, such as bayes-adaptive."
         )
     # A twin plays the made-up tasks, since an agent may keep what it learns beyond a reset.
+    twin: Any
     try:
         twin = copy.deepcopy(agent) if is_object else make_player(given)
     except Exception:  # it holds something that cannot be copied, such as a lock
         twin = Policy(_first_node, observation_layout=getattr(agent, "observation_layout", None))
+        twin = copy.copy(agent) if isinstance(agent, CompiledAgent) else twin
     episode = Episode(twin, units._replace(num_tasks=2), num_nodes, cores, 0)
     for task in range(2):
         call = Call(task, units.mean_kb / units.kb_per_size, task * units.slot, lambda *_: None)

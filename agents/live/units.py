@@ -14,6 +14,7 @@ LEAST_LATENCY, MOST_LATENCY = 0.05, 100.0
 MOST_SHOWN_DEADLINE = 10  # in mean latencies. Trained policies have not met much longer ones.
 LEAST_SIZE = 0.1  # of the mean, since even an empty request takes some time
 TOLERATED_FACTOR = 3.0  # between the units in use and those that the traffic calls for
+FIRST_LATENCY = 1 / 8  # of the deadline, until a task has succeeded
 NEWEST_WEIGHT, LEAST_SUCCESSES = 1 / 2000, 16
 LONGEST_COUNTED_GAP = 20  # in mean gaps or latencies, so that a pause does not change the units
 
@@ -70,6 +71,10 @@ class Meter:
     def __init__(self, deadline: float) -> None:
         self._deadline, self._last_birth = deadline, math.nan
         self._size, self._gap, self.latency = RunningMean(), RunningMean(), RunningMean()
+
+    @property
+    def usual_latency(self) -> float:
+        return self.latency.value if self.latency.count else FIRST_LATENCY * self._deadline
 
     def note_task(self, now: float, size: float) -> None:
         if self._size.count:

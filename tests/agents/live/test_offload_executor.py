@@ -7,6 +7,7 @@ import threading
 import time
 from concurrent.futures import (
     BrokenExecutor,
+    Executor,
     ProcessPoolExecutor,
     ThreadPoolExecutor,
     as_completed,
@@ -103,18 +104,53 @@ def test_shutdown_without_waiting(cancel_futures):
 
 
 def test_a_late_task_is_a_failure_that_still_gives_its_result():
-    with OffloadExecutor("random", threads(), 0.01, patience=0.02) as executor:
+    with OffloadExecutor("random", threads(), 0.01) as executor:
         assert executor.submit(lambda: time.sleep(0.2) or 7).result() == 7
     assert sum(node.failed for node in executor.router.stats()) == 1
 
 
 def test_a_program_that_ends_without_shutdown_still_runs_its_tasks():
-    program = (
-        "from concurrent.futures import ThreadPoolExecutor\n"
-        "from fog_offload_agents.live import OffloadExecutor\n"
-        "OffloadExecutor('random', [ThreadPoolExecutor(1)], 1).submit(print, 'ran')"
-    )
-    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "ran\n"
+    program = """
+import time
+from concurrent.futures import ThreadPoolExecutor
+from fog_offload_agents.live import OffloadExecutor
+
+executor = OffloadExecutor("random", [ThreadPoolExecutor(1)], 60, max_pending=2)
+for number in range(9):
+    executor.submit(lambda number: time.sleep(0.01) or print(number, end=""), number)
+"""
+    printed = subprocess.check_output([sys.executable, "-c", program], text=True)
+    assert sorted(printed) == list("012345678")
+
+
+def test_a_pool_that_hangs_does_not_hold_back_the_others_tasks():
+    (pools := threads())[0].submit((released := threading.Event()).wait)
+    with OffloadExecutor("round-robin", pools, 0.02, max_pending=2, patience=0.01) as executor:
+        futures = [executor.submit(int) for _ in range(12)]
+        finished = as_completed(futures, 60)
+        try:
+            assert [next(finished).result() for _ in range(6)] == [0] * 6
+        finally:
+            released.set()
+    assert [future.result() for future in futures] == [0] * 12
+
+
+def test_only_a_pool_that_is_broken_or_shut_down_passes_its_task_on():
+    class Inline(Executor):
+        def submit(self, fn, *arguments):
+            fn(*arguments)
+
+    def fail():
+        runs.append(1)
+        raise RuntimeError
+
+    runs, (closed, working) = [], threads()
+    closed.shutdown()
+    with OffloadExecutor("round-robin", [Inline(), closed, working], 60) as executor:
+        assert isinstance(executor.submit(fail).exception(), RuntimeError) and runs == [1]
+        executor.router.mark_down(executor.router.nodes[0])
+        assert [executor.submit(int).result() for _ in range(3)] == [0] * 3
+    assert [node.up for node in executor.router.stats()] == [False, False, True]
 
 
 def go_wrong(pools, pids, fault, folder, **options):

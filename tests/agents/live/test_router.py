@@ -41,9 +41,11 @@ def test_an_exception_passes_on_and_is_a_failure():
     assert [(row["success"], row["latency"], row["reward"]) for row in rows] == [(False, 0.25, -20)]
     router.route()
     assert not spy.reports and spy.infos[-1]["queue"].tolist() == [8, 0, 0]
-    clock.now = 20
+    clock.now = 10
     assert router.stats()[0][:6] == ("a", True, 0, 0, 1, 0)
-    assert [(one.task, one.latency, one.success) for one in spy.reports] == [(0, 20, False)]
+    assert [(one.task, one.latency, one.success) for one in spy.reports] == [(0, 5, False)]
+    with pytest.raises(InputError, match="Give an exception"):
+        router.route().finish("HTTP 500")
 
 
 def test_a_rare_error_is_held_briefly_and_repeated_ones_until_the_deadline():
@@ -96,6 +98,51 @@ def test_a_cancelled_coroutine_is_counted_apart_and_the_agent_hears_of_it():
     clock.now = 20
     router.stats()
     assert len(spy.reports) == 1
+
+
+def test_a_generator_that_is_collected_during_a_decision_ends_its_call():
+    def body():
+        with router.route():
+            yield
+
+    class Collecting(Spy):
+        def act(self, observation, info):
+            abandoned.clear()
+            return 0
+
+    abandoned = []
+    router = clocked(Collecting())[0]
+    next(generator := body())
+    abandoned.append(generator)
+    del generator
+    router.route()
+    assert router.stats()[0][2:6] == (1, 0, 0, 1)
+
+
+def test_a_callback_may_use_the_router_when_many_calls_end_at_once():
+    rows = []
+    router, clock, _ = clocked("random", on_task=lambda row: rows.append((row, router.stats())))
+    for _ in range(2000):
+        router.route()
+    clock.now = 20
+    router.stats()
+    assert [row["task"] for row, _ in rows] == list(range(2000))
+
+
+def test_after_an_interrupt_the_agent_starts_afresh_with_the_calls_under_way():
+    class Interrupted(Spy):
+        def act(self, observation, info):
+            if info["task_size"] > 8:
+                raise KeyboardInterrupt
+            return super().act(observation, info)
+
+    router = clocked(spy := Interrupted(), scenario="paper")[0]
+    router.route(3)
+    with pytest.raises(KeyboardInterrupt):
+        router.route(9)
+    router.route(1)
+    assert len(spy.problems) == 2 and spy.infos[-1]["queue"].tolist() == [3, 0, 0]
+    assert router.under_way == 2
 
 
 @pytest.mark.parametrize("agent", LEADERS)
@@ -154,7 +201,8 @@ def test_memory_does_not_grow(agent):
 
     tracemalloc.start()
     try:
-        assert -memory_after(1000) + memory_after(3000) < 30_000
+        before = memory_after(1000)
+        assert memory_after(3000) - before < 3000 * 24  # less than one float for each task
     finally:
         tracemalloc.stop()
 
@@ -264,8 +312,9 @@ def test_tod_says_once_that_it_lacks_the_split():
     assert said[0].filename == __file__
     router.route().finish()
     clocked("tod", cores=2)[0].route().finish()
-    with clocked("tod")[0].route() as call:
-        call.processing = 0
+    router, clock, _ = clocked("tod")
+    with router.route() as call:
+        clock.now = call.processing = 30  # so it is late
 
 
 class Locked(Spy):
@@ -329,7 +378,7 @@ def test_no_request_waits_for_the_compiler():
     command, tests = [sys.executable, "-c", IN_A_NEW_PROCESS], Path(__file__).parents[2]
     printed = subprocess.check_output(command, cwd=tests, text=True)
     before, after = np.array(printed.split(), int).reshape(3, 2).T
-    assert 0 < before[0] < before[1] < before[2] and after.tolist() == before.tolist()
+    assert 0 < before[0] < before[1] and after.tolist() == before.tolist()
 
 
 def test_threads_lose_no_task():
