@@ -28,6 +28,7 @@ def trace(
     ] = None,
     cpu_machines: Annotated[list[str] | None, SEVERAL, Parameter(alias="--machines")] = None,
     cores: float | None = None,
+    capacity: str | None = None,
     link_column: Annotated[list[str] | None, SEVERAL] = None,
     link_unit: str | None = None,
     link_time_column: str | None = None,
@@ -50,6 +51,7 @@ def trace(
     training_share: float | None = None,
     load: float | None = None,
     assignments: Assignments = None,
+    confirm: bool = False,
     overwrite: bool = False,
 ) -> None:
     """Build a scenario from your own traces of CPU load, link rates or tasks.
@@ -80,13 +82,13 @@ def trace(
         A file with one row for each task.
     format
         The format of the files, if it is not detected automatically: sar, sadf, perfmon, bitbrains,
-        alibaba, mahimahi, unit-column, llm-requests, or `table` for a plain table. Repeat it if the
-        CPU, link and task files have different formats.
+        alibaba, mahimahi, iperf, access-log, unit-column, llm-requests, or `table` for a plain
+        table. Repeat it if the CPU, link and task files have different formats.
     cpu_column
         The columns to read from the CPU files, by name or by position (the first is 1).
     cpu_unit
-        The unit of the CPU values: %, idle% or fraction if they are utilisation, and speed, GHz,
-        MHz or MIPS if they are speeds.
+        The unit of the CPU values: % or fraction for the share in use, idle% or idle-fraction for
+        the share that is free, and speed, GHz, MHz or MIPS for a speed.
     cpu_time_column
         The column of the CPU files that holds the time. Give `none` to use the row number instead.
     cpu_time_unit
@@ -99,6 +101,9 @@ def trace(
     cores
         The machine's number of cores. Give it if the utilisation counts each core as 100%, as
         docker stats does.
+    capacity
+        The machine's capacity, if the CPU values are a usage in MHz or another such unit. Give a
+        number in the same unit, or the name of a column.
     link_column
         The columns to read from the link files, by name or by position (the first is 1).
     link_unit
@@ -152,6 +157,9 @@ def trace(
         to give this load. Default: 0.6, or less if the arrival rate is below 1.
     assignments
         KEY=VALUE, a setting to write into the scenario. Repeat it for several.
+    confirm
+        Accept the units and columns that you gave, although the heading or the result speaks
+        against them.
     overwrite
         Replace the scenario and its plot if they exist.
     """

@@ -109,8 +109,7 @@ def attempt(
 
 
 def _play(network: Users, jobs: list[Job], keep: Keep, step: StepCounter) -> list[Outcome]:
-    _, settings, entrant, seed = jobs[0]
-    names = []
+    settings, (_, _, entrant, seed), names = network.settings, jobs[0], []
     if not (entrant.privileged or entrant.is_ours):
         names = [name_of_world(settings, job.seed) for job in jobs]
         if not entrant.worlds_seen.isdisjoint(names):
@@ -125,7 +124,7 @@ def _play(network: Users, jobs: list[Job], keep: Keep, step: StepCounter) -> lis
                 agents = [diagnosed(agent, settings.num_tasks) for agent in agents]
             run_agents(network, agents, seed, reached=step)
             return [_outcome(network, seed, keep, agents)]
-    choices = choose_nodes(agents[0], network.settings, [job.seed for job in jobs], step)
+    choices = choose_nodes(agents[0], settings, [job.seed for job in jobs], step)
     outcomes = []
     for job, nodes in zip(jobs, choices.reshape(len(jobs), settings.num_users, -1), strict=True):
         network.begin(job.seed)

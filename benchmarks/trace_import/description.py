@@ -29,6 +29,33 @@ def columns_read(reading: Reading) -> pd.DataFrame:
     return pd.DataFrame(rows + (list(_task_rows(reading.tasks)) if reading.tasks else []))
 
 
+def outcome(reading: Reading) -> str:
+    """Say in a few words what a reading gives."""
+    traces, parts = reading.traces, []
+    for noun, files, series in (
+        ("CPU", reading.cpu, traces.cpu),
+        ("link", reading.links, traces.links),
+    ):
+        if series:
+            mean = float(np.mean([one.mean for one in series]))
+            level = f"{mean:,.2f} Mbit/s" if mean >= 0.1 else f"{mean:.2g} Mbit/s"
+            if noun == "CPU":
+                level = f"free share {mean:.2f}" if series[0].relative else f"speed {mean:.3g}"
+            span = _duration(files[0].stop, files[0])
+            parts.append(f"{_counted(len(series), noun)} over {span}, {level} on average")
+    if sizes := traces.sizes:
+        times = (
+            "" if traces.arrivals is None else f" at {len(set(traces.arrivals)):,} different times"
+        )
+        size = f"size {sizes.mean:,.5g}{'' if sizes.relative else ' KB'}"
+        parts.append(f"{_counted(traces.num_tasks, 'task')}{times}, {size} on average")
+    return "; ".join(parts)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def columns_table(columns: pd.DataFrame) -> TextTable:
     def cell(value: object) -> str:
         if isinstance(value, float):
@@ -82,7 +109,7 @@ def _series_rows(files: list[SeriesFile], kind: str) -> Iterator[dict[str, Any]]
     for node, (file, name, times, values) in enumerate(each):
         present = ~np.isnan(values)
         # Pad with a step at both ends, so that missing first or last values count as gaps.
-        pauses = np.diff(np.concatenate([[-file.step], times[present], [file.end + file.step]]))
+        pauses = np.diff(np.concatenate([[-file.step], times[present], [file.stop]]))
         gaps = pauses[pauses > GAP_STEPS * file.step]
         longest = f" (to {_duration(gaps.max(), file)})" if len(gaps) else ""
         is_machine = name not in file.source.column
@@ -93,7 +120,7 @@ def _series_rows(files: list[SeriesFile], kind: str) -> Iterator[dict[str, Any]]
             "unit": file.source.unit,
             "rows": len(values),
             "gaps": f"{len(gaps):,}{longest}",
-            **_spread(values[present]),
+            **_spread(values[present], np.diff(times[present], append=file.stop)),
         }
 
 
@@ -115,8 +142,9 @@ def _task_rows(file: TaskFile) -> Iterator[dict[str, Any]]:
             }
 
 
-def _spread(values: np.ndarray) -> dict[str, float]:
-    return {"least": float(values.min()), "mean": float(values.mean()), "most": float(values.max())}
+def _spread(values: np.ndarray, durations: np.ndarray | None = None) -> dict[str, float]:
+    mean = float(np.average(values, weights=durations if np.any(durations) else None))
+    return {"least": float(values.min()), "mean": mean, "most": float(values.max())}
 
 
 def _duration(time: float, file: SeriesFile) -> str:

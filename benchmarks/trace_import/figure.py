@@ -117,7 +117,7 @@ def _draw(axes: Axes, panel: Panel, settings: Settings) -> None:
         least = slowest_rate(settings)
         axes.axhline(least, color="k", ls="--", lw=1)
         top = max(top, least)
-    axes.set(xlim=(0, series.length), ylim=(0, 1.08 * top))
+    axes.set(xlim=(0, series.length), ylim=(0, 1.08 * top or 1))
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.set_title(panel.title, loc="left", size="medium")

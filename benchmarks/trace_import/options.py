@@ -3,8 +3,10 @@
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
+from fog_offload_benchmarks.trace_import.offers import listed
 from fog_offload_env.errors import InputError, refuse_unknown
 from fog_offload_env.traces.formats import FORMATS
 from fog_offload_env.traces.spec import PLAIN, CpuSource, LinkSource, Question, Source, TaskSource
@@ -14,7 +16,6 @@ KINDS: dict[str, tuple[str, type[Source]]] = {
     "links": ("link", LinkSource),
     "tasks": ("task", TaskSource),
 }
-MAX_COMMANDS = 8
 
 
 def entries(options: dict[str, Any]) -> dict[str, Any]:
@@ -49,22 +50,19 @@ def entries(options: dict[str, Any]) -> dict[str, Any]:
 
 @contextmanager
 def with_whole_commands(options: dict[str, Any]) -> Iterator[None]:
-    """If a file is ambiguous, add to the error a full command for each way to read it."""
+    """If a file is ambiguous, add to the error a full command for each way that reads it."""
     try:
         yield
     except Question as question:
-        earlier = options.get("format", []) if question.key == "format" else None
-        answers = [one if earlier is None else [*earlier, one] for one in question.answers]
-        commands = [_command(options | {question.key: one}) for one in answers[:MAX_COMMANDS]]
-        if commands:
-            question.add_note(
-                "Run:" if len(commands) == 1 else "Run the command that fits your file:"
-            )
-            question.add_note("\n".join(f"  {command}" for command in commands))
+        if question.offers:
+            written = partial(_command, options)
+            question.__notes__ = [listed(question.offers, written, "Run the command")]
         raise
 
 
-def _command(options: dict[str, Any]) -> str:
+def _command(options: dict[str, Any], answer: dict[str, Any]) -> str:
+    formats = [*options.get("format", []), answer["format"]] if "format" in answer else None
+    options = options | answer | ({"format": formats} if formats else {})
     words = ["fog-offload", "trace"]
     for name, value in sorted(options.items(), key=lambda pair: pair[0] not in KINDS):
         flag = "--set" if name == "assignments" else f"--{name.replace('_', '-')}"

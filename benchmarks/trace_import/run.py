@@ -12,15 +12,18 @@ from fog_offload_benchmarks.display.plots import plain_text
 from fog_offload_benchmarks.storage.staged_folder import StagedFolder
 from fog_offload_benchmarks.trace_import.description import columns_read, remarks
 from fog_offload_benchmarks.trace_import.figure import traces_figure
+from fog_offload_benchmarks.trace_import.frames import entries_of, save
 from fog_offload_benchmarks.trace_import.load import default_load, time_scale_for
+from fog_offload_benchmarks.trace_import.offers import read_or_offer, with_each_source
 from fog_offload_benchmarks.trace_import.scenario_file import scenario_text
 from fog_offload_env import InputError
 from fog_offload_env.scenarios import resolve_settings
+from fog_offload_env.settings import Settings
 from fog_offload_env.support.validation import Positive, validated
-from fog_offload_env.traces.reading import read_traces
+from fog_offload_env.traces.reading import Reading
 from fog_offload_env.traces.spec import ANY, AnySource, checked_spec
 
-File = str | os.PathLike[str] | Mapping[str, Any]
+File = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
 
 
 class Traced(NamedTuple):
@@ -48,8 +51,9 @@ def trace(
 ) -> Traced:
     """Build a scenario file from your own traces of CPU load, link rates or tasks.
 
-    Each trace file is given as a path, or as a dict with the same keys as its entry in the
-    `[traces]` table of a scenario file.
+    Each trace is given as a path, as a pandas DataFrame, or as a dict with the same keys as its
+    entry in the `[traces]` table of a scenario file. In such a dict, `file` may be a DataFrame too.
+    A DataFrame is saved as a CSV file beside the scenario.
 
     - `out`: the scenario file to write, ending in `.toml`. A plot of the traces is saved beside it
       as a `.png` file.
@@ -65,7 +69,7 @@ def trace(
       is chosen to give this load. The default is 0.6, or less if the arrival rate is below 1.
     - `settings`: other settings to write into the scenario. If they include `time_scale` or `load`,
       that value is used, and the argument `load` must be left out.
-    - `overwrite`: whether to replace the scenario file and its plot if they exist.
+    - `overwrite`: whether to replace the scenario file, and the files beside it, if they exist.
 
     The result has `columns` (a table with a row for each column that was read), `remarks`
     (sentences on how the scenario uses the traces) and `plot` (the path of the plot).
@@ -85,28 +89,44 @@ def trace(
             "the two."
         )
     load = validated(Options, {"load": load}, "option").load
-    table = {"cpu": cpu, "links": links, "tasks": tasks, "floor": floor, "link_scale": link_scale}
-    table["training_share"] = training_share
+    table: dict[str, Any] = {"floor": floor, "link_scale": link_scale}
+    table["training_share"], frames = training_share, dict[str, pd.DataFrame]()
+    for key, files in {"cpu": cpu, "links": links, "tasks": tasks}.items():
+        table[key] = None if files is None else entries_of(files, f"{out.stem}-{key}", frames)
     spec = checked_spec({key: value for key, value in table.items() if value is not None})
-    spec = spec._replace(cpu=_with_detection(spec.cpu), links=_with_detection(spec.links))
-    if spec.tasks:
-        spec = spec._replace(tasks=_with_detection([spec.tasks])[0])
-    plot = out.with_suffix(".png")
-    with StagedFolder(out.parent, [out.name, plot.name], overwrite) as folder:
-        reading = read_traces(spec)
-        given = reading.traces.defaults() | ({"slow_links": True} if spec.links else {}) | given
+
+    def settings_for(reading: Reading) -> tuple[Settings, dict[str, Any]]:
+        own = reading.traces.defaults() | ({"slow_links": True} if spec.links else {}) | given
         if not scaled:
-            unscaled = resolve_settings(**given, traces=reading.traces)
-            given["time_scale"] = time_scale_for(load or default_load(unscaled), unscaled)
-        resolved = resolve_settings(**given, traces=reading.traces)
-        chosen = {name: getattr(resolved, name) for name in given}
-        (folder.draft / out.name).write_bytes(scenario_text(chosen, spec, reading, out.parent))
+            unscaled = resolve_settings(**own, traces=reading.traces)
+            own["time_scale"] = time_scale_for(load or default_load(unscaled), unscaled)
+        resolved = resolve_settings(**own, traces=reading.traces)
+        return resolved, {name: getattr(resolved, name) for name in own}
+
+    def prepared(source: AnySource, kind: str) -> AnySource:
+        """Turn on the detection of formats and machines, and the questioning of what is given."""
+        file = folder.draft / source.file if str(source.file) in frames else source.file
+        keys = {"file": file, "format": source.format or ANY, "confirm": bool(source.confirm)}
+        return source.model_copy(update=keys)
+
+    plot = out.with_suffix(".png")
+    with StagedFolder(out.parent, [out.name, plot.name, *frames], overwrite) as folder:
+        for name, frame in frames.items():
+            save(frame, folder.draft / name)
+        spec = with_each_source(spec, prepared)
+        try:
+            reading = read_or_offer(spec, settings_for)
+        except InputError as error:
+            texts = str(error), *getattr(error, "__notes__", ())
+            message, *error.__notes__ = (
+                text.replace(f"{folder.draft}{os.sep}", "The DataFrame for ") for text in texts
+            )
+            error.args = (message,)
+            raise
+        resolved, chosen = settings_for(reading)
+        text = scenario_text(chosen, spec, reading, out.parent, folder.draft)
+        (folder.draft / out.name).write_bytes(text)
         with plain_text():
             traces_figure(reading, resolved).savefig(folder.draft / plot.name, dpi=110)
         folder.publish()
     return Traced(columns_read(reading), remarks(spec, reading, resolved), plot)
-
-
-def _with_detection(sources: list[AnySource]) -> list[AnySource]:
-    """Turn on detection of the format and the machines for each file that names no format."""
-    return [one.model_copy(update={"format": one.format or ANY}) for one in sources]

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,22 +14,27 @@ from fog_offload_env.traces.reading import Reading
 from fog_offload_env.traces.spec import Source, Spec
 
 
-def scenario_text(settings: Mapping[str, Any], spec: Spec, reading: Reading, folder: Path) -> bytes:
+def scenario_text(
+    settings: Mapping[str, Any], spec: Spec, reading: Reading, folder: Path, draft: Path
+) -> bytes:
+    """`draft` holds the files that will be moved beside the scenario, into `folder`."""
+    entry = partial(_source, folder=folder, draft=draft)
     shared = {"floor": spec.floor if spec.cpu else None}
     shared["link_scale"] = spec.link_scale if spec.links else None
     shared["training_share"] = spec.training_share or None
     tables = [
         _table("# Written by `fog-offload trace`. Paths are relative to this file.", settings),
         _table("[traces]", shared),
-        *(_source("[[traces.cpu]]", file.source, folder) for file in reading.cpu),
-        *(_source("[[traces.links]]", file.source, folder) for file in reading.links),
+        *(entry("[[traces.cpu]]", file.source) for file in reading.cpu),
+        *(entry("[[traces.links]]", file.source) for file in reading.links),
     ]
     if reading.tasks:
-        tables.append(_source("[traces.tasks]", reading.tasks.source, folder))
+        tables.append(entry("[traces.tasks]", reading.tasks.source))
     return "\n".join(tables).encode()
 
 
-def _source(heading: str, source: Source, folder: Path) -> str:
+def _source(heading: str, source: Source, folder: Path, draft: Path) -> str:
+    folder = draft if source.file.parent == draft else folder
     # Resolve symbolic links among the folders, since `..` is relative to the real location.
     path = os.path.join(os.path.realpath(source.file.parent), source.file.name)
     with suppress(ValueError):  # on another drive
@@ -39,7 +45,8 @@ def _source(heading: str, source: Source, folder: Path) -> str:
             "Rename the file or its folder."
         )
     name = Path(path).as_posix()
-    return _table(heading, dict(source) | {"file": f"./{name}" if name[0] == "~" else name})
+    keys = {"file": f"./{name}" if name[0] == "~" else name, "confirm": None}
+    return _table(heading, dict(source) | keys)
 
 
 def _table(heading: str, values: Mapping[str, Any]) -> str:

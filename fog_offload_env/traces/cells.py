@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fog_offload_env.traces.layout import DATE_OR_CLOCK, MISSING, NUMBER
+from fog_offload_env.traces.layout import DATE_OR_CLOCK, MISSING, NUMBER, are_few
 from fog_offload_env.traces.spec import PLAIN
 from fog_offload_env.traces.table import Table
 from fog_offload_env.traces.units import unit_named
 from fog_offload_env.world import Floats
 
 FEWEST_TO_SUM = 5  # a few values may add up by chance
+_PLACEHOLDER = re.compile(r"\D+|#\S+[!?]|-(1|9{2,})([.,]0+)?|\W*(error|fail).*", re.IGNORECASE)
 _OTHER = {".": ",", ",": "."}
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+([{other}]\d*)?")
@@ -45,7 +46,7 @@ def read_numbers(
     `known` has the conversion factor of each accepted unit. `small` says that no value reaches
     1,000, so that 1.234 cannot mean 1234.
     """
-    digits = cells = table[place]
+    digits = cells = _without_placeholders(table, table[place])
     for beside in (units := unit_column(table, place, known)):
         table.format = "unit-column" if table.format == PLAIN else table.format
         with_unit = (cells + " " + table[beside]).rename(table.labels(place))
@@ -68,6 +69,21 @@ def read_numbers(
         numbers.abs() == np.inf, cells, "is not finite. Correct the value, or leave the cell empty."
     )
     return Numbers(numbers, suffix, bool(units) or bool((factors != 1).any()))
+
+
+def _without_placeholders(table: Table, cells: "pd.Series[str]") -> "pd.Series[str]":
+    """Take a few words or impossible numbers, such as `timeout` or -999, for missing values."""
+    if (values := _plain(cells)) is not None and not (values < 0).any():
+        return cells
+    found = [one for one in cells.unique() if _PLACEHOLDER.fullmatch(one.strip())]
+    is_one = cells.isin([one for one in found if one.strip().lower() not in MISSING])
+    if not (is_one.any() and are_few(is_one.sum(), len(cells))):
+        return cells
+    table.notes.append(
+        f"Took {is_one.sum():,} value(s) of column {cells.name} as missing, such as "
+        f"{cells[is_one].iloc[0].strip()[:60]!r} on line {is_one.idxmax()}."
+    )
+    return cells.mask(is_one, "nan")
 
 
 def refuse_sum(table: Table, cells: "pd.Series[str]", values: "pd.Series[float]") -> None:

@@ -1,27 +1,33 @@
 """Choosing the columns to read and their unit, and asking the user if that is ambiguous."""
 
+import math
 import re
 from collections.abc import Collection
+
+import pandas as pd
 
 from fog_offload_env.traces import units
 from fog_offload_env.traces.cells import Numbers
 from fog_offload_env.traces.formats import FORMATS
-from fog_offload_env.traces.layout import DATE_OR_CLOCK, TIME_NAME
+from fog_offload_env.traces.layout import DATE_OR_CLOCK, SAMPLE_LINES, TIME_NAME
 from fog_offload_env.traces.table import Table
 
 # Each pattern is searched for in the words of a column's heading.
 WANTED = {
     "cpu": r"\b(v?cpu|util|speed|processor)|^value$",
-    "link": r"\b(rate|bitrate|bandwidth|throughput|bw|link|[kmg]?bps|[kmg]bits?)\b|^value$",
+    "link": r"\b(rate|bitrate|bandwidth|throughput|bw|link|[kmg]?bps|[kmg]bits?)\b|^value$"
+    r"|^(down|up)load\b",
     "size": r"\b(size|bytes|length|input|context|prompt|payload|prefill|request tokens)",
     "complexity": r"\b(complexity|intensity|generated|output|completion(?! time)|decode"
     r"|response tokens)",
 }
-SPARE = r"\b(idle|free|avail|available|spare|unused|headroom)\b"
+IN_USE = r"\b(usage|used|util\w*|busy|demand)\b"
+SPARE = r"\b(idle?|free|avail|available|spare|unused|headroom)\b"
 UNWANTED = {
     "cpu": r"\b(mem|memory|ram|swap|disk|net|network|gpu|cores|cpus|provisioned|temp\w*)\b"
     f"|{SPARE}",
-    "link": r"\b(loss|error|latency|delay|rtt|jitter|signal|rssi|cpu|mem|memory|disk)\b",
+    "link": r"\b(loss|error|latency|delay|rtt|jitter|signal|rssi|cpu|mem|memory|disk|ping)\b"
+    r"|^distance$",
 }
 PART = r"\b(user|usr|sys|system|iowait|steal|privileged|interrupt|nice|irq)\b"  # of a CPU's load
 # Columns with such names are different measurements of one node, not different nodes.
@@ -55,8 +61,13 @@ def numeric_places(table: Table, taken: Collection[int]) -> list[int]:
 
 def refuse_matrix(table: Table) -> None:
     places = numeric_places(table, ())
-    diagonal = [row[place] for row, place in zip(table.rows, places, strict=False)]
-    if 2 < len(table.rows) <= len(places) and not re.search("[1-9]", "".join(diagonal)):
+    if not 2 < (count := len(table.rows)) <= len(places):
+        return
+    cells = pd.DataFrame(table.rows)[places[:count]].replace(",", ".", regex=True)
+    values = cells.apply(pd.to_numeric, errors="coerce").fillna(0).to_numpy()
+    # A node is near to itself, though a measurement may not say exactly 0.
+    is_square = count >= min(len(places), SAMPLE_LINES / 2)
+    if values.diagonal().mean() <= (values.mean() / 5 if is_square else 0):
         raise table.error(
             "it looks like a matrix of values between pairs of nodes, not a time series. Give a "
             "file with one row for each point in time."
@@ -86,12 +97,15 @@ def series_places(table: Table, taken: list[int]) -> tuple[list[int], str | None
         or (len(places) > 1 and (mixed or not any(table.names)))
     ):
         places = wanted or possible or numeric
-        best = table.named(WHOLE, places) or table.named(r"\bidle\b", numeric) or places
+        best = table.named(WHOLE, places) or table.named(r"\bidle?\b", numeric) or places
+        best = [place for place in best if len(set(table.sample(place))) > 1] or best
         each = [table.reference(place) for place in best if not table.named(PART, [place])]
         doubt = "cannot tell which column to read"
         if not each:
             doubt += ", since each holds only a part of the CPU load. Add a column with their sum"
-        raise table.ask(doubt, "column", each if any(table.names) else [each, *each])
+        # Unnamed columns are more often several CPUs than several links.
+        answers = [each, *each] if table.kind == "cpu" else [*each, each]
+        raise table.ask(doubt, "column", each if any(table.names) else answers)
     table.note_unused([place for place in numeric if place not in places])
     return places, None
 
@@ -121,17 +135,7 @@ def series_unit(table: Table, columns: dict[int, Numbers]) -> str:
             f"columns {labels} differ in unit, and only one can be read", "column", answers
         )
     unit = next(iter(stated), None)
-    if is_cpu and unit in units.SPEED and table.named(r"\b(usage|used|util\w*)\b", columns):
-        raise table.error(
-            f"column {labels} is the CPU in use, not a speed. Divide it by the machine's "
-            f"capacity, and then set the unit to fraction with {option}."
-        )
-    if is_cpu and unit not in (units.IDLE, *units.SPEED) and table.named(SPARE, columns):
-        raise table.ask(
-            f"column {labels} seems to hold the share that is left idle, not the share in use",
-            "unit",
-            [units.IDLE],
-        )
+    question_meaning(table, columns, unit)
     if is_cpu and not unit and "cores" in labels.lower():
         raise table.error(
             f"column {labels} counts cores. Set the unit to fraction with {option}, and give the "
@@ -160,5 +164,30 @@ def series_unit(table: Table, columns: dict[int, Numbers]) -> str:
                 f"No unit is stated, so Mbit/s is taken. Use {option} to set another unit."
             )
             return "Mbit/s"
-    fitting = [one for one in known if units.UTILISATION.get(one, 0) * top <= MAX_PER_CENT / 100]
-    raise table.ask(doubt, "unit", fitting)
+    if is_cpu:
+        speeds = ["MHz", "speed"] if top > MAX_PER_CENT else ["GHz"]
+        raise table.ask(doubt, "unit", [*units.BUSY_SHARE, *speeds])
+    # Rates are most often in bits, and some tens of Mbit/s.
+    typical = {one: abs(math.log10(max(top * factor, 1e-9) / 30)) for one, factor in known.items()}
+    likeliest = sorted(known, key=lambda one: typical[one] + ("bit" not in one) + ("iB" in one))
+    raise table.ask(doubt, "unit", likeliest)
+
+
+def question_meaning(table: Table, columns: dict[int, Numbers], unit: str | None) -> None:
+    """Ask if the heading of a CPU's column speaks against its unit, or against per cent."""
+    if table.kind != "cpu" or unit == units.OF_CAPACITY:
+        return
+    labels, top = table.labels(*columns), max(one.values.max() for one in columns.values())
+    if unit not in (*units.IDLE_SHARE, *units.SPEED) and table.named(f"{SPARE}|^id$", columns):
+        doubt = f"column {labels} seems to hold the share that is left idle, not the share in use"
+        raise table.ask(doubt, "unit", sorted(units.IDLE_SHARE, reverse=True))
+    is_amount = unit in units.SPEED or (not unit and top > MAX_PER_CENT)
+    if is_amount and table.named(IN_USE, columns):
+        stated = [table.reference(p) for p in table.named("capacity|provisioned|limit")]
+        answers: list[object] = [{"capacity": one} for one in stated or [f"{top:.15g}"]]
+        raise table.ask(
+            f"column {labels} seems to be the CPU in use, not a speed. A usage needs the machine's "
+            f"capacity, which is at least {top:g}, in {table.option('capacity')}",
+            "unit",
+            [*answers, {"cpu_unit": unit or "MHz", "confirm": True}],
+        )

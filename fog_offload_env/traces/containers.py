@@ -7,12 +7,15 @@ import io
 import json
 import lzma
 import re
+import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Any
 
 from fog_offload_env.errors import InputError, MissingExtra
+from fog_offload_env.traces.layout import are_few
+from fog_offload_env.traces.spec import OTHER_FORMS
 
 MAX_TRACE_BYTES = 250_000_000
 MAX_NESTING = 3
@@ -21,11 +24,11 @@ _STREAMS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d[1\x17]": bz2, rb"\xfd
 _UNREAD = re.compile(rb"\xd0\xcf\x11\xe0|\(\xb5/\xfd|7z\xbc\xaf|Rar!|.{257}ustar", re.DOTALL)
 
 
-def unpacked(raw: bytes, depth: int = 0) -> tuple[bytes, bool]:
+def unpacked(raw: bytes, depth: int = 0) -> tuple[Any, bool]:
     """Unpack a file, whose format is recognised from its content and not from its name.
 
-    Also return whether the text was generated here from typed values (Parquet or xlsx), in which
-    case its decimal mark is known.
+    Return the bytes of its text or, for Parquet, an Arrow table. Also return whether its values
+    had types (Parquet or xlsx), in which case the decimal mark is known.
     """
     stream = next((module for mark, module in _STREAMS.items() if re.match(mark, raw)), None)
     if _UNREAD.match(raw) or depth > MAX_NESTING:
@@ -34,7 +37,7 @@ def unpacked(raw: bytes, depth: int = 0) -> tuple[bytes, bool]:
         )
     try:
         if raw.startswith(b"PAR1"):
-            return _limited(_parquet(raw)), True
+            return _parquet(raw), True
         if raw.startswith(b"PK\x03\x04"):
             archive = zipfile.ZipFile(io.BytesIO(raw))
             if "xl/workbook.xml" in archive.namelist():
@@ -80,56 +83,64 @@ def _check_size(size: int) -> None:
         )
 
 
-def _parquet(raw: bytes) -> Iterator[bytes]:
+def _parquet(raw: bytes) -> Any:
     from pyarrow import compute, parquet, types
-    from pyarrow import csv as arrow_csv
 
     about = parquet.read_metadata(io.BytesIO(raw))
     _check_size(sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups)))
     flat = [
         field.name for field in about.schema.to_arrow_schema() if not types.is_nested(field.type)
     ]
-    file = parquet.ParquetFile(io.BytesIO(raw), read_dictionary=flat)
-    for number, batch in enumerate(file.iter_batches(4096, columns=flat)):
-        # Parquet stores a repeated string once, so it may be far larger when written out.
-        texts = (column for column in batch.columns if types.is_dictionary(column.type))
-        sizes = (compute.binary_length(own.dictionary).take(own.indices) for own in texts)
-        _check_size(sum(compute.sum(own).as_py() or 0 for own in sizes))
-        arrow_csv.write_csv(
-            batch, text := io.BytesIO(), arrow_csv.WriteOptions(include_header=not number)
-        )
-        yield text.getvalue()
+    table = parquet.ParquetFile(io.BytesIO(raw), read_dictionary=flat).read(flat)
+    # Parquet stores a repeated string once, so it may be far larger when it is read.
+    texts = (part for one in table.columns if types.is_dictionary(one.type) for part in one.chunks)
+    sizes = (compute.binary_length(own.dictionary).take(own.indices) for own in texts)
+    _check_size(sum(compute.sum(own).as_py() or 0 for own in sizes))
+    return table
+
+
+def arrow_cells(column: Any) -> list[str]:
+    """Return an Arrow column's values as text, with every digit that they have."""
+    is_bytes = "binary" in str(column.type)  # which need not be text
+    return [""] * len(column) if is_bytes else column.cast("string").fill_null("").to_pylist()
 
 
 def _workbook(archive: zipfile.ZipFile, raw: bytes) -> Iterator[bytes]:
     from openpyxl import load_workbook
 
     _check_size(sum(part.file_size for part in archive.infolist()))  # zipfile enforces these sizes
-    book = load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-    filled = [sheet.title for sheet in book.worksheets if any(map(any, sheet.values))]
-    return _lines(book[_only(filled, "sheets")].values)
+    with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
+        book = load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+        filled = [sheet.title for sheet in book.worksheets if any(map(any, sheet.values))]
+        sheet = book[_only(filled, "sheets")]
+        # A sheet that does not state its size leaves out each row's empty last cells.
+        width = sheet.max_column or max(map(len, sheet.values))
+        yield from _lines(sheet.iter_rows(max_col=width, values_only=True))
 
 
 def json_table(text: str) -> str:
     """Convert JSON records to CSV: a header, and then one line for each line of the input."""
-    rows: list[dict[str, Any]] = []
+    rows: list[dict[str, Any] | None] = []  # None stands for a line that is not a record
     parse = json.JSONDecoder(parse_float=str, parse_int=str).decode  # which keeps the digits
-    try:
-        for line in [text] if text.lstrip().startswith("[") else text.split("\n"):
+    for line in [text] if text.lstrip().startswith("[") else text.split("\n"):
+        try:
             parsed = parse(line.strip() or "{}")
             rows += map(_flat, parsed) if isinstance(parsed, list) else [_flat(parsed)]
-    except (ValueError, AttributeError, RecursionError):
+        except (ValueError, AttributeError, RecursionError):
+            rows.append(None)
+    if not are_few(rows.count(None), len(rows)):
         raise InputError(
-            f"line {len(rows) + 1} is not one whole JSON object. Put each record on a line of its "
-            "own."
-        ) from None
-    names = list(dict.fromkeys(chain.from_iterable(rows)))
+            f"line {rows.index(None) + 1} is not one whole JSON object. Put each record on a line "
+            f"of its own. {OTHER_FORMS}"
+        )
+    names = list(dict.fromkeys(chain.from_iterable(filter(None, rows))))
     if sum(map(bool, rows)) == 1 and any("." in name for name in names):
         raise InputError(
             "it is one JSON object, not a table. Write one record for each row, each on a line "
-            "of its own."
+            f"of its own. {OTHER_FORMS}"
         )
-    return _limited(_lines(chain([names], (map(row.get, names) for row in rows)))).decode()
+    cells = (["?"] if row is None else map(row.get, names) for row in rows)
+    return _limited(_lines(chain([names], cells))).decode()
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:

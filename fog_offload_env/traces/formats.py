@@ -1,6 +1,7 @@
 """The formats that are recognised by their content. docs/trace-formats.md cites their sources."""
 
 import csv
+import json
 import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fog_offload_env.errors import InputError, refuse_unknown
+from fog_offload_env.traces.containers import JSON
 from fog_offload_env.traces.spec import ANY, PLAIN, Question, Source
 
 PACKET_BITS, MAHIMAHI_ROW_MS, FEWEST_MAHIMAHI_TIMES = 12_000, 200, 15
@@ -77,6 +79,40 @@ def _perfmon(text: str) -> str:
     return re.sub(r"(?mi)^(?![^\w\n]*\d|.*PDH).*$", "", text)
 
 
+def _iperf(text: str) -> str:
+    """Keep each interval's rate, summed over the streams. Several tests follow each other."""
+    try:
+        sums = [one["sum"] for one in json.loads(text)["intervals"]] if JSON.match(text) else []
+        kept = (one for one in sums if not one.get("omitted"))
+        rows = [(one["end"] - one["start"], one["bits_per_second"]) for one in kept]
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        raise InputError("it is not the whole JSON output of one run of iperf3.") from None
+    intervals, test, latest = dict[tuple[int, float], tuple[float, float]](), 0, 0.0
+    for stream, *times, rate, prefix, unit, rest in re.findall(_IPERF_LINE, text):
+        start, end = map(float, times)
+        # Version 2 marks a summary only by its span.
+        if re.search("omitted|sender|receiver", rest) or start == 0 < latest < end - 0.05:
+            continue
+        test, latest = test + (start == 0 < latest), start
+        base, bits = (1000, 1) if unit == "bits" else (1024, 8)
+        others = 0.0 if stream == "SUM" else intervals.get((test, start), (0, 0.0))[1]
+        own = float(rate) * bits * base ** " KMGT".index(prefix or " ")
+        intervals[test, start] = end - start, others + own
+    if len(rows := rows or list(intervals.values())) < 2:
+        raise InputError("it has no rates over time. Run iperf with -i 1, to report each second.")
+    return "rate [bit/s],duration [s]\n" + "".join(f"{r:.15g},{s:.6e}\n" for s, r in rows)
+
+
+def _access_log(text: str) -> str:
+    """Make the fourth column a whole time stamp, and leave the others in their places."""
+    return re.sub(r"\[(\d\d/\w+/\d{4}:\S+) ([-+]\d+)]", r'"\1 \2" \2', text.replace('\\"', "'"))
+
+
+_NUMBER = r"(\d+(?:\.\d+)?)"
+_IPERF_LINE = (  # of a test in both directions, this matches only the one that sends
+    rf"\[ *(\d+|SUM)](?:\[TX-\w])? +{_NUMBER} ?- *{_NUMBER} +sec .*? {_NUMBER} ([KMGT]?)"
+    r"(bits|Bytes)/sec(.*)"
+)
 _SYSSTAT = {r"^%idle$": "idle%"}, {"time_column": "time", "machine_column": ["host"]}, _sysstat
 _COUNTERS = {
     rf"\\{name}\({instance}\)\\({counter})$": unit
@@ -108,6 +144,19 @@ FORMATS = {
         },
     ),
     "mahimahi": Format(("link",), r"\A(\s*+\d++ *+$)++\s*+\Z", {"^rate": "Mbit/s"}, tidy=_mahimahi),
+    "iperf": Format(
+        ("link",),
+        rf'{_IPERF_LINE}|\A\s*{{\s*"start"[\s\S]*"intervals"',
+        {"^rate": "bit/s"},
+        {"time_column": "duration [s]"},
+        _iperf,
+    ),
+    "access-log": Format(
+        ("task",),
+        r'^\S+ \S+ \S+ \[\d\d/\w+/\d{4}:\S+ [-+]\d+] "',
+        keys={"time_column": 4, "size_column": 8},
+        tidy=_access_log,
+    ),
     # This pattern never matches: the format is recognised by a column of units beside the values.
     "unit-column": Format(("link", "task"), "(?!)"),
     "llm-requests": Format(
@@ -124,6 +173,8 @@ def format_of(text: str, kind: str, source: Source) -> str:
         refuse_unknown("format", [source.format], names)
         return source.format
     name = next(n for n in names if re.search(FORMATS[n].mark, text[:100_000], re.I | re.M))
+    if name == "iperf" and any(str(one).isdigit() for one in getattr(source, "column", ())):
+        return PLAIN  # a position is one among the file's own columns
     if name != "mahimahi" or {".up", ".down"} & {*source.file.suffixes}:
         return name
     # A column of whole-number rates looks the same, but Mahimahi's times never decrease.

@@ -3,12 +3,13 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from fog_offload_env.errors import InputError
 from fog_offload_env.traces import units
-from fog_offload_env.traces.spec import Question
+from fog_offload_env.traces.spec import OTHER_FORMS, Question
 
 SAMPLE_LINES = 1000
 NUMBER = re.compile(
@@ -30,6 +31,8 @@ TIME_NAME = re.compile(
     r"( (utc|[mun]?s|secs?|seconds|min|h))?|seconds?|secs?|minutes?|hours?"
 )
 _UNITS = [*units.CPU, *units.RATE, *units.SIZE, *units.TIME]
+_NO_TABLE = f"its numbers do not stand in columns of their own, so it is not a table. {OTHER_FORMS}"
+_MESSAGE = re.compile(r"\W*(error:|warning:|cannot |unable to |failed to )", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
@@ -38,6 +41,22 @@ class Layout(NamedTuple):
     first_line: int  # of the data, counted from 1
     skipped_lines: int  # non-empty lines above the header
     sample: list[list[str]]  # the first rows of data
+    numeric: Sequence[int] = ()  # the columns that hold numbers or dates
+    headers: Collection[list[str]] = ()  # the rows above the data, which a tool may print again
+
+    def is_row(self, cells: list[str]) -> bool:
+        """Tell a row of the table from a header, a tool's message or a line that is cut short."""
+        if len(cells) < len(self.names) or "".join(cells[len(self.names) :]).strip():
+            return False
+        own = [cells[place].strip() for place in self.numeric]
+        if len(self.names) > 1 and not any(map(is_value, own)):
+            return all(cell.lower().lstrip("+-") in {*MISSING, "inf"} for cell in own)
+        return cells not in self.headers
+
+
+def are_few(odd: int, total: int) -> bool:
+    """Tell whether this many odd lines or cells may be passed over."""
+    return odd <= min(total / 5, max(total / 20, 5))
 
 
 class _Row(NamedTuple):
@@ -62,11 +81,14 @@ def is_value(cell: str) -> bool:
 
 def find_layout(text: str, decimal: str | None) -> Layout:
     lines = text[:2_000_000].split("\n")[:SAMPLE_LINES]
-    separator = _separator([line.strip(" ") for line in lines if line.strip(" \t,;")], decimal)
+    telling = [one.strip(" ") for one in lines if one.strip(" \t,;") and not _MESSAGE.match(one)]
+    separator = _separator(telling, decimal)
     rows = _rows(lines, separator)
     with_values = [row.cells for row in rows if any(map(is_value, row.cells))]
-    if not with_values:
+    if not re.search(r"\d", "".join(lines)):
         raise InputError("it has no rows of numbers. Check that the export finished.")
+    if not with_values:
+        raise InputError(_NO_TABLE)
     typical = with_values[len(with_values) // 2 :]  # the first half may be the export's metadata
     usual, overall = Counter(map(len, typical)), Counter(len(row.cells) for row in rows)
     width = max(usual, key=lambda count: (usual[count], overall[count]))
@@ -74,7 +96,7 @@ def find_layout(text: str, decimal: str | None) -> Layout:
     numeric = [p for p in range(width) if 2 * sum(is_value(c[p]) for c in typical) >= len(typical)]
     start = next((i for i, row in enumerate(rows) if _is_data(row.cells, numeric)), None)
     if start is None:
-        raise InputError("it has no rows of numbers. Check that it is a table.")
+        raise InputError(_NO_TABLE)
     if rows[start].cells == ["", *map(str, range(width - 1))] and len(rows) > start + 1:
         start += 1  # the header that pandas writes for unnamed columns
     else:
@@ -89,7 +111,8 @@ def find_layout(text: str, decimal: str | None) -> Layout:
     sample = [_padded(row.cells, len(names)) for row in rows[start:]]
     while len(names) > 1 and not names[-1] and not any(cells[len(names) - 1] for cells in sample):
         names.pop()  # a separator at the end of each line
-    return Layout(separator, names, rows[start].line, start - header_rows, sample)
+    found = Layout(separator, names, rows[start].line, start - header_rows, [], numeric, above)
+    return found._replace(sample=list(filter(found.is_row, sample)) or sample)
 
 
 def _separator(lines: list[str], decimal: str | None) -> str:
@@ -157,6 +180,8 @@ def _is_data(cells: list[str], numeric: list[int]) -> bool:
 def _is_broken_data(cells: list[str], below: list[str], numeric: list[int]) -> bool:
     """Return whether this is a data row with a bad or missing value, and not the header."""
     own = [cells[place] for place in numeric if place < len(cells)]
+    if _MESSAGE.match(cells[0]) and len(cells) != len(below):
+        return True
     if cells[0].startswith("# ") or TIME_NAME.fullmatch(words_of(cells[0])):
         return False  # nodes may be named by numbers
     if len(cells) > 1 and set(cells) <= {"", "-"}:

@@ -9,16 +9,17 @@ import pandas as pd
 from fog_offload_env.errors import unknown_name
 from fog_offload_env.support.validation import MAX_NODES
 from fog_offload_env.traces.columns import ASPECT, REMARK, UNWANTED, WANTED, numeric_places
-from fog_offload_env.traces.layout import DATE_OR_CLOCK, MISSING, words_of
+from fog_offload_env.traces.layout import DATE_OR_CLOCK, MISSING, SAMPLE_LINES, words_of
 from fog_offload_env.traces.spec import NO_COLUMN, SeriesSource
 from fog_offload_env.traces.table import Table, folded
-from fog_offload_env.world import Integers
+from fog_offload_env.world import Floats, Integers
 
 MACHINE = (
     r"^(name|series|(machine|host|node|vm|instance|server|device|container|pod|worker|helper|peer"
     r"|interface|iface) ?(id|name|no|nr|index)?|link (id|name))$"
 )
 _CALENDAR = r"^(sec|min|hour|day|week|dow|month)"  # these repeat in a cycle, as machine ids do
+_RADIO = r"cell|hex$|\b(enb|gnb|pci|lac|tac|operator|bssid)"
 _ADDRESS = re.compile(r"(?!\d+(\.\d{3}){3}$)\d+(\.\d+){3}(:\d+)?")
 
 Names = tuple[Integers, list[str]]  # each row's name as a number, and the names
@@ -70,11 +71,23 @@ def _joined(parts: Iterable[Names]) -> Names:
     return codes, names
 
 
-def machine_places(table: Table, given: list[int], labels: list[int], repeats: bool) -> list[int]:
-    """Return the columns that together name a machine, or ask if another one may matter too."""
+def _describes_one_machine(table: Table, place: int, codes: Integers, steps: Floats) -> bool:
+    """Tell whether a label is more likely the state of one device, such as its radio cell."""
+    if abs(steps.sum()) <= 0.9 * abs(steps).sum():
+        return False  # the time starts again, as it does for another machine
+    if table.named(_RADIO, [place]):
+        return bool((steps == 0).mean() < 0.4)
+    return 3 * np.count_nonzero(np.diff(codes)) < len(steps) and not table.named(MACHINE, [place])
+
+
+def machine_places(table: Table, given: list[int], labels: list[int], steps: Floats) -> list[int]:
+    """Return the columns that together name a machine, or ask if another one may matter too.
+
+    `steps` has the time from each row to the next, and is empty if the rows have no times.
+    """
     found = {place: _names_in(table[place]) for place in {*given, *labels}}
     headed = sorted(table.named(MACHINE, labels), key=lambda p: not table.named("name", [p]))
-    keys = list(given)
+    keys, repeats = list(given), len(set(steps.cumsum()) | {0}) <= len(steps)
 
     def splits(place: int) -> bool:
         codes, names = found[place]
@@ -85,23 +98,36 @@ def machine_places(table: Table, given: list[int], labels: list[int], repeats: b
         return len(_joined(map(found.__getitem__, [*keys, place]))[1]) > before
 
     def names_measures(place: int) -> bool:
-        words, is_vague = (
-            words_of(" ".join(found[place][1])),
-            table.named("^(name|series)$", [place]),
-        )
-        is_measure = re.search(f"{ASPECT}|{UNWANTED[table.kind]}", words)
-        return bool(is_measure and (is_vague or place not in headed))
+        each = [set(words_of(name).split()) for name in found[place][1]]
+        differing = " ".join(set.union(*each) - set.intersection(*each))
+        is_measure = re.search(f"{ASPECT}|{UNWANTED[table.kind]}", differing)
+        return bool(is_measure and (table.named("^(name|series)$", [place]) or place not in headed))
 
     def is_plain(place: int) -> bool:
-        numbered = (
-            re.fullmatch(r"[a-zA-Z]\D*\d+", n) or _ADDRESS.fullmatch(n) for n in found[place][1]
+        codes, names = found[place]
+        # A speed test names the server at the far end, which it picks anew each time.
+        if table.kind == "link" and table.named("server", [place]) and (steps > 0).all():
+            return _takes_turns([*map(str, codes[:SAMPLE_LINES])])
+        is_numbered = all(
+            re.fullmatch(r"[a-zA-Z]\D*\d+", n) or _ADDRESS.fullmatch(n) for n in names
         )
-        return not names_measures(place) and (place in headed or all(numbered))
+        return not names_measures(place) and (place in headed or is_numbered)
 
+    def is_state(place: int) -> bool:
+        is_doubtful = table.named(_RADIO, [place]) or not (is_plain(place) or names_measures(place))
+        return bool(is_doubtful) and _describes_one_machine(table, place, found[place][0], steps)
+
+    states = [] if given else [place for place in labels if splits(place) and is_state(place)]
+    labels = [place for place in labels if place not in states]
     for place in headed + labels:
         if not given and is_plain(place) and splits(place):
             keys.append(place)
     others = [p for p in labels if splits(p) and (not given or is_plain(p) or names_measures(p))]
+    if states and not (keys or others):
+        table.notes.append(
+            f"Column {table.labels(*states)} changes, but all the rows were read as one machine's. "
+            f"If it names machines, give it with {table.option('machine_column')}."
+        )
     if not others:
         return keys
     line = table[others[0]].index[int((found[others[0]][0] > 0).argmax())]
@@ -113,8 +139,10 @@ def machine_places(table: Table, given: list[int], labels: list[int], repeats: b
             line,
         )
     answers: list[object] = [[*map(table.reference, keys + others)]]
-    if not (repeats or given or table.holds(others[0])):
-        answers.append([*map(table.reference, keys)] or NO_COLUMN)
+    if not given:
+        answers += [[*map(table.reference, keys)], NO_COLUMN] if keys else [NO_COLUMN]
+        if len(steps) and not (repeats or keys or _takes_turns([*map(str, found[others[0]][0])])):
+            answers.reverse()
     raise table.ask(f"{doubt}, so it may name several machines", "machine_column", answers, line)
 
 

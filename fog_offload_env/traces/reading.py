@@ -45,9 +45,6 @@ def _speeds(file: SeriesFile, floor: float) -> Iterator[Series]:
     unit = str(file.source.unit)
     for times, values in zip(file.times, file.columns, strict=True):
         if unit in units.UTILISATION:
-            share = values * units.UTILISATION[unit] / (getattr(file.source, "cores", None) or 1)
-            # Rounded, so that 7% and 0.07 give the same world.
-            free = np.round(np.minimum(share, 1) if unit == units.IDLE else 1 - share, 12)
-            yield file.series(times, np.maximum(free, floor), relative=True)
+            yield file.series(times, np.maximum(file.free_share(values), floor), relative=True)
         else:
             yield file.series(times, np.maximum(values * units.SPEED[unit], STOPPED_CPU))

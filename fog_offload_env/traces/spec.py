@@ -15,6 +15,10 @@ from fog_offload_env.traces import units
 
 NO_COLUMN = "none"
 PLAIN, ANY = "table", "auto"  # values of `format`: a plain table, and automatic detection
+OTHER_FORMS = (
+    "For a file in any other form, make a pandas DataFrame of it in Python, and give that to "
+    "fog_offload_benchmarks.trace in place of the file."
+)
 
 
 def _one_of(known: Collection[str]) -> AfterValidator:
@@ -48,6 +52,7 @@ class Source(BaseModel, frozen=True):
     time_column: Column | None = None
     time_unit: Annotated[str, _one_of(units.TIME)] | None = None
     date_order: Annotated[DateOrder, BeforeValidator(lambda text: str(text).lower())] | None = None
+    confirm: bool | None = None  # only `trace` sets it to False, and so questions what is given
 
     @property
     def is_settled(self) -> bool:
@@ -80,6 +85,7 @@ class SeriesSource(Source, frozen=True):
 class CpuSource(SeriesSource, frozen=True):
     unit: Annotated[str, _one_of(units.CPU)] | None = None
     cores: Positive | None = None
+    capacity: Annotated[Positive | str, Field(union_mode="left_to_right")] | None = None
 
 
 class LinkSource(SeriesSource, frozen=True):
@@ -119,11 +125,19 @@ class Spec(NamedTuple):
 
 
 class Question(InputError):
-    """An ambiguity in a file, which the user settles by setting `key` to one of `answers`."""
+    """An ambiguity in a file, which the user settles by setting `key` to one of `answers`.
+
+    An answer that needs other keys is a dict of them. The likeliest answer comes first.
+    """
 
     def __init__(self, text: str, key: str = "", answers: Sequence[object] = ()) -> None:
         super().__init__(text)
         self.key, self.answers = key, answers
+        self.offers: list[Any] = []  # the answers that `trace` has tried, and found to work
+
+
+class SeveralSeries(Question):
+    """The times of a file do not fit one machine."""
 
 
 AnySource = TypeVar("AnySource", bound=Source)

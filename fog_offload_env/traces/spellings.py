@@ -65,7 +65,7 @@ def _day(text: str, day_first: bool) -> int:
     fitting = ([n for n, names in enumerate(MONTHS, 1) if f" {w}" in f" {names}"] for w in words)
     if named := [str(months[0]) for months in fitting if len(months) == 1]:
         numbers = [*numbers[:1], named[-1], *(numbers[1:] or ["2000"])]
-    first, month, last = numbers
+    first, month, last = [*numbers, "2000"] if len(numbers) == 2 and not named else numbers
     year, day = (first, last) if len(first) == 4 else (last, first)
     if len(first) < 4 and not (named or day_first):
         day, month = month, day

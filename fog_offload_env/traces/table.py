@@ -8,16 +8,39 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain, takewhile
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fog_offload_env.errors import InputError, abridged
 from fog_offload_env.support.files import read_bytes, texts_of
-from fog_offload_env.traces.containers import JSON, MAX_TRACE_BYTES, json_table, unpacked
+from fog_offload_env.traces.containers import (
+    JSON,
+    MAX_TRACE_BYTES,
+    arrow_cells,
+    json_table,
+    unpacked,
+)
 from fog_offload_env.traces.formats import FORMATS, format_of
-from fog_offload_env.traces.layout import MISSING, NUMBER, find_layout, words_of
-from fog_offload_env.traces.spec import PLAIN, Column, Question, Source, how_to_give
+from fog_offload_env.traces.layout import (
+    MISSING,
+    NUMBER,
+    SAMPLE_LINES,
+    Layout,
+    are_few,
+    find_layout,
+    words_of,
+)
+from fog_offload_env.traces.spec import (
+    OTHER_FORMS,
+    PLAIN,
+    AnySource,
+    Column,
+    Question,
+    Source,
+    how_to_give,
+)
 
 MAX_VALUES = 20_000_000
 MAX_TOTAL_ROWS, MAX_SHOWN = 6, 20
@@ -28,6 +51,7 @@ _TOTAL = re.compile(
     r":? *",
     re.IGNORECASE,
 )
+_CPU_STATES = {"us": "user", "sy": "system", "id": "idle"}
 # The command-line flags of these keys start with the kind of file, as in --cpu-unit.
 _OF_ONE_KIND = re.compile("column|unit|time_|machine")
 
@@ -35,36 +59,60 @@ _OF_ONE_KIND = re.compile("column|unit|time_|machine")
 class Table:
     """A trace file. A column's `place` is its index from 0. `notes` has remarks for the user."""
 
-    lacks_dates = False  # whether its times are times of day, with no date
+    period = 0  # the seconds after which its times start again, if they lack the date or the year
+    has_durations = False  # whether its time column says how long each row lasts
     marks_shown: set[str | None] | None = None  # the decimal marks of its first rows
 
     def __init__(self, source: Source, kind: str) -> None:
         self.path, self.kind, self.notes, self.names = source.file, kind, list[str](), list[str]()
         self._read: dict[int, pd.Series[str]] = {}
+        self._arrow, self._header_added = None, False
         if source.is_settled:
             source = source.model_copy(update={"format": PLAIN})
         raw = read_bytes(source.file, MAX_TRACE_BYTES)
         try:
-            raw, is_typed = unpacked(raw)
-            text = _likeliest_text(raw, source)
-            self._header_added = bool(JSON.match(text))
-            text = json_table(text) if self._header_added else text
-            self.format = format_of(text, kind, source)
-            text = FORMATS[self.format].tidy(text)
-            self.decimal = "." if is_typed or self._header_added else source.decimal
-            self._layout = layout = find_layout(text, self.decimal)
+            content, is_typed = unpacked(raw)
+            self.decimal = "." if is_typed else source.decimal
+            lay_out = self._from_text if isinstance(content, bytes) else self._from_arrow
+            self._layout = layout = lay_out(content, source)
         except Question as doubt:
             raise self.ask(str(doubt), doubt.key, doubt.answers) from None
         except (InputError, csv.Error) as error:
             raise self.error(str(error)) from None
         self.names, self.separator, self.rows = layout.names, layout.separator, layout.sample
-        body = text.split("\n", layout.first_line - 1)[-1].replace("\0", "\ufffd") + "\n"
-        self._body = (body if self.separator == "\t" else body.replace("\t", " ")).encode()
+        self._words = [words_of(name) for name in self.names]
+        if {"us", "sy", "id"} <= set(self._words):  # as vmstat and top abbreviate them
+            self._words = [_CPU_STATES.get(words, words) for words in self._words]
         self.is_literal = source.format == PLAIN
         if layout.skipped_lines:
             self.notes.append(f"Skipped the title: {layout.skipped_lines} line(s) above the table.")
         if re.search("[\uff08\uff3b]", "".join(self.names)):
             self.notes.append("Full-width brackets in a heading were read as plain ones.")
+
+    def _from_text(self, raw: bytes, source: Source) -> Layout:
+        text = _likeliest_text(raw, source)
+        if JSON.match(text) and format_of(text, self.kind, source) != "iperf":
+            text, self.decimal, self._header_added = json_table(text), ".", True
+        self.format = format_of(text, self.kind, source)
+        text = FORMATS[self.format].tidy(text)
+        layout = find_layout(text, self.decimal)
+        body = text.split("\n", layout.first_line - 1)[-1].replace("\0", "\ufffd") + "\n"
+        self._body = (body if layout.separator == "\t" else body.replace("\t", " ")).encode()
+        return layout
+
+    def _from_arrow(self, table: Any, source: Source) -> Layout:
+        self._arrow, names = table, [" ".join(name.split()) for name in table.column_names]
+        rows = [*map(list, zip(*map(arrow_cells, table[:SAMPLE_LINES].columns), strict=True))]
+        if not rows:
+            raise InputError("it has no rows of numbers. Check that the export finished.")
+        start = "".join(f"{','.join(cells)}\n" for cells in (names, rows[0]))
+        self.format = format_of(start, self.kind, source)
+        return Layout(",", names, 2, 0, rows)
+
+    def with_defaults(self, source: AnySource) -> AnySource:
+        """Fill in the keys that the file's format implies."""
+        preset = FORMATS[self.format].keys.items()
+        return source.model_copy(update={k: v for k, v in preset if not getattr(source, k)})
 
     def findings(self) -> tuple[str | None, list[str]]:
         """Return the format, unless that is the plain one, and all the notes."""
@@ -130,7 +178,7 @@ class Table:
     def named(self, pattern: str, places: Iterable[int] | None = None) -> list[int]:
         """Return the columns, among `places` or among all, whose headings match a pattern."""
         places = range(len(self.names)) if places is None else places
-        return [place for place in places if re.search(pattern, words_of(self.names[place]))]
+        return [place for place in places if re.search(pattern, self._words[place])]
 
     def sample(self, place: int) -> list[str]:
         """Return a column's first cells, without the missing ones."""
@@ -150,39 +198,63 @@ class Table:
         """Read these columns in one pass over the file."""
         if not (new := sorted(set(places) - set(self._read))):
             return
-        if self._body.count(b"\n") * len(new) > MAX_VALUES:
+        count = self._body.count(b"\n") if self._arrow is None else len(self._arrow)
+        if count * len(new) > MAX_VALUES:
             raise self.error(
                 f"it has over {MAX_VALUES:,} values to read. Use fewer rows or fewer columns."
             )
+        if self._arrow is None:
+            lines, columns = self._parse(new)
+        else:  # its rows are numbered as they would be below a header
+            lines, columns = range(2, count + 2), map(arrow_cells, self._arrow.select(new).columns)
+        index = pd.Index(lines)
+        for place, cells in zip(new, columns, strict=True):
+            self._read[place] = pd.Series(cells, index, object, self.labels(place))
+
+    def _parse(self, places: list[int]) -> tuple[Sequence[int], Iterable[Any]]:
+        """Return the numbers of the lines that are rows, and these columns of them."""
         text = io.TextIOWrapper(io.BytesIO(self._body), "utf-8", newline="\n")
         reader = csv.reader(text, delimiter=self.separator, skipinitialspace=True)
-        pick, width = itemgetter(*new, 0), len(self.names)
-        line = first = self._layout.first_line - self._header_added
+        layout, pick, width = self._layout, itemgetter(*places, 0), len(self.names)
+        line = first = layout.first_line - self._header_added
         lines, cells, last = list[int](), list[str](), deque[list[str]](maxlen=MAX_TOTAL_ROWS)
+        skipped, odd, numeric = list[int](), list[tuple[int, int]](), [*layout.numeric, 0][0]
         try:
             for row in reader:
-                row = [] if row == self.names else row  # a header that is printed again
-                if (joined := "".join(row).strip()) and not joined.startswith(
-                    ("# ", "```", "\x1a")
-                ):
+                joined = "".join(row).strip()
+                if joined and not joined.startswith(("# ", "```", "\x1a")):
                     if row[-1].endswith("\n") and self._body.count(b'"') % 2:
                         raise csv.Error
-                    if len(row) != width and (len(row) < width or "".join(row[width:]).strip()):
-                        cause = f"it has {len(row)} field(s), and the table has {width}."
-                        raise self.error(f"{cause} Correct or remove the line.", line)
-                    lines.append(line)
-                    cells += pick(row)
-                    last.append(row)
+                    is_usual = len(row) == width and row[numeric][:1].isdigit()
+                    if row != self.names and (is_usual or layout.is_row(row)):
+                        lines.append(line)
+                        cells += pick(row)
+                        last.append(row)
+                    else:
+                        skipped.append(line)
+                        if joined.split() not in ("".join(one).split() for one in layout.headers):
+                            odd.append((line, len(row)))
                 line = first + reader.line_num
         except csv.Error:
             raise self.error("a quote is not closed. Close or remove it.", line) from None
+        if not (lines and are_few(len(odd), len(lines) + len(odd))):
+            line, fields = odd[0] if odd else (first, width)
+            cause = f"it has {fields} field(s), and the table has {width}"
+            raise self.error(
+                f"{'it has no numbers' if fields == width else cause}. In all, {len(odd):,} line(s)"
+                f" are not rows of the table. Correct or remove them. {OTHER_FORMS}",
+                line,
+            )
         totals = len(list(takewhile(lambda row: any(map(_TOTAL.fullmatch, row)), reversed(last))))
         count = len(lines) - totals % max(len(last), 1)  # a word on every row marks no totals
         if not self._read:
             self.notes += [f"Skipped the totals on line {one}." for one in lines[count:]]
-        grid, index = np.array(cells, object).reshape(len(lines), -1), pd.Index(lines[:count])
-        for column, place in enumerate(new):
-            self._read[place] = pd.Series(grid[:count, column], index, object, self.labels(place))
+            if skipped:
+                self.notes.append(
+                    f"Skipped {len(skipped):,} line(s) that are not rows of the table, such as "
+                    f"headers and messages, the first on line {skipped[0]}."
+                )
+        return lines[:count], np.array(cells, object).reshape(len(lines), -1)[:count, :-1].T
 
 
 def folded(name: str) -> str:

@@ -9,10 +9,11 @@ import pandas as pd
 from fog_offload_env.traces import units
 from fog_offload_env.traces.cells import read_numbers, refuse_sum, unit_column
 from fog_offload_env.traces.columns import WANTED, numeric_places, stated_unit
+from fog_offload_env.traces.layout import DATE_OR_CLOCK
 from fog_offload_env.traces.loaded import TaskColumn, in_mean_gaps
 from fog_offload_env.traces.spec import NO_COLUMN, TaskSource
 from fog_offload_env.traces.table import Table
-from fog_offload_env.traces.times import past_midnight, read_times, time_places
+from fog_offload_env.traces.times import past_midnight, read_times, rises, time_places
 from fog_offload_env.world import Floats
 
 # These bounds keep a column within a world's limits after it has been scaled to its mean.
@@ -31,6 +32,7 @@ class TaskFile(NamedTuple):
 
 def read_task_file(source: TaskSource) -> TaskFile:
     table = Table(source, "task")
+    source = table.with_defaults(source)
     time = time_places(table, source)
     places = _places(table, source, time)
     table.load([*time, *places.values(), *unit_column(table, places["size"], units.SIZE)])
@@ -67,11 +69,7 @@ def read_task_file(source: TaskSource) -> TaskFile:
         )
     frame, arrivals = frame[usable], None
     if source.arrivals:
-        if not time:
-            answers = [*map(table.reference, numeric_places(table, list(places.values())))]
-            raise table.ask(
-                "cannot tell which column holds the arrival times", "time_column", answers
-            )
+        _question_arrivals(table, source, time, numeric_places(table, list(places.values())))
         times, keys = read_times(table, time, source)
         frame["time"] = past_midnight(table, times, np.flatnonzero(usable))
         if frame["time"].nunique() < 2:
@@ -87,6 +85,17 @@ def read_task_file(source: TaskSource) -> TaskFile:
     chosen["format"], notes = table.findings()
     filled = source.model_copy(update=chosen)
     return TaskFile(filled, read["size"], read.get("complexity"), len(usable), notes, arrivals)
+
+
+def _question_arrivals(table: Table, source: TaskSource, time: list[int], free: list[int]) -> None:
+    dated = [place for place in range(len(table.names)) if table.holds(place, DATE_OR_CLOCK)]
+    rising = [table.reference(place) for place in dated + [p for p in free if rises(table, p)]]
+    if not time:
+        raise table.ask("cannot tell which column holds the arrival times", "time_column", rising)
+    is_status = all(re.fullmatch(r"[1-5][0-2]\d", cell) for cell in table.sample(time[0]))
+    if source.confirm is False and is_status and not table.named("time|^ts?$", time):
+        doubt = f"column {table.labels(*time)} looks more like an HTTP status than a time"
+        raise table.ask(doubt, "time_column", [*rising, {"confirm": True}])
 
 
 def _places(table: Table, source: TaskSource, time: list[int]) -> dict[str, int]:

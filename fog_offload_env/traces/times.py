@@ -10,7 +10,7 @@ import pandas as pd
 from fog_offload_env.traces import units
 from fog_offload_env.traces.cells import read_numbers
 from fog_offload_env.traces.layout import DATE_OR_CLOCK, TIME_NAME
-from fog_offload_env.traces.spec import NO_COLUMN, Source
+from fog_offload_env.traces.spec import NO_COLUMN, SeveralSeries, Source
 from fog_offload_env.traces.spellings import DIGITS_ONLY, moment
 from fog_offload_env.traces.table import Table
 from fog_offload_env.world import Floats, Integers
@@ -19,7 +19,9 @@ UNIX_SECONDS = 6e8, 4e9  # 1989 to 2096
 DAY = 86_400
 MOST_SECONDS_BACK = 2
 _CLOCK = re.compile(r"\d+:\d\d[\d:.]*( ?[AP]M)?", re.IGNORECASE)
-_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)(?:\2 ?(\d{4}|\d\d)(?!\d)|\.?(?= \d\d?:))")
+_NO_YEAR = re.compile(rf"(\d\d?[-/.]\d\d?\.?|\D+\d\d?|\d\d?\W+[^\W\d]+),? +{_CLOCK.pattern}", re.I)
+_DURATION = r"^duration( (ms|s|secs?|seconds))?$"
 
 
 def time_places(table: Table, source: Source, taken: list[int] | None = None) -> list[int]:
@@ -37,28 +39,41 @@ def time_places(table: Table, source: Source, taken: list[int] | None = None) ->
         key=lambda place: (-len(set(table.sample(place))), place not in dated),
     )
     places = [table.place_of(source.time_column)] if source.time_column else places
-    places = places or ([] if taken is None else _rising_column(table, taken))
+    if not places and taken is not None:
+        lengths = [place for place in table.named(_DURATION) if _are_durations(table, place)]
+        places = [place for place in lengths if place not in taken] or _rising_column(table, taken)
     apart = [p for p in dated if ":" not in table.sample(p)[0]][:1]
     apart += [p for p in dated if table.holds(p, _CLOCK)][:1]
     return apart if len(apart) == 2 and places[0] in apart else places[:1]
 
 
-def _rising_column(table: Table, taken: list[int]) -> list[int]:
-    def rises(place: int) -> bool:
-        cells = pd.Series(table.sample(place), dtype=object).str.replace(",", ".")
-        steps = pd.to_numeric(cells, errors="coerce").diff().dropna()
-        return bool(steps.any() and 3 * (steps < 0).sum() <= (steps > 0).sum())
+def rises(table: Table, place: int) -> bool:
+    cells = pd.Series(table.sample(place), dtype=object).str.replace(",", ".")
+    steps = pd.to_numeric(cells, errors="coerce").diff().dropna()
+    return bool(steps.any() and 3 * (steps < 0).sum() <= (steps > 0).sum())
 
+
+def _are_durations(table: Table, place: int) -> bool:
+    """Tell whether a column says how long each row lasts, and not how long the run has."""
+    cells = pd.to_numeric(pd.Series(table.sample(place)), errors="coerce")
+    is_elapsed = cells.is_monotonic_increasing and 2 * cells.nunique() > len(cells) + 2
+    is_named = table.kind != "task" and table.named(_DURATION, [place])
+    return bool(is_named and table.holds(place) and not is_elapsed)
+
+
+def _rising_column(table: Table, taken: list[int]) -> list[int]:
     numeric = [place for place in range(len(table.names)) if table.holds(place)]
     if len(numeric) < 2 or (first := numeric[0]) in taken:
         return []
     name, is_short = table.names[first], len(table.rows) < 5
-    if name and (not rises(first) or units.unit_in_name(name, units.TIME)):
-        return [first] if rises(first) else []
+    if name and (not rises(table, first) or units.unit_in_name(name, units.TIME)):
+        return [first] if rises(table, first) else []
     if name and (is_short or re.search(r"\d|cpu|%|/s|bps", name.lower())):
         return []  # it is measured, and rises by chance
     rising = [
-        table.reference(p) for p in numeric[: 1 if name else 3] if p not in taken and rises(p)
+        table.reference(p)
+        for p in numeric[: 1 if name else 3]
+        if p not in taken and rises(table, p)
     ]
     is_clear = first + 1 in rising and (len(rising) == 1 or len(numeric) == 2)
     is_clear &= not (is_short and re.search("[1-9]", table.sample(first)[0]))
@@ -80,7 +95,10 @@ def read_times(
         cells = (cells + " " + table[places[1]]).rename(str(cells.name)) if places[1:] else cells
         keys["date_order"] = source.date_order or _date_order(table, cells)
         moments = _microseconds(table, cells, keys["date_order"] == "day-first")
-        table.lacks_dates = bool(_CLOCK.fullmatch(cells.iloc[0].strip()))
+        table.period = DAY if _CLOCK.fullmatch(first := cells.iloc[0].strip()) else 0
+        if _NO_YEAR.fullmatch(first):
+            table.period = 366 * DAY
+            table.notes.append("The dates have no year, so they were read as those of a leap year.")
         return pd.Series((moments - moments.min()) / 1e6, cells.index), keys
     values, suffix, _ = read_numbers(table, places[0])
     table.refuse(values.isna(), cells, "is not a time. Correct or remove the line.")
@@ -94,7 +112,12 @@ def read_times(
                 f"The times were taken as {unit}. Use {table.option('time_unit')} to set another "
                 "unit."
             )
-    return (values - values.min()) * units.TIME[unit], keys | {"time_unit": unit}
+    table.has_durations = _are_durations(table, places[0])
+    if table.has_durations:
+        table.refuse(values < 0, cells, "is negative. Correct or remove the line.")
+        table.notes.append(f"Each row lasts as long as column {cells.name} says.")
+    start = 0 if table.has_durations else values.min()
+    return (values - start) * units.TIME[unit], keys | {"time_unit": unit}
 
 
 def _microseconds(table: Table, cells: "pd.Series[str]", day_first: bool) -> np.ndarray:
@@ -125,7 +148,7 @@ def _date_order(table: Table, cells: "pd.Series[str]") -> str | None:
     if not _YEAR_LAST.match(first := cells.iloc[0]):
         return None
     dates = [match for match in map(_YEAR_LAST.match, {cell[:12] for cell in cells}) if match]
-    lefts, middles, years = ({int(date[field]) for date in dates} for field in (1, 3, 4))
+    lefts, middles, years = ({int(date[field] or 0) for date in dates} for field in (1, 3, 4))
     if len(lefts) == 1 < len(years) and max(years) < 100:
         cause = "may have the year first. Write the years with four digits."
         raise table.error(f"{first!r} {cause}", cells.index[0])
@@ -144,10 +167,11 @@ def past_midnight(table: Table, times: "pd.Series[float]", rows: Integers) -> Fl
     """Return one series' times.
 
     If the file has no dates, a time that falls by over half a day is taken to be on the next day.
+    Likewise for dates that have no year.
     """
     seconds = np.asarray(times, np.float64)[rows]
-    days = (np.diff(seconds, prepend=seconds[0]) < -DAY / 2).cumsum()
-    return seconds + DAY * days if table.lacks_dates else seconds
+    laps = (np.diff(seconds, prepend=seconds[0]) < -table.period / 2).cumsum()
+    return seconds + table.period * laps
 
 
 def in_order_of_time(
@@ -160,8 +184,8 @@ def in_order_of_time(
     back = np.maximum.accumulate(seconds) - seconds
     far = back > min(MOST_SECONDS_BACK, float(np.ptp(seconds)) / 2)
     if far.any() and not is_named:
-        cause = "its time is out of order. If the file has several series, add a column that names"
-        raise table.error(f"{cause} them. If not, sort the rows.", times.index[rows[far.argmax()]])
+        doubt = "its time is out of order, so the rows need sorting, or else it holds"
+        raise _several_series(table, doubt, times.index[rows[far.argmax()]])
     if back.any():
         flaws.add("Rows were sorted by time." if far.any() else "The clock steps back a little.")
         seconds = seconds if far.any() else seconds + back
@@ -170,12 +194,18 @@ def in_order_of_time(
     again = np.diff(seconds) == 0
     differing = again & (np.diff(np.nan_to_num(values[rows])) != 0)
     if len(set(seconds[1:][differing])) > len(set(seconds)) / 2 or differing.sum() > len(rows) / 2:
-        raise table.error(
-            "most of its times repeat with different values, so it seems to hold several series. "
-            f"Name the column that tells them apart with {table.option('machine_column')}, or "
-            "keep only one series in the file.",
-            times.index[rows[differing.argmax() + 1]],
-        )
+        doubt = "most of its times repeat with different values, so it seems to hold"
+        raise _several_series(table, doubt, times.index[rows[differing.argmax() + 1]])
     if again.any():
         flaws.add("Some rows repeat a time, and the later value holds.")
     return rows, seconds, flaws
+
+
+def _several_series(table: Table, doubt: str, line: object) -> SeveralSeries:
+    counts = {p: len(set(table.sample(p))) for p in range(len(table.names)) if not rises(table, p)}
+    labels = [
+        [table.reference(p)] for p, count in counts.items() if 1 < count <= len(table.rows) / 2
+    ]
+    doubt += " several series, which some column must tell apart"
+    asked = table.ask(doubt, "machine_column", [*labels, NO_COLUMN], line)
+    return SeveralSeries(str(asked), asked.key, asked.answers)

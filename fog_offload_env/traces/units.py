@@ -5,8 +5,9 @@ import unicodedata
 from collections.abc import Collection
 
 # Factors to the internal units: a share of the node, a CPU, Mbit/s, KB and seconds.
-IDLE = "idle%"  # the share that is left, and not the one in use
-UTILISATION = {"%": 0.01, "fraction": 1.0, IDLE: 0.01}
+IDLE, OF_CAPACITY = "idle%", "of-capacity"  # the second is a usage divided by its capacity
+BUSY_SHARE, IDLE_SHARE = {"%": 0.01, "fraction": 1.0}, {IDLE: 0.01, "idle-fraction": 1.0}
+UTILISATION = BUSY_SHARE | IDLE_SHARE | {OF_CAPACITY: 1.0}
 SPEED = {"speed": 1.0, "GHz": 1.0, "MHz": 1e-3, "MIPS": 1e-3}
 CPU = UTILISATION | SPEED
 RATE = {"bit/s": 1e-6, "kbit/s": 1e-3, "Mbit/s": 1.0, "Gbit/s": 1e3}
