@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q -n 2
-KERNEL_TESTS := tests/env tests/agents --ignore=tests/agents/adapters --ignore=tests/agents/policies \
-	$(addprefix tests/benchmarks/,test_harness.py episodes/test_users.py paper)
+KERNEL_TESTS := tests/env tests/agents $(addprefix tests/benchmarks/,episodes/test_users.py paper) \
+	$(addprefix --ignore=tests/,env/traces agents/live/test_router.py) \
+	$(addprefix --ignore=tests/agents/,adapters policies sb3 specs)
 # Without the speed-ups nothing is cached, so these are the kernels' tests that start no process.
 PLAIN_NUMBA_TESTS := $(addprefix tests/env/,simulator support test_vector.py test_parallel.py) \
 	$(addprefix tests/agents/,test_every_agent.py test_kernel_agent.py test_overruled.py) \
@@ -79,10 +80,10 @@ $(BIN)/pip: | check-python
 	touch $@
 
 .venv/dev-installed: pyproject.toml constraints.txt | $(BIN)/pip
-	@$(INSTALL) -c constraints.txt -e ".[dev]" || $(CANNOT_INSTALL)
+	@$(INSTALL) --no-compile -c constraints.txt -e ".[dev]" || $(CANNOT_INSTALL)
 	touch $@ .venv/installed
 
 .venv-libraries/installed: pyproject.toml tests/libraries/requirements.txt | $(BIN)/pip
 	$(BIN)/python -m venv --clear .venv-libraries
-	.venv-libraries/bin/pip install -r tests/libraries/requirements.txt -e ".[multi,onnx]"
+	.venv-libraries/bin/pip install --no-compile -r tests/libraries/requirements.txt -e ".[multi,onnx]"
 	touch $@

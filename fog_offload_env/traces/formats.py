@@ -84,7 +84,7 @@ def _iperf(text: str) -> str:
     try:
         sums = [one["sum"] for one in json.loads(text)["intervals"]] if JSON.match(text) else []
         kept = (one for one in sums if not one.get("omitted"))
-        rows = [(one["end"] - one["start"], one["bits_per_second"]) for one in kept]
+        rows = [(one["end"] - one["start"], float(one["bits_per_second"])) for one in kept]
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError("it is not the whole JSON output of one run of iperf3.") from None
     intervals, test, latest = dict[tuple[int, float], tuple[float, float]](), 0, 0.0
@@ -146,7 +146,7 @@ FORMATS = {
     "mahimahi": Format(("link",), r"\A(\s*+\d++ *+$)++\s*+\Z", {"^rate": "Mbit/s"}, tidy=_mahimahi),
     "iperf": Format(
         ("link",),
-        rf'{_IPERF_LINE}|\A\s*{{\s*"start"[\s\S]*"intervals"',
+        rf'{_IPERF_LINE}|\A\s*{{[\s\S]*"intervals"\s*:\s*\[\s*{{',
         {"^rate": "bit/s"},
         {"time_column": "duration [s]"},
         _iperf,
@@ -173,8 +173,8 @@ def format_of(text: str, kind: str, source: Source) -> str:
         refuse_unknown("format", [source.format], names)
         return source.format
     name = next(n for n in names if re.search(FORMATS[n].mark, text[:100_000], re.I | re.M))
-    if name == "iperf" and any(str(one).isdigit() for one in getattr(source, "column", ())):
-        return PLAIN  # a position is one among the file's own columns
+    if name == "iperf" and getattr(source, "column", None):
+        return PLAIN  # a column that is given is one of the file's own
     if name != "mahimahi" or {".up", ".down"} & {*source.file.suffixes}:
         return name
     # A column of whole-number rates looks the same, but Mahimahi's times never decrease.
