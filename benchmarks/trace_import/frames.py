@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from fog_offload_env.traces.layout import is_value
+from fog_offload_env.traces.times import UNIX_SECONDS
 
 FRAMES = pd.DataFrame, pd.Series
 
@@ -26,9 +27,12 @@ def entries_of(given: Any, stem: str, frames: dict[str, pd.DataFrame]) -> Any:
 
 def save(frame: pd.DataFrame, path: Path) -> None:
     """Write a frame so that it reads back as it is. An index that means something is a column."""
-    counts_rows = frame.index.names == [None] and pd.api.types.is_integer_dtype(frame.index)
+    if isinstance(frame.index, pd.IntervalIndex):
+        frame = frame.set_axis(frame.index.left.rename("time"))
+    is_whole = frame.index.names == [None] and pd.api.types.is_integer_dtype(frame.index)
+    counts_rows = is_whole and not (frame.index > UNIX_SECONDS[0]).any()
     if frame.index.names == [None] and not counts_rows:
-        frame = frame.rename_axis("time" if frame.index.dtype.kind in "mMf" else "name")
+        frame = frame.rename_axis("time" if frame.index.dtype.kind in "mMfiu" else "name")
     frame = frame.reset_index(drop=counts_rows, allow_duplicates=True)
     names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame]
     for place, kind in enumerate(frame.dtypes):

@@ -114,27 +114,25 @@ def read_or_offer(spec: Spec, check: Callable[[Reading], object]) -> Reading:
         return read_traces(spec)
     except Question as question:
         trials = Trials(spec, check)
-        question.offers = list(trials.answering(question, {}, MAX_OFFERS))
+        found = list(trials.answering(question, {}, MAX_OFFERS))
+        last_resorts = [offer for offer in found if offer.ignores_times]
+        question.offers = [offer for offer in found if not offer.ignores_times] + last_resorts[:1]
         if question.offers:
             question.add_note(listed(question.offers, _as_keys, "Give the entry"))
         elif trials.failure:
             cause = str(trials.failure).partition("\n")[0]
             question.add_note(f"No answer that was tried works. The likeliest stops at:\n{cause}")
-        if not question.offers:
-            question.add_note(OTHER_FORMS)
+        question.add_note(OTHER_FORMS)
         raise
 
 
 def listed(offers: list[Offer], written: Callable[[Options], str], advice: str) -> str:
     lines = [f"{advice} whose outcome fits your file."]
     for offer in offers:
+        indent = "  " * offer.ignores_times
         if offer.ignores_times:
-            lines.append(
-                f"If all the rows are one machine whose times should be ignored, which gives "
-                f"{offer.outcome}: {written(offer.options)}"
-            )
-        else:
-            lines += [f"For {offer.outcome}:", f"  {written(offer.options)}"]
+            lines.append("Or, if all the rows are one machine and their times are to be ignored:")
+        lines += [f"{indent}For {offer.outcome}:", f"{indent}  {written(offer.options)}"]
     return "\n".join(lines)
 
 

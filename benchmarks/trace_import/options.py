@@ -56,7 +56,7 @@ def with_whole_commands(options: dict[str, Any]) -> Iterator[None]:
     except Question as question:
         if question.offers:
             written = partial(_command, options)
-            question.__notes__ = [listed(question.offers, written, "Run the command")]
+            question.__notes__[0] = listed(question.offers, written, "Run the command")
         raise
 
 

@@ -16,7 +16,9 @@ from fog_offload_env.traces.units import unit_named
 from fog_offload_env.world import Floats
 
 FEWEST_TO_SUM = 5  # a few values may add up by chance
-_PLACEHOLDER = re.compile(r"\D+|#\S+[!?]|-(1|9{2,})([.,]0+)?|\W*(error|fail).*", re.IGNORECASE)
+_PLACEHOLDER = re.compile(
+    r"(?!down|offline)\D+|#\S+[!?]|-(1|9{2,})([.,]0+)?|\W*(error|fail).*", re.IGNORECASE
+)
 _OTHER = {".": ",", ",": "."}
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+([{other}]\d*)?")
@@ -81,7 +83,8 @@ def _without_placeholders(table: Table, cells: "pd.Series[str]") -> "pd.Series[s
         return cells
     table.notes.append(
         f"Took {is_one.sum():,} value(s) of column {cells.name} as missing, such as "
-        f"{cells[is_one].iloc[0].strip()[:60]!r} on line {is_one.idxmax()}."
+        f"{cells[is_one].iloc[0].strip()[:60]!r} on line {is_one.idxmax()}. "
+        "A missing value is not 0."
     )
     return cells.mask(is_one, "nan")
 

@@ -10,6 +10,7 @@ from fog_offload_env.traces import units
 from fog_offload_env.traces.cells import Numbers
 from fog_offload_env.traces.formats import FORMATS
 from fog_offload_env.traces.layout import DATE_OR_CLOCK, SAMPLE_LINES, TIME_NAME
+from fog_offload_env.traces.spec import OTHER_FORMS
 from fog_offload_env.traces.table import Table
 
 # Each pattern is searched for in the words of a column's heading.
@@ -22,7 +23,7 @@ WANTED = {
     r"|response tokens)",
 }
 IN_USE = r"\b(usage|used|util\w*|busy|demand)\b"
-SPARE = r"\b(idle?|free|avail|available|spare|unused|headroom)\b"
+SPARE = r"idle\b|\b(idl|free|avail|available|spare|unused|headroom)\b"
 UNWANTED = {
     "cpu": r"\b(mem|memory|ram|swap|disk|net|network|gpu|cores|cpus|provisioned|temp\w*)\b"
     f"|{SPARE}",
@@ -70,7 +71,8 @@ def refuse_matrix(table: Table) -> None:
     if values.diagonal().mean() <= (values.mean() / 5 if is_square else 0):
         raise table.error(
             "it looks like a matrix of values between pairs of nodes, not a time series. Give a "
-            "file with one row for each point in time."
+            "file with one row for each point in time. If this is one, name its columns with "
+            f"{table.option('column')}."
         )
 
 
@@ -82,7 +84,7 @@ def series_places(table: Table, taken: list[int]) -> tuple[list[int], str | None
             table.note_unused(numeric_places(table, taken + places))
             return places, unit
     if not (numeric := numeric_places(table, taken)):
-        raise table.error("it has no column of measurements. Check that it is the right file.")
+        raise table.error(f"it has no column of measurements. {OTHER_FORMS}")
     possible = [place for place in numeric if not table.named(UNWANTED[table.kind], [place])]
     wanted = table.named(WANTED[table.kind], possible)
     # Per cent goes before the same in MHz, and any unit before none.
@@ -97,7 +99,7 @@ def series_places(table: Table, taken: list[int]) -> tuple[list[int], str | None
         or (len(places) > 1 and (mixed or not any(table.names)))
     ):
         places = wanted or possible or numeric
-        best = table.named(WHOLE, places) or table.named(r"\bidle?\b", numeric) or places
+        best = table.named(WHOLE, places) or table.named(r"idle\b|\bidl\b", numeric) or places
         best = [place for place in best if len(set(table.sample(place))) > 1] or best
         each = [table.reference(place) for place in best if not table.named(PART, [place])]
         doubt = "cannot tell which column to read"
@@ -175,19 +177,27 @@ def series_unit(table: Table, columns: dict[int, Numbers]) -> str:
 
 def question_meaning(table: Table, columns: dict[int, Numbers], unit: str | None) -> None:
     """Ask if the heading of a CPU's column speaks against its unit, or against per cent."""
-    if table.kind != "cpu" or unit == units.OF_CAPACITY:
+    if table.kind != "cpu":
         return
     labels, top = table.labels(*columns), max(one.values.max() for one in columns.values())
-    if unit not in (*units.IDLE_SHARE, *units.SPEED) and table.named(f"{SPARE}|^id$", columns):
+    # In a long table, the rows may name what they measure.
+    named_by_rows = (
+        all("idle" in cell.lower() for cell in table.sample(place) or [""])
+        for place in set(range(len(table.names))) - set(table.named("state|status"))
+    )
+    is_idle = table.named(f"{SPARE}|^id$", columns) or any(named_by_rows)
+    if is_idle and unit not in (*units.IDLE_SHARE, *units.SPEED):
         doubt = f"column {labels} seems to hold the share that is left idle, not the share in use"
         raise table.ask(doubt, "unit", sorted(units.IDLE_SHARE, reverse=True))
     is_amount = unit in units.SPEED or (not unit and top > MAX_PER_CENT)
     if is_amount and table.named(IN_USE, columns):
         stated = [table.reference(p) for p in table.named("capacity|provisioned|limit")]
-        answers: list[object] = [{"capacity": one} for one in stated or [f"{top:.15g}"]]
+        answers: list[object] = [] if unit else ["%"]  # which fits if the cores are given
+        answers += [{"capacity": one} for one in stated or [f"{top:.15g}"]]
         raise table.ask(
             f"column {labels} seems to be the CPU in use, not a speed. A usage needs the machine's "
-            f"capacity, which is at least {top:g}, in {table.option('capacity')}",
+            f"capacity, which is at least {top:g}, in {table.option('capacity')}, or --cores if "
+            "each core counts as 100%",
             "unit",
             [*answers, {"cpu_unit": unit or "MHz", "confirm": True}],
         )

@@ -101,8 +101,10 @@ def _parquet(raw: bytes) -> Any:
 
 def arrow_cells(column: Any) -> list[str]:
     """Return an Arrow column's values as text, with every digit that they have."""
-    is_bytes = "binary" in str(column.type)  # which need not be text
-    return [""] * len(column) if is_bytes else column.cast("string").fill_null("").to_pylist()
+    try:
+        return list(column.cast("string").fill_null("").to_pylist())
+    except (ValueError, NotImplementedError):  # bytes that are not text
+        return [""] * len(column)
 
 
 def _workbook(archive: zipfile.ZipFile, raw: bytes) -> Iterator[bytes]:

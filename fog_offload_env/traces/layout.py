@@ -199,6 +199,10 @@ def _names(above: list[list[str]], data: list[str], separator: str) -> tuple[lis
         header = re.findall(r"\S+(?: [\[(].*?[\])])?", " ".join(header))
         if len(header) == width - 1 > 1 and DATE_OR_CLOCK.fullmatch(data[1]):
             header.insert(1, "")  # one name for a date and its clock
+        elif len(header) == width - 1 > 1 and DATE_OR_CLOCK.fullmatch(data[-2]):
+            header.append("")  # the same, as `vmstat -t` has them at the end
+        elif len(header) == width + 1 and all(name.startswith("%") for name in header[1:]):
+            del header[0]  # a caption, as `iostat` has
         if len(header) != width or header[0].endswith(":"):
             header = []
     if len(header) < max(width - 1, 1) or (len(header) == 1 < width and data[1]):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -42,17 +43,17 @@ def label_places(table: Table, taken: list[int]) -> list[int]:
         is_text = not (table.holds(place) or table.holds(place, DATE_OR_CLOCK))
         is_text &= bool(table.sample(place))
         is_headed = bool(table.named(rf"{MACHINE}|\b(id|pid|ue)$", [place]))
-        is_polled = place not in no_ids and _takes_turns(table.sample(place))
+        cells = table.sample(place)
+        is_polled = place not in no_ids and _takes_turns(cells) and all(map(str.isdigit, cells))
         return is_text or is_headed or is_polled or table.holds(place, _ADDRESS)
 
     return list(filter(is_label, free))
 
 
-def _takes_turns(cells: list[str]) -> bool:
-    """Return whether a few whole numbers repeat in a cycle, as the ids of polled machines do."""
-    count = len(set(cells))
-    is_cycle = 1 < count <= len(cells) / 3 and cells[count:] == cells[:-count]
-    return is_cycle and all(map(str.isdigit, cells))
+def _takes_turns(labels: Iterable[object]) -> bool:
+    """Return whether a few labels repeat in a cycle, as the ids of polled machines do."""
+    count = len(set(first := list(islice(labels, SAMPLE_LINES))))
+    return 1 < count <= len(first) / 3 and first[count:] == first[:-count]
 
 
 def _names_in(cells: "pd.Series[str]") -> Names:
@@ -76,7 +77,7 @@ def _describes_one_machine(table: Table, place: int, codes: Integers, steps: Flo
     if abs(steps.sum()) <= 0.9 * abs(steps).sum():
         return False  # the time starts again, as it does for another machine
     if table.named(_RADIO, [place]):
-        return bool((steps == 0).mean() < 0.4)
+        return (steps == 0).mean() < 0.4 and not _takes_turns(codes)
     return 3 * np.count_nonzero(np.diff(codes)) < len(steps) and not table.named(MACHINE, [place])
 
 
@@ -107,7 +108,7 @@ def machine_places(table: Table, given: list[int], labels: list[int], steps: Flo
         codes, names = found[place]
         # A speed test names the server at the far end, which it picks anew each time.
         if table.kind == "link" and table.named("server", [place]) and (steps > 0).all():
-            return _takes_turns([*map(str, codes[:SAMPLE_LINES])])
+            return _takes_turns(codes)
         is_numbered = all(
             re.fullmatch(r"[a-zA-Z]\D*\d+", n) or _ADDRESS.fullmatch(n) for n in names
         )
@@ -141,7 +142,7 @@ def machine_places(table: Table, given: list[int], labels: list[int], steps: Flo
     answers: list[object] = [[*map(table.reference, keys + others)]]
     if not given:
         answers += [[*map(table.reference, keys)], NO_COLUMN] if keys else [NO_COLUMN]
-        if len(steps) and not (repeats or keys or _takes_turns([*map(str, found[others[0]][0])])):
+        if len(steps) and not (repeats or keys or _takes_turns(found[others[0]][0])):
             answers.reverse()
     raise table.ask(f"{doubt}, so it may name several machines", "machine_column", answers, line)
 

@@ -123,7 +123,7 @@ def _read(source: SeriesSource, kind: str) -> SeriesFile:
     table.load(time + keys + labels + places + beside + limits)
 
     is_trusted = source.confirm is None or (source.confirm and bool(source.unit))
-    capacity = read_numbers(table, limits[0]).values if limits else capacity
+    capacity = read_numbers(table, limits[0]).values.replace(0, np.nan) if limits else capacity
     values, unit = _values(table, source, places, unit, capacity, bool(time), is_trusted)
     untimed: dict[str, Any] = {"time_column": NO_COLUMN}
     times, chosen = read_times(table, time, source) if time else (None, untimed)
@@ -161,6 +161,7 @@ def _question_result(table: Table, file: SeriesFile, places: list[int]) -> None:
         is_doubtful, result = 10 * full >= len(each), "a node that is nearly always fully used"
         others = [] if table.named(columns.IN_USE, places) else [*units.IDLE_SHARE][::-1]
         others += [] if unit == units.OF_CAPACITY else units.BUSY_SHARE
+        others = others if 2 * full > len(each) else []  # or the other nodes bear the unit out
     else:
         rate = units.RATE.get(unit, 0) * max(own.mean() for own in each)
         is_doubtful, result = rate > MOST_MBITS, f"a link of {rate:,.0f} Mbit/s"
@@ -231,17 +232,20 @@ def _values(
         if one.values.isna().all():
             raise table.error(f"column {table.labels(place)} has no values. Fill or remove it.")
     if capacity is not None:
-        unit = units.OF_CAPACITY
+        unit = "idle-fraction" if unit in units.IDLE_SHARE else units.OF_CAPACITY
         numbers = {p: one._replace(values=one.values / capacity) for p, one in numbers.items()}
-    elif not unit or any(one.is_by_row for one in numbers.values()):
+    if capacity is None and (not unit or any(one.is_by_row for one in numbers.values())):
         unit = columns.series_unit(table, numbers)
     elif not is_trusted:
         columns.question_meaning(table, numbers, unit)
+    assert unit
     for place, (values, suffix, is_by_row) in numbers.items():
         stated, cells = columns.stated_unit(table, place, suffix, known), table[place]
         if is_by_row:
             table.notes.append(f"Each row of column {cells.name} was read in its own unit.")
-        elif stated not in (None, unit.removeprefix("idle").lstrip("-")) and capacity is None:
+        elif stated not in (None, unit.removeprefix("idle").lstrip("-")) and (
+            capacity is None or stated == "%"
+        ):
             table.notes.append(f"Column {cells.name} says {stated}, and {unit} was given.")
         elif unit == "%" and not source.unit and 0 < values.max() <= 1:
             table.notes.append(

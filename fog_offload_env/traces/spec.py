@@ -87,6 +87,12 @@ class CpuSource(SeriesSource, frozen=True):
     cores: Positive | None = None
     capacity: Annotated[Positive | str, Field(union_mode="left_to_right")] | None = None
 
+    @model_validator(mode="after")
+    def _check_one_divisor(self) -> Self:
+        if self.cores and self.capacity:
+            raise ValueError("cores and capacity both say what a full machine uses. Keep one.")
+        return self
+
 
 class LinkSource(SeriesSource, frozen=True):
     unit: Annotated[str, _one_of(units.RATE)] | None = None

@@ -51,6 +51,7 @@ _TOTAL = re.compile(
     r":? *",
     re.IGNORECASE,
 )
+_OTHER_HEADER = "a header with other columns starts here. Save each table in a file of its own."
 _CPU_STATES = {"us": "user", "sy": "system", "id": "idle"}
 # The command-line flags of these keys start with the kind of file, as in --cpu-unit.
 _OF_ONE_KIND = re.compile("column|unit|time_|machine")
@@ -101,8 +102,14 @@ class Table:
         return layout
 
     def _from_arrow(self, table: Any, source: Source) -> Layout:
-        self._arrow, names = table, [" ".join(name.split()) for name in table.column_names]
-        rows = [*map(list, zip(*map(arrow_cells, table[:SAMPLE_LINES].columns), strict=True))]
+        names = [" ".join(name.split()) for name in table.column_names]
+        filled = np.flatnonzero(np.any([one.is_valid() for one in table.columns], axis=0))
+        rows, last = (
+            [*map(list, zip(*map(arrow_cells, table.take(some).columns), strict=True))]
+            for some in (filled[:SAMPLE_LINES], filled[-MAX_TOTAL_ROWS:])
+        )
+        self._lines = self._without_totals((filled + 2).tolist(), last)  # as if below a header
+        self._arrow = table.take(filled[: len(self._lines)])
         if not rows:
             raise InputError("it has no rows of numbers. Check that the export finished.")
         start = "".join(f"{','.join(cells)}\n" for cells in (names, rows[0]))
@@ -205,8 +212,8 @@ class Table:
             )
         if self._arrow is None:
             lines, columns = self._parse(new)
-        else:  # its rows are numbered as they would be below a header
-            lines, columns = range(2, count + 2), map(arrow_cells, self._arrow.select(new).columns)
+        else:
+            lines, columns = self._lines, map(arrow_cells, self._arrow.select(new).columns)
         index = pd.Index(lines)
         for place, cells in zip(new, columns, strict=True):
             self._read[place] = pd.Series(cells, index, object, self.labels(place))
@@ -234,6 +241,8 @@ class Table:
                         skipped.append(line)
                         if joined.split() not in ("".join(one).split() for one in layout.headers):
                             odd.append((line, len(row)))
+                            if set(filter(None, self.names)) & set(row):
+                                raise self.error(_OTHER_HEADER, line)
                 line = first + reader.line_num
         except csv.Error:
             raise self.error("a quote is not closed. Close or remove it.", line) from None
@@ -245,16 +254,23 @@ class Table:
                 f" are not rows of the table. Correct or remove them. {OTHER_FORMS}",
                 line,
             )
+        grid, lines = (
+            np.array(cells, object).reshape(len(lines), -1),
+            self._without_totals(lines, last),
+        )
+        if skipped and not self._read:
+            self.notes.append(
+                f"Skipped {len(skipped):,} line(s) that are not rows of the table, such as "
+                f"headers and messages, the first on line {skipped[0]}."
+            )
+        return lines, grid[: len(lines), :-1].T
+
+    def _without_totals(self, lines: list[int], last: Sequence[list[str]]) -> list[int]:
         totals = len(list(takewhile(lambda row: any(map(_TOTAL.fullmatch, row)), reversed(last))))
         count = len(lines) - totals % max(len(last), 1)  # a word on every row marks no totals
         if not self._read:
             self.notes += [f"Skipped the totals on line {one}." for one in lines[count:]]
-            if skipped:
-                self.notes.append(
-                    f"Skipped {len(skipped):,} line(s) that are not rows of the table, such as "
-                    f"headers and messages, the first on line {skipped[0]}."
-                )
-        return lines[:count], np.array(cells, object).reshape(len(lines), -1)[:count, :-1].T
+        return lines[:count]
 
 
 def folded(name: str) -> str:

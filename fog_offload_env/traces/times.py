@@ -40,8 +40,8 @@ def time_places(table: Table, source: Source, taken: list[int] | None = None) ->
     )
     places = [table.place_of(source.time_column)] if source.time_column else places
     if not places and taken is not None:
-        lengths = [place for place in table.named(_DURATION) if _are_durations(table, place)]
-        places = [place for place in lengths if place not in taken] or _rising_column(table, taken)
+        lengths = [p for p in table.named(_DURATION) if _are_durations(table, p) and p not in taken]
+        places = _rising_column(table, taken + lengths) or lengths
     apart = [p for p in dated if ":" not in table.sample(p)[0]][:1]
     apart += [p for p in dated if table.holds(p, _CLOCK)][:1]
     return apart if len(apart) == 2 and places[0] in apart else places[:1]
@@ -58,7 +58,8 @@ def _are_durations(table: Table, place: int) -> bool:
     cells = pd.to_numeric(pd.Series(table.sample(place)), errors="coerce")
     is_elapsed = cells.is_monotonic_increasing and 2 * cells.nunique() > len(cells) + 2
     is_named = table.kind != "task" and table.named(_DURATION, [place])
-    return bool(is_named and table.holds(place) and not is_elapsed)
+    is_whole = table.holds(place) and len(cells) == len(table.rows)
+    return bool(is_named and is_whole and not is_elapsed)
 
 
 def _rising_column(table: Table, taken: list[int]) -> list[int]:

@@ -56,6 +56,26 @@ def usage_in_mhz(rng):
     return "--cpu-unit MHz --cpu", frame, 1, 1 - usage.mean() / 3000
 
 
+def per_cent_of_one_core(rng):
+    usage = loads(rng) * 4
+    return "--cores 4 --cpu", table(cpu_usage=usage), 1, 1 - usage.mean() / 400
+
+
+def free_mhz(rng):
+    free = loads(rng) * 30
+    return "--capacity 2000 --cpu", table(cpu_free_mhz=free), 1, free.mean() / 2000
+
+
+def idle_rows(rng):
+    idle = 100 - loads(rng)
+    return "--cpu", table(value=idle, item="system.cpu.util[,idle]"), 1, idle.mean() / 100
+
+
+def one_full_machine(rng):
+    busy = loads(rng)
+    return "--cpu", table(web=busy, db=[99] * 24), 2, (1 - busy.mean() / 100 + 0.05) / 2
+
+
 def unnamed_machines(rng):
     busy = loads(rng)
     frame = pd.DataFrame({"time": np.arange(24) // 3, "box": list("pqr") * 8, "cpu": busy})
@@ -92,6 +112,7 @@ def requests(rng):
 KINDS = [
     *(idle_fractions, idle_fractions_called_per_cent, abbreviated, usage_in_mhz, unnamed_machines),
     *(ambiguous_dates, speed_tests, bits_called_megabits, phone, requests),
+    *(per_cent_of_one_core, free_mhz, idle_rows, one_full_machine),
 ]
 WRITERS = [
     lambda frame: frame.to_csv(index=False).encode(),
@@ -101,7 +122,7 @@ WRITERS = [
 
 
 def offers_in(message):
-    found = re.findall(r"(?:^For|which gives) (.*):\s+fog-offload (.*)", message, re.MULTILINE)
+    found = re.findall(r"^ *For (.*):\n +fog-offload (.*)", message, re.MULTILINE)
     assert len(found) == message.count("fog-offload trace")
     return found
 
@@ -176,6 +197,8 @@ INDEXES = [
     pd.date_range("2024-03-31 00:00", periods=4, freq="h", tz="Europe/Berlin"),
     pd.to_timedelta([0, 1, 2, 3], "h"),
     pd.Index([0.0, 3600, 7200, 10800]),
+    pd.Index(1_700_000_000 + 3600 * np.arange(4)),
+    pd.interval_range(0, 14400, 4),
 ]
 
 

@@ -18,7 +18,7 @@ def free_shares(reading):
     return [one.values.tolist() for one in reading.traces.cpu]
 
 
-@pytest.mark.parametrize("heading", ["id", "idl", "Idle", "%idle"])
+@pytest.mark.parametrize("heading", ["id", "idl", "Idle", "%idle", "cpuidle"])
 def test_an_idle_column_is_asked_about(heading):
     with pytest.raises(InputError, match="left idle"):
         read(f"wa,{heading}\n1,90\n2,70", column=heading)
@@ -59,6 +59,8 @@ def test_cells_that_are_measured_together_are_not_one_link():
     rows = "".join(f"{time},{cell},{cell + time}\n" for time in range(4) for cell in (11, 25))
     with pytest.raises(InputError, match="'cell id' changes"):
         read(f"time,cell id,rate (Mbit/s)\n{rows}", "links")
+    rows = "".join(f"{time},cell{time % 3},{1 + time}\n" for time in range(12))
+    assert len(read(f"time,cell,rate (Mbit/s)\n{rows}", "links").traces.links) == 3
 
 
 def test_a_test_server_is_asked_about_unless_the_servers_take_turns():
@@ -103,6 +105,31 @@ def test_a_few_odd_lines_are_counted_and_many_are_refused(line, place):
     else:
         with pytest.raises(InputError, match=r"line 5: .* 4 line.* DataFrame"):
             read(many)
+
+
+def test_a_header_with_other_columns_is_no_odd_line():
+    with pytest.raises(InputError, match="line 7: a header with other columns"):
+        read("\n".join(["time,cpu", *ROWS[:5], "time,memory", *ROWS[5:]]))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "column"),
+    [
+        ("us sy id UTC", "{busy} 0 {idle} 2024-03-01 10:00:0{n}", "id"),
+        ("avg-cpu: %user %system %idle", "{busy} 0 {idle}", "%idle"),
+    ],
+)
+def test_a_header_may_have_a_name_too_few_or_too_many(header, row, column):
+    rows = [row.format(busy=busy, idle=100 - busy, n=n) for n, busy in enumerate([20, 10, 30])]
+    reading = read("\n".join([header, *rows]), column=column, unit="idle%")
+    assert free_shares(reading) == [[0.8, 0.9, 0.7]]
+
+
+def test_parquet_may_have_bytes_an_empty_row_and_totals():
+    frame = pd.DataFrame(
+        {"host": [b"web", b"db", None, b"web", b"Total"], "cpu": [5, 9, None, 7, 21]}
+    )
+    assert free_shares(read(frame.to_parquet())) == [[0.95, 0.93], [0.91]]
 
 
 def test_a_tool_may_print_its_headers_any_number_of_times():
