@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 
 from fog_offload_agents.specs.labels import split_label
 from fog_offload_benchmarks.destination import Destination
+from fog_offload_benchmarks.display.terminal import warn
 from fog_offload_benchmarks.episodes.entrant import IN_THIS_PROCESS, AgentSource, Inspector
 from fog_offload_benchmarks.execution.admission import admit
 from fog_offload_benchmarks.execution.dispatch import Workers
@@ -20,7 +21,7 @@ from fog_offload_benchmarks.planning.grid import checked_axes, given_arguments, 
 from fog_offload_benchmarks.planning.methods import name_of
 from fog_offload_benchmarks.planning.own_metrics import Metrics, OwnMetric, own_metrics
 from fog_offload_benchmarks.planning.plan import Plan, Scenario, make_plan, refuse_too_many
-from fog_offload_benchmarks.planning.roles import checked_label
+from fog_offload_benchmarks.planning.roles import TOD_LABEL, checked_label
 from fog_offload_benchmarks.planning.run_options import RunOptions
 from fog_offload_benchmarks.planning.value_labels import labelled
 from fog_offload_benchmarks.reports.provenance import missing_metrics
@@ -34,6 +35,10 @@ from fog_offload_env.generation.generator import FIRST_TUNING_SEED
 from fog_offload_env.support.validation import Whole, validated
 
 SEARCH = "search.sqlite"  # the tuning episodes, until the command ends
+UNTUNED_REFERENCE = (
+    "The winner was tuned, but the reference, tod, has the paper's parameters. For a fair "
+    "comparison, give --reference tod-tuned, or tune tod on the same scenarios."
+)
 
 
 class Seeds(BaseModel):
@@ -155,6 +160,8 @@ def tune(
             folder.finish(progress)
             remove_database(folder.path / SEARCH)
         episodes = episode_table(destination.store, final)
+    if progress and options.reference in (None, "tod") and not TOD_LABEL.match(untuned):
+        warn(UNTUNED_REFERENCE)
     return Tuning(best.name, best.parameters, ranking, episodes)
 
 

@@ -5,6 +5,7 @@ import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import cycle
 from typing import Any
 
 import matplotlib
@@ -33,16 +34,15 @@ SETTINGS: Any = {
     "pdf.fonttype": 42,
     "ps.fonttype": 42,
 }
-# Each line has dashes and a marker of its own, and a dark colour, so that greyscale loses nothing.
-LINES: list[tuple[str, LineStyleType, str]] = [
-    ("#d55e00", (0, (5, 1.5)), "s"),
-    ("#000000", "-", "o"),
-    ("#0072b2", (0, (5, 1.2, 1, 1.2)), "^"),
-    ("#007a5a", (0, (1, 1.2)), "D"),
-    ("#aa4499", (0, (2.5, 2.5)), "v"),
-    ("#666666", (0, (4, 1, 1, 1, 1, 1)), "x"),
-    ("#332288", (0, (9, 2)), "P"),
-    ("#997700", (0, (1, 3)), "*"),
+LINES: list[tuple[LineStyleType, str]] = [
+    ((0, (5, 1.5)), "s"),
+    ("-", "o"),
+    ((0, (5, 1.2, 1, 1.2)), "^"),
+    ((0, (1, 1.2)), "D"),
+    ((0, (2.5, 2.5)), "v"),
+    ((0, (4, 1, 1, 1, 1, 1)), "x"),
+    ((0, (9, 2)), "P"),
+    ((0, (1, 3)), "*"),
 ]
 PARTS = [("#332288", ""), ("#e69f00", "////"), ("#d5e8f5", "")]
 LEGEND: Any = {
@@ -77,10 +77,11 @@ class PrintFigure(Figure):
         return image.getvalue()
 
 
-def print_styles(labels: Mapping[str, str], drawn: Sequence[str]) -> dict[str, Style]:
-    """Give each drawn agent one style for every figure."""
+def print_styles(styles: Mapping[str, Style], drawn: Sequence[str]) -> dict[str, Style]:
+    """Give each drawn agent dashes and a marker of its own, so that greyscale loses nothing."""
     return {
-        agent: Style(labels[agent], *LINES[place % len(LINES)]) for place, agent in enumerate(drawn)
+        agent: styles[agent]._replace(dashes=dashes, marker=marker)
+        for agent, (dashes, marker) in zip(drawn, cycle(LINES))
     }
 
 

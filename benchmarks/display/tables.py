@@ -56,6 +56,7 @@ class TextTable(NamedTuple):
     rows: list[list[str]]
     notes: Sequence[str] = ()
     marks: Mapping[tuple[int, int], str] = {}  # `best` or `tied`, by row and column
+    is_paired: bool = False  # whether it shows differences from the reference
 
 
 def own_metrics_in(summary: pd.DataFrame) -> list[str]:
@@ -170,7 +171,7 @@ def _across(title: str, part: Slice, summary: pd.DataFrame, suffix: str, metric:
             marks[len(rows), column] = row.get(f"{metric}{suffix}_mark")
         rows.append(cells)
     headings = [printable(f"{part.key}={value_text(value)}") for value in values]
-    return TextTable(title, ["agent", *headings], rows, marks=_given(marks))
+    return TextTable(title, ["agent", *headings], rows, (), _given(marks), bool(suffix))
 
 
 def all_tables(
@@ -271,7 +272,7 @@ def _table(
         *(one.heading for one in shown.values()),
         *(count.removeprefix("paired_") for count in counts),
     ]
-    return TextTable(title, headings, rows, marks=_given(marks))
+    return TextTable(title, headings, rows, (), _given(marks), bool(suffix))
 
 
 def _given(marks: Mapping[tuple[int, int], Any]) -> dict[tuple[int, int], str]:

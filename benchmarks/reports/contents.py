@@ -19,8 +19,10 @@ from fog_offload_benchmarks.charts.comparisons import (
     sweep_charts,
 )
 from fog_offload_benchmarks.charts.curves import AXIS_LABELS, BREAKDOWN_LABELS, curve_chart
+from fog_offload_benchmarks.display.plots import Style, agent_styles
 from fog_offload_benchmarks.display.tables import own_metrics_in, sections
 from fog_offload_benchmarks.display.user_text import agent_label, printable
+from fog_offload_benchmarks.episodes.entrant import Entrant
 from fog_offload_benchmarks.planning.cells import Cell
 from fog_offload_benchmarks.reports.provenance import with_provenance
 from fog_offload_benchmarks.statistics.profiles import rewards_of
@@ -129,6 +131,23 @@ class Contents:
             agents, key=lambda one: (one != reference, one in OUR_NAMES, one in relabelled)
         )
 
+    @cached_property
+    def subject(self) -> str | None:
+        """The user's own agent: the reference if that is one, or else the best. Or the leader."""
+        privileged = set(self.summary["agent"][self.summary["privileged"]])
+        fair = [
+            agent for agent in self.labels if agent in self.by_interest and agent not in privileged
+        ]
+        own = [one for one in self.by_interest if one in fair and not _is_a_baseline(one)]
+        return next(iter(own or fair), None)
+
+    @cached_property
+    def styles(self) -> dict[str, Style]:
+        """Each agent's colour, for the page and for print alike."""
+        privileged = self.summary.groupby("agent")["privileged"].first()
+        order = dict.fromkeys([*self.by_interest, *self.labels])
+        return agent_styles(Entrant(one, one, privileged[one], None) for one in order)
+
     @property
     def leading(self) -> list[str]:
         """The first agents of `by_interest`, as many as fit in one figure of curves."""
@@ -196,6 +215,10 @@ class Contents:
         seed, world, stored = found
         choices = {c.agent: stored[c.stored_agent] for c in cells[::-1] if c.stored_agent in stored}
         return Timelines(seed, world, choices)
+
+
+def _is_a_baseline(label: str) -> bool:
+    return label.lower().removesuffix("()") in OUR_NAMES
 
 
 def _filled(*charts: Chart) -> list[Chart]:

@@ -1,6 +1,7 @@
 """The folder `figures` of a result folder, which may also hold files of the user's own."""
 
 import re
+import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -13,7 +14,14 @@ from fog_offload_benchmarks.reports.contents import MAX_PARTS, Contents
 from fog_offload_benchmarks.reports.figures import printed_figures
 from fog_offload_env import InputError
 
-FIGURES, INDEX = "figures", "figures.tex"
+FIGURES, INDEX, MAIN = "figures", "figures.tex", "main"
+# The figures that a paper most often needs, for each kind of run. The first kind that fits counts.
+MAIN_FIGURES = [
+    r"sweep-.*-(reward|difference)$",
+    r"^leaderboard-(ranking|heat-map)$",
+    r"(^|-)(ranking|latency-cdf|(?<!pseudo-)regret)$",
+]
+MOST_MAIN_FIGURES = 8
 
 
 def has_figures(folder: Path) -> bool:
@@ -38,9 +46,16 @@ def write_figures(
         # With no date, the same results give the same bytes.
         figure.draw().savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
         write_csv(figure.data, folder / f"{name}.csv")
+    each_kind = ([name for name in figures if re.search(one, name)] for one in MAIN_FIGURES)
+    (folder / MAIN).mkdir()
+    for name in (main := next(filter(None, each_kind), [])[:MOST_MAIN_FIGURES]):
+        shutil.copy(folder / f"{name}.pdf", folder / MAIN)
     captions = {name: figure.caption for name, figure in each}
     (folder / INDEX).write_text(as_latex_figures(captions), "utf-8", "backslashreplace")
     if progress:
+        say(
+            f"Of the {len(figures)} figures, {FIGURES}/{MAIN} has the {len(main)} to look at first."
+        )
         _say_what_is_missing(contents, agents)
 
 
@@ -68,9 +83,9 @@ def publish_figures(draft: Path, folder: Path) -> None:
     if not (new / INDEX).exists():
         return
     index = (home / INDEX).read_text("utf-8", "replace") if has_figures(folder) else ""
-    home.mkdir(exist_ok=True)
+    (home / MAIN).mkdir(parents=True, exist_ok=True)
     for name in re.findall(r"\{figures/([\w-]+)\.pdf\}\n.*\n\\label\{fig:\1\}", index):
-        for suffix in ".pdf", ".csv":
-            (home / f"{name}{suffix}").unlink(missing_ok=True)
-    for file in sorted(new.iterdir(), key=lambda file: file.name != INDEX):
-        file.replace(home / file.name)
+        for file in f"{name}.pdf", f"{name}.csv", f"{MAIN}/{name}.pdf":
+            (home / file).unlink(missing_ok=True)
+    for path in sorted(filter(Path.is_file, new.rglob("*")), key=lambda path: path.name != INDEX):
+        path.replace(home / path.relative_to(new))

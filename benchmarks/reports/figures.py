@@ -112,7 +112,7 @@ def _only_figure_of(metric: str, figures: dict[str, Printed], is_swept: bool) ->
 def printed_figures(contents: Contents, agents: Iterable[str] | None = None) -> dict[str, Printed]:
     chosen = [agents] if isinstance(agents, str) else list(() if agents is None else agents)
     refuse_unknown("agent", chosen, contents.labels)
-    styles = print_styles(contents.labels, list(dict.fromkeys(chosen or contents.leading)))
+    styles = print_styles(contents.styles, list(dict.fromkeys(chosen or contents.leading)))
     figures: dict[str, Printed] = {}
     several = contents.summary["scenario"].nunique() > 1
 

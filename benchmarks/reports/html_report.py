@@ -16,9 +16,10 @@ from fog_offload_benchmarks.charts.for_page import page_data
 from fog_offload_benchmarks.charts.lines import draw_lines
 from fog_offload_benchmarks.charts.timeline import timeline_pictures
 from fog_offload_benchmarks.display.pages import embedded_png, render_page
-from fog_offload_benchmarks.display.plots import Style, agent_styles, plain_text
+from fog_offload_benchmarks.display.plots import Style, plain_text
 from fog_offload_benchmarks.display.remarks import changed_settings, footnotes, remarks
 from fog_offload_benchmarks.display.tables import (
+    TextTable,
     detail_tables,
     leaderboard_table,
     scenario_tables,
@@ -27,10 +28,11 @@ from fog_offload_benchmarks.display.tables import (
 )
 from fog_offload_benchmarks.display.terminal import with_progress
 from fog_offload_benchmarks.display.user_text import printable
-from fog_offload_benchmarks.episodes.entrant import Entrant
 from fog_offload_benchmarks.episodes.pinned import text_of
 from fog_offload_benchmarks.reports.contents import Contents, Part
+from fog_offload_benchmarks.reports.verdict import verdict
 from fog_offload_benchmarks.statistics.ranking import Leaderboard, suite_in
+from fog_offload_benchmarks.statistics.samples import changes_in
 from fog_offload_benchmarks.statistics.sweeps import Slice
 from fog_offload_benchmarks.storage.store import Store
 from fog_offload_env.scenarios import NAMED
@@ -59,6 +61,9 @@ def render_report(
     seeds = contents.episodes["seed"]
     return render_page(
         "reports/report.html.jinja",
+        verdict=verdict(contents),
+        changes=printable(changes_in(contents.summary)),
+        subject=contents.labels.get(contents.subject or ""),
         sweeps=[page.sweep(part) for part in contents.sweeps],
         leaderboards=[page.leaderboard(part) for part in contents.leaderboards],
         notes=[printable(note) for note in contents.board.notes],
@@ -78,9 +83,7 @@ class _Page:
     def __init__(self, store: Store, contents: Contents) -> None:
         self._contents, self._settings = contents, store.scenarios()
         self._reference = store.reference()
-        privileged = contents.summary.groupby("agent")["privileged"].first()
-        order = dict.fromkeys([*contents.by_interest, *contents.labels])
-        self._styles = agent_styles(Entrant(one, one, privileged[one], None) for one in order)
+        self._styles = contents.styles
         leading = contents.leading
         self.agents = {
             agent: {
@@ -103,7 +106,7 @@ class _Page:
         return {
             "title": f"{part.title}: against {printable(part.along)}{changed_settings(part.rows)}",
             "charts": self._placed(part.charts),
-            "tables": sweep_tables(Slice(part.along, part.where, part.rows)),
+            "tables": _paired_first(sweep_tables(Slice(part.along, part.where, part.rows))),
             "footnotes": remarks(part.rows),
         }
 
@@ -123,12 +126,14 @@ class _Page:
         shown = {"world": "explicit" if settings["world"] else "drawn"}
         if settings["world_function"]:
             shown["world_function"] = printable(text_of(settings["world_function"]))
+        tables = scenario_tables(part.rows) + detail_tables(part.rows)
         return {
             "title": part.title + changed_settings(part.rows),
             "description": _description(part.where["scenario"], settings),
             "users": settings["num_users"],
             "charts": self._placed(part.charts),
-            "tables": scenario_tables(part.rows) + detail_tables(part.rows),
+            "tables": _paired_first([*map(_without_constants, tables)]),
+            "num_open": 1 + any(table.is_paired for table in tables),
             "footnotes": footnotes(part.rows, self._reference),
             "failures": [printable(one, keep="\n") for one in contents.failures_at(part.where)],
             "pictures": self._pictures(part) if part is contents.scenarios[0] else [],
@@ -150,7 +155,9 @@ class _Page:
         if not (found := self._contents.timelines_at(part.where)):
             return None
         whole = set(part.rows["agent"][part.rows["failed"] == 0]) & found.choices.keys()
-        drawn = [agent for agent in self._contents.by_interest if agent in whole][:MAX_DRAWN]
+        subject = self._contents.subject
+        drawn = [agent for agent in self._contents.by_interest if agent in whole]
+        drawn = sorted(drawn, key=lambda agent: agent != subject)[:MAX_DRAWN]
         if len(drawn) * len(self._contents.scenarios) > MAX_TIMELINES:
             drawn = drawn[:1]
         if not drawn:
@@ -160,7 +167,29 @@ class _Page:
             (label, _embedded(pixels))
             for label, pixels in timeline_pictures(found.world, choices, dpi=130)
         ]
-        return {"seed": found.seed, "outages": len(found.world.outages), "pictures": pictures}
+        reference = self._contents.labels.get(part.rows["reference"].iloc[0])
+        facts = {"seed": found.seed, "outages": len(found.world.outages), "reference": reference}
+        return facts | {"pictures": pictures}
+
+
+def _paired_first(tables: list[TextTable]) -> list[TextTable]:
+    return sorted(tables, key=lambda table: not table.is_paired)
+
+
+def _without_constants(table: TextTable) -> TextTable:
+    """Replace each later column in which all agents have one value with a note of that value."""
+    columns = list(zip(*table.rows, strict=True))
+    same = [place for place in range(2, len(columns)) if len(set(columns[place])) == 1]
+    if len(table.rows) < 2 or not same:
+        return table
+    kept = [place for place in range(len(columns)) if place not in same]
+    values = "; ".join(f"{table.headings[place]} {columns[place][0]}" for place in same)
+    return table._replace(
+        headings=[table.headings[place] for place in kept],
+        rows=[[row[place] for place in kept] for row in table.rows],
+        marks={(row, kept.index(p)): mark for (row, p), mark in table.marks.items() if p in kept},
+        notes=[f"These are the same for every agent: {values}."],
+    )
 
 
 def _description(scenario: str, settings: dict[str, Any]) -> str:

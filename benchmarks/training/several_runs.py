@@ -7,6 +7,7 @@ import pandas as pd
 from fog_offload_benchmarks.charts.chart import Chart, with_bounds
 from fog_offload_benchmarks.charts.for_print import draw, print_styles
 from fog_offload_benchmarks.display.exports import write_csv
+from fog_offload_benchmarks.display.plots import COLOURS, Style
 from fog_offload_benchmarks.statistics.intervals import RunningMean
 
 BASELINES = {"tod": "tod", "greedy": "greedy *"}
@@ -30,7 +31,9 @@ def write_joint_curve(folder: Path, algorithm: str, curves: pd.DataFrame) -> Non
     chart = Chart("curve", "lines", "", "", data, "training steps", "mean reward in validation")
     runs = "1 run" if len(rewards) == 1 else f"{len(rewards)} runs"
     labels = {algorithm: f"{algorithm}, {runs}"} | BASELINES
-    figure = draw(chart, labels, print_styles(labels, ["tod", algorithm, "greedy"]))
+    colours = COLOURS | {algorithm: COLOURS["ppo"]}
+    styles = {agent: Style(label, colours[agent], "-") for agent, label in labels.items()}
+    figure = draw(chart, labels, print_styles(styles, ["tod", algorithm, "greedy"]))
     for suffix in ".png", ".pdf":
         figure.savefig(curve_path(folder, algorithm, suffix), dpi=250)
     curve_path(folder, algorithm, ".csv").unlink(missing_ok=True)
