@@ -24,7 +24,7 @@ TIMELINE = Experiment("timeline", ["fog-offload bench --agent tod --seeds 1"], 0
 )
 OWN = Experiment(
     "own-agent",
-    ["fog-offload bench --agent mine.py:MyAgent --agent tod --agent bayes --agent random"],
+    ["fog-offload bench --agent mine.py:MyAgent --agent tod --agent tod-tuned --agent bayes"],
     0.2,
     files={"mine.py": AGENT},
 )
