@@ -50,4 +50,4 @@ def test_the_source_files_that_a_page_names_exist(page):
 
 def test_the_guide_shows_the_compiled_example_as_it_is():
     code = (ROOT / "examples/compiled_agent.py").read_text(encoding="utf-8").split("\n", 2)[2]
-    assert code in (ROOT / "docs/compiled-agents.md").read_text(encoding="utf-8")
+    assert code in (ROOT / "docs/add-your-agent.md").read_text(encoding="utf-8")

@@ -12,7 +12,8 @@ from fog_offload_env import InputError
 class MABWiser(Adapter):
     """Runs a `LearningPolicy` of the MABWiser library, as in `mabwiser('UCB1', alpha=0.5)`.
 
-    Each episode creates a new `MAB`, which is available as `self.bandit`.
+    Each episode creates a new `MAB`, which is available as `self.bandit`. The features of a
+    contextual policy, and the wins and losses of `ThompsonSampling`, are made as in `River`.
 
     - `policy`: a `LearningPolicy` object, or the name of its class.
     - `warm_up`: whether to play round-robin until every node in reach has reported.

@@ -20,6 +20,10 @@ class Bandit(Adapter):
     and `delay` to the factory, `context` and `available` (the arms in reach) to `choose`, and
     `context` and `probability` to `update`. `horizon` is the number of pulls in the episode, and
     `delay` is the most pulls, counting its own, that can be made before a pull's reward arrives.
+    With one task in each slot, that is `max_latency + feedback_delay`, rounded up. With other
+    arrivals it is a loose upper bound. `seed` is derived from the episode's seed. `context` has the
+    task's `size`, and the lists `queue` and `transmission` with an entry for each node, all scaled
+    into [0, 1] as in the observation. `probability` is the one that `choose` returned.
 
     - `factory`: the class, a function that returns a bandit, or text such as `"file.py:MyUCB"` or
       `"module:MyUCB"`.
@@ -28,7 +32,7 @@ class Bandit(Adapter):
     - `warm_up`: whether to play round-robin until every node in reach has reported. If the
       factory takes this keyword, the value goes to the factory instead. Such a bandit's
       round-robin is switched off by setting the adapter's attribute `warm_up` to false.
-    - `arguments`: further keywords for the factory. They take precedence over those three.
+    - `arguments`: further keywords for the factory. They override `seed`, `horizon` and `delay`.
     """
 
     _outline: Mapping[str, int] = {}

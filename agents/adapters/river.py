@@ -11,7 +11,12 @@ class River(Adapter):
     """Runs a policy of `river.bandit`, as in `river('UCB', delta=0.5)`.
 
     Each episode plays a fresh clone of the policy, which is seeded from the episode's seed and is
-    available as `self.bandit`.
+    available as `self.bandit`. A contextual policy gets one feature vector for all arms: the
+    constant 1, the task's size, the nodes' queues and the nodes' transmission times.
+
+    For `Exp3`, each reward is weighted by the probability that its arm had when the task was sent,
+    and the weights are rescaled so that they cannot overflow. A policy with a Beta posterior needs
+    wins and losses, so a win is drawn with a probability equal to the scaled reward.
 
     - `policy`: a policy object, or the name of its class.
     - `warm_up`: whether to play round-robin until every node in reach has reported.

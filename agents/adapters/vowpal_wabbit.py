@@ -14,7 +14,9 @@ from fog_offload_env import InputError
 class VowpalWabbit(Adapter):
     """Runs Vowpal Wabbit's contextual bandit, as in `vw('--epsilon 0.05 -l 0.1')`.
 
-    Each episode creates a new workspace, which is available as `self.bandit`.
+    Each episode creates a new workspace, which is available as `self.bandit`. A copy of the agent
+    keeps what the original has learned. With the options `--bag` or `--rnd`, however, it does not
+    go on to make the same random choices as the original.
 
     - `options`: Vowpal Wabbit's command-line options, which are added to `--cb_explore_adf`. They
       can refer to three namespaces: `t` has the task's size, `n` identifies the node, and `s` has
