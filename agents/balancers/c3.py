@@ -107,6 +107,19 @@ class C3(BookingAgent):
     - `broadcasts`: if true, the queue is the one currently shown. It already includes this user's
       tasks, so only the other users are counted. If false, the queue is a moving average of those
       shown after the node's reports.
+
+    It departs from that simulator as follows:
+
+    - It has neither rate control nor backpressure, because a task must be sent at once.
+    - A queue's KB are divided by the mean task size so far to give a number of tasks. One task is
+      subtracted for each core beyond the first, as the simulator's queues omit running requests.
+    - S is that mean size times a moving average of the processing time per KB. A failed task enters
+      this average with its whole latency, and never lowers it.
+    - The simulator's responses carry the server's current queue length, and our reports do not. So
+      `broadcasts=False` takes the length that is shown at the first decision after a report.
+    - The simulator refreshes its averages by sending some requests to every replica. A task can go
+      to only one node, so `pull` does that job. Elasticsearch pulls per request, not per slot.
+    - A node with no report yet is tried before the others, but only if it has no task under way.
     """
 
     choose = staticmethod(choose)

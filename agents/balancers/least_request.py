@@ -79,9 +79,11 @@ class LeastRequest(BookingAgent):
 
     It follows least_request_lb.cc in the Envoy proxy. Ties are broken at random. If it is told the
     nodes' cores, it takes them as Envoy's weights, and compares `(tasks under way + 1) / cores`.
+    Envoy instead feeds the inverse of that number to a weighted round robin. A task counts as under
+    way until its report arrives, even if the report is delayed.
 
     - `choices`: the number of nodes to compare, drawn at random with replacement. None compares all
-      the nodes. Envoy's own default is 2.
+      the nodes, which is Envoy's "full scan". Envoy's own default is 2.
     """
 
     choose = staticmethod(choose)

@@ -127,6 +127,17 @@ class SCD(CompiledAgent):
     - `pull`: in each slot, every average moves this share of the way towards the fastest node's, so
       that slow nodes are tried again.
     - `concurrency`: a factor on the number of tasks that the other users are expected to send.
+
+    It departs from that code as follows. Like that code, it ignores the time to send a task.
+
+    - The code knows the service rates. This agent estimates them, and converts KB into tasks, as
+      `C3` does. It assumes that a node with no report yet is as fast as the fastest one.
+    - The code expects every dispatcher to have as many tasks in a round as it has itself. Here a
+      round is one task, and each other user is expected to send `concurrency * arrival_rate` tasks
+      in it. Stale queue lengths are used as they are shown.
+    - No other user can send to the task node, so that node has no term for collisions.
+    - The code's formula needs more than one task in a round. The rule for one user is its limit for
+      a single task, so a lone user draws nothing at random, even during a burst.
     """
 
     choose = staticmethod(choose)

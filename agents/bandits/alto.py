@@ -94,6 +94,16 @@ class ALTO(ArmsAgent):
     - `high`: the size from which x is 1, on the same scale. x rises linearly between the two. If
       `high` is not above `low`, x jumps from 0 to 1 at `low`.
     - `skip_busy`: if true, only the nodes with the fewest tasks under way are considered.
+
+    It departs from that simulator as follows:
+
+    - The task node is an arm like any other, and a failed task counts with the deadline as its
+      latency. A node with no report yet goes first only if it has no task under way.
+    - The simulator has fixed sizes as its thresholds. It scales latencies by the slowest of its
+      first reports, whereas this agent scales them by the slowest report so far.
+    - The simulator skips busy helpers, and runs the task locally if all of them are busy. That is
+      common here, so `skip_busy` takes the place of that rule.
+    - The simulator forgets a helper that leaves. This agent does not, since helpers come back.
     """
 
     choose = staticmethod(choose)

@@ -154,6 +154,20 @@ class Bayes(BookingAgent):
     - `price`: the scale of the charge for the delay that a task causes to later tasks.
     - `drain`: if true, also infer speeds from how fast the queues shrink. If false, learn from the
       reports only.
+
+    Its belief about a node is a distribution over 51 typical task times, from 0.002 to 8,000 slots.
+    If a queue's rate of shrinking changes in the middle of a task, the belief shifts by the same
+    ratio. If a task ends before that rate is seen, the agent learns from its report. A queue is not
+    read in this way if it is hidden or stale, if reports are late, if the node has several cores or
+    shares them, or once it has been longer than the agent's own tasks explain. The wait is then
+    estimated as the queue's length times the believed time per KB.
+
+    The charge for delaying later tasks is `price * load * work * (wait + service / 2)`. `wait` and
+    `service` are the task's expected waiting and processing times. `load` is the demand divided by
+    the believed capacity. `work` is the part of the task that would be processed before its
+    deadline, in mean task sizes. The bonus for a node that has none of the agent's tasks is
+    `curiosity`, times the recent mean latency, times the probability that the node has jumped since
+    it was last observed. Until a task fails, the failure penalty is assumed to equal the deadline.
     """
 
     choose = staticmethod(choose)

@@ -175,6 +175,20 @@ class AdaptiveBayes(BookingAgent):
     - `learn_times`: whether to learn how processing times vary from task to task.
     - `learn_speeds`: whether to learn how often speeds jump and how fast they drift.
     - `learn_price`: whether to calibrate the cost of delay against the tasks that really queued.
+
+    A redrawn level comes mainly from the node's own earlier levels, and with less weight from those
+    of the other nodes. These usual levels are learned even with `learn_speeds=False`.
+
+    The agent keeps a running mean of what its tasks cost. A node that could run tasks for less
+    would save the difference on every task that it has time for. The exploration bonus is the
+    saving per slot that the agent expects to be missing, over about as many slots as the node has
+    gone unobserved. The number of later tasks that a task will delay is predicted from the node's
+    backlog, and from how far the node's cost lies below that running mean.
+
+    To work out a task's time on a core of its own, the agent uses the times at which its own tasks
+    reached the node and ended, and takes the rest of a visible queue for the tasks of others. Tasks
+    that are still running count as lower bounds. When it infers how a helper serves, the evidence
+    from the other helpers counts a little too, since helpers are often alike.
     """
 
     choose = staticmethod(choose)
