@@ -13,11 +13,12 @@ sys.path.append(str(ROOT))  # the generator is not installed
 
 from docs.regenerate.__main__ import main  # noqa: E402
 from docs.regenerate.catalogue import EXPERIMENTS, PAGES  # noqa: E402
-from docs.regenerate.experiment import Experiment  # noqa: E402
+from docs.regenerate.experiment import Experiment, with_prerequisites  # noqa: E402
 from docs.regenerate.folder import Folder  # noqa: E402
-from docs.regenerate.markdown import command_block  # noqa: E402
+from docs.regenerate.markdown import command_block, shell_lines  # noqa: E402
 from docs.regenerate.outputs import Table  # noqa: E402
 from docs.regenerate.running import Runner  # noqa: E402
+from docs.regenerate.selection import to_run, to_write  # noqa: E402
 from docs.regenerate.writing import BLOCK, replaced  # noqa: E402
 
 
@@ -40,37 +41,50 @@ def test_the_markers_in_the_pages_are_the_generators_tables():
 
 
 def test_every_number_of_the_headline_is_in_the_results_pages():
-    board, servers, ceiling = (
-        ROOT / f"docs/results/{name}.md" for name in ("leaderboard", "servers", "ceiling")
-    )
+    board = ROOT / "docs/results/leaderboard.md"
     headline = rows_of(ROOT / "README.md", "headline")
     assert len(headline) > 2
     for agent, row in headline.items():
         on_paper = {"`paper`": rows_of(board, "ranking-paper")[agent]["mean reward"]}
-        stated = rows_of(board, "leaderboard")[agent] | rows_of(servers, "servers")[agent]
+        stated = rows_of(board, "leaderboard")[agent] | rows_of(board, "servers")[agent]
         assert row.items() <= (stated | on_paper).items(), agent
-    bracket = rows_of(ceiling, "ceiling-brackets")["`paper`"]
+    bracket = rows_of(board, "ceiling-brackets")["`paper`"]
     sentence = dict(BLOCK.findall((ROOT / "README.md").read_text("utf-8")))["headline-ceiling"]
-    figures = [bracket["plan"].partition(" ±")[0], bracket["upper bound"]]
+    figures = [bracket["plan"], bracket["upper bound"]]
     assert re.findall(r"\d+\.\d+", sentence) == figures
 
 
 def test_the_printed_commands_are_those_that_run():
     assert len({one.name for one in EXPERIMENTS}) == len(EXPERIMENTS)
     for experiment in EXPERIMENTS:
-        lines = command_block([experiment]).replace("\\\n", "").splitlines()
-        printed = lines[-1 - len(experiment.commands) : -1]
+        lines = "\n".join(shell_lines([experiment])).replace("\\\n", "").splitlines()
+        printed = lines[-len(experiment.commands) :]
         assert list(map(shlex.split, printed)) == list(map(shlex.split, experiment.commands))
+
+
+def test_the_command_below_each_table_runs_its_experiments_and_rewrites_it():
+    for page, outputs in PAGES.items():
+        blocks = dict(BLOCK.findall((ROOT / page).read_text(encoding="utf-8")))
+        for one in outputs:
+            if isinstance(one, Table) and one.show_commands:
+                assert command_block(one.name, one.experiments) in blocks[one.name]
+                assert to_run([one.name], []) == with_prerequisites(one.experiments)
+                assert (page, one) in to_write([one.name])
+
+
+def test_the_list_shows_the_commands_that_a_page_abbreviates(tmp_path, capsys):
+    assert main(["grids", "--list", "--folder", str(tmp_path)]) == 0
+    assert "    fog-offload tune ucb1 --scenario paper " in capsys.readouterr().out
 
 
 def test_a_table_from_a_tiny_run_equals_the_harnesss_own_summary(tmp_path, capsys):
     arguments = ["bayes-parts", "--trial", "--folder", str(tmp_path)]
     assert main(arguments) == 0
-    rows = rows_of(tmp_path / "pages/docs/results/bayes.md", "bayes-parts")
+    rows = rows_of(tmp_path / "pages/docs/results/agents.md", "bayes-parts")
     summary = pd.read_csv(tmp_path / "out/bayes-parts/summary.csv").set_index(["agent", "scenario"])
     assert len(rows) == 4
     for row in rows.values():
-        agent = row.pop("`--agent`").strip("`")
+        agent = f"bayes({row.pop('argument').strip('`')})"
         for scenario, cell in row.items():
             own = summary.loc[agent, scenario.strip("`")]
             expected = [own["mean_reward_diff"], own["mean_reward_diff_ci"]]
@@ -78,11 +92,11 @@ def test_a_table_from_a_tiny_run_equals_the_harnesss_own_summary(tmp_path, capsy
 
     capsys.readouterr()
     assert main(arguments) == 0
-    assert capsys.readouterr().out == "bayes.md: bayes-parts is unchanged.\n"
+    assert capsys.readouterr().out == "agents.md: bayes-parts is unchanged.\n"
 
 
 def test_a_table_whose_experiment_is_missing_is_left_as_it_is(tmp_path, capsys):
-    assert main(["traces.md", "--trial", "--write-only", "--folder", str(tmp_path)]) == 0
+    assert main(["leaderboard.md", "--trial", "--write-only", "--folder", str(tmp_path)]) == 0
     assert "left as it is, because these have not finished: traces." in capsys.readouterr().out
     assert not list(tmp_path.iterdir())
 

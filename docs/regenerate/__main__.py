@@ -2,10 +2,12 @@
 
 import argparse
 import sys
+import textwrap
 from pathlib import Path
 
 from docs.regenerate.experiment import ROOT
 from docs.regenerate.folder import Folder
+from docs.regenerate.markdown import shell_lines
 from docs.regenerate.running import Runner
 from docs.regenerate.selection import to_run, to_write
 from docs.regenerate.writing import write
@@ -18,7 +20,8 @@ def make_parser() -> argparse.ArgumentParser:
         "names",
         nargs="*",
         default=["*"],
-        help="pages (traffic.md), experiments (v3) or patterns ('tune-*'); default: everything",
+        help="pages (paper.md), tables (grids), experiments (v3) or patterns ('tune-*'); "
+        "default: everything",
     )
     add("--skip", action="append", default=[], metavar="NAME", help="do not run this; repeatable")
     add("--folder", type=Path, help="where results are kept; default: results/manual")
@@ -36,7 +39,7 @@ def make_parser() -> argparse.ArgumentParser:
         help="run at a tiny size in results/trial, and write to copies of the pages there",
     )
     mode = parser.add_mutually_exclusive_group().add_argument
-    mode("--list", action="store_true", help="show the experiments, and which have finished")
+    mode("--list", action="store_true", help="show the experiments, their commands and state")
     mode("--run-only", action="store_true", help="change no page")
     mode("--write-only", action="store_true", help="run nothing, and use what has finished")
     return parser
@@ -55,6 +58,7 @@ def main(arguments: list[str] | None = None) -> int:
         for one in experiments:
             state = "finished" if folder.has(one) else "missing"
             print(f"{one.name:34}{one.minutes:5.1f} core-minutes  {state}")
+            print(textwrap.indent("\n".join(shell_lines([one])), "    "))
         left = sum(one.minutes for one in experiments if not folder.has(one))
         print(f"The missing experiments take about {left:.0f} core-minutes.")
         return 0

@@ -6,11 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from docs.regenerate.experiment import Experiment
+from docs.regenerate.experiment import Experiment, with_prerequisites
 from docs.regenerate.statistics import margin
 from fog_offload_benchmarks import list_agents
 
 WIDTH = 100
+MOST_COMMAND_LINES = 2  # below a table
 PRIVILEGED = set(list_agents().query("privileged")["agent"])
 
 
@@ -47,11 +48,19 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: 
     return "\n".join([first, rule, *others])
 
 
-def command_block(experiments: Iterable[Experiment]) -> str:
+def shell_lines(experiments: Iterable[Experiment]) -> list[str]:
     lines = []
     for experiment in experiments:
         lines += [f"echo {shlex.quote(line)} > {name}" for name, line in experiment.files.items()]
         lines += map(_wrapped, experiment.commands)
+    return "\n".join(lines).splitlines()
+
+
+def command_block(table_name: str, experiments: Iterable[Experiment]) -> str:
+    """Return a table's commands or, if they are long, the `make` command that runs them."""
+    lines = shell_lines(with_prerequisites(experiments))
+    if len(lines) > MOST_COMMAND_LINES:
+        lines = [f"make results ARGS={table_name}"]
     return "\n".join(["```sh", *lines, "```"])
 
 

@@ -28,3 +28,8 @@ class Picture:
 
 
 Output = Table | Picture
+
+
+def caption(name: str, experiment: Experiment) -> Table:
+    """Return the lines below a picture with error bars, which give its command."""
+    return Table(name, [experiment], lambda _: "The bars are 95% intervals.")

@@ -9,13 +9,14 @@ from docs.regenerate.outputs import Output
 
 
 def experiments_named(names: list[str]) -> list[Experiment]:
-    """Return the experiments of each page, name or pattern, in the order given."""
+    """Return the experiments of each page, table, experiment or pattern, in the order given."""
     chosen = []
     for name in names:
-        found = [one for _, output in _on_page(name) for one in output.experiments]
-        found = found or [one for one in EXPERIMENTS if fnmatchcase(one.name, name)]
-        if not (found or _on_page(name)):
-            raise LookupError(f"No page or experiment is called {name}. See --list.")
+        outputs = _outputs_named(name)
+        found = [one for output in outputs for one in output.experiments]
+        found += [one for one in EXPERIMENTS if fnmatchcase(one.name, name)]
+        if not (found or outputs):
+            raise LookupError(f"No page, table or experiment is called {name}. See --list.")
         chosen += found
     return chosen
 
@@ -26,15 +27,17 @@ def to_run(names: list[str], skipped: list[str]) -> list[Experiment]:
 
 
 def to_write(names: list[str]) -> list[tuple[str, Output]]:
-    """Return the outputs of the named pages, and those that use a named experiment."""
-    experiments = set(experiments_named([name for name in names if not _on_page(name)]))
+    """Return the named outputs, those of the named pages, and those that use a named experiment."""
+    named = [output for name in names for output in _outputs_named(name)]
+    experiments = {one for one in EXPERIMENTS for name in names if fnmatchcase(one.name, name)}
     return [
         (page, output)
         for page, outputs in PAGES.items()
         for output in outputs
-        if Path(page).name in names or experiments & set(with_prerequisites(output.experiments))
+        if output in named or experiments & set(with_prerequisites(output.experiments))
     ]
 
 
-def _on_page(name: str) -> list[tuple[str, Output]]:
-    return [(page, one) for page in PAGES if Path(page).name == name for one in PAGES[page]]
+def _outputs_named(name: str) -> list[Output]:
+    """Return the output of that name, or all those of the page of that name."""
+    return [one for page in PAGES for one in PAGES[page] if name in (Path(page).name, one.name)]

@@ -1,4 +1,4 @@
-"""The experiments that several pages draw on."""
+"""The experiments that several topics draw on."""
 
 from functools import cache
 
@@ -6,7 +6,6 @@ import pandas as pd
 
 from docs.regenerate.experiment import Experiment, repeated
 from docs.regenerate.folder import Folder
-from docs.regenerate.statistics import scores_on
 from fog_offload_env.scenarios import SUITES
 
 V1_SCENARIOS, V2_SCENARIOS, V3_SCENARIOS = (list(SUITES[name]) for name in ("v1", "v2", "v3"))
@@ -35,13 +34,3 @@ def with_ceiling(folder: Folder) -> pd.DataFrame:
         below_plan=rows["plan_reward"] - rows["mean_reward"],
         below_bound=rows["upper_bound"] - rows["mean_reward"],
     )
-
-
-@cache
-def scores_with_ceiling(folder: Folder) -> pd.DataFrame:
-    return scores_on(with_ceiling(folder), V2_SCENARIOS)
-
-
-def score_of_the_bound(folder: Folder) -> float:
-    plan = scores_with_ceiling(folder).to_dict("index")["hindsight"]
-    return float(plan["score"] + plan["score_below_bound"])

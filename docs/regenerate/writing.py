@@ -6,7 +6,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from docs.regenerate.experiment import ROOT, with_prerequisites
+from docs.regenerate.experiment import ROOT
 from docs.regenerate.folder import Folder
 from docs.regenerate.markdown import command_block
 from docs.regenerate.outputs import Output, Table
@@ -45,7 +45,7 @@ def write(output: Output, page: str, folder: Folder, root: Path) -> bool:
 def _write_table(table: Table, page: str, folder: Folder, root: Path) -> str:
     text, path = table.text(folder), root / page
     if table.show_commands:
-        text += "\n\n" + command_block(with_prerequisites(table.experiments))
+        text += "\n\n" + command_block(table.name, table.experiments)
     with FileLock(folder.path / "locks" / "pages"):  # another process may be writing this page
         if not path.exists():  # a trial writes to copies
             path.parent.mkdir(parents=True, exist_ok=True)

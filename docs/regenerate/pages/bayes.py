@@ -38,10 +38,14 @@ class Ablation:
         def text(folder: Folder) -> str:
             rewards = [by_seed(folder.episodes(experiment), name) for name in self.scenarios]
             rows = [
-                [part, code(spec), *(difference(one[spec], one[self.agent]) for one in rewards)]
+                [
+                    part,
+                    code(self.parts[part]),
+                    *(difference(one[spec], one[self.agent]) for one in rewards),
+                ]
                 for part, spec in specs.items()
             ]
-            return table(["without", "`--agent`", *map(code, self.scenarios)], rows, 2)
+            return table(["without", "argument", *map(code, self.scenarios)], rows, 2)
 
         return Table(experiment.name, [experiment], text)
 
@@ -81,15 +85,6 @@ GRID = Experiment(
 )
 
 
-def gap_closed(folder: Folder) -> str:
-    means = [by_seed(folder.episodes(V3), scenario).mean() for scenario in TUNING_SCENARIOS]
-    rows = [
-        [code(a), *(f"{(m[a] - m['tod']) / (m['greedy'] - m['tod']):.0%}" for m in means)]
-        for a in ("bayes", "bayes-adaptive")
-    ]
-    return table(["agent", *map(code, TUNING_SCENARIOS)], rows)
-
-
 def elsewhere(folder: Folder) -> str:
     rows = []
     for setting, experiment in ELSEWHERE.items():
@@ -100,34 +95,23 @@ def elsewhere(folder: Folder) -> str:
 
 
 def lead(folder: Folder) -> str:
+    grid = folder.episodes(GRID).query("agent == 'bayes'")
+    points = grid.assign(agent=grid.groupby(["noise", "curiosity", "price"]).ngroup())
     episodes, rows = folder.episodes(V3, TRACES).query("not privileged"), []
     for scenario in V2_SCENARIOS + TRACE_SCENARIOS:
         rewards = by_seed(episodes, scenario)
-        own = rewards.pop("bayes-adaptive")
-        family = next(agent for agent in rewards.columns if agent in ("tod", "tod-tuned", "iir"))
-        rivals = family, rewards.columns[0]
-        rows.append([code(scenario), *(f"{difference(own, rewards[a])} (`{a}`)" for a in rivals)])
-    headings = ["over the best of `tod`, `tod-tuned` and `iir`", "over the best other agent"]
-    return table(["scenario", *headings], rows)
-
-
-def lead_over_tuned_bayes(folder: Folder) -> str:
-    grid = folder.episodes(GRID).query("agent == 'bayes'")
-    points = grid.assign(agent=grid.groupby(["noise", "curiosity", "price"]).ngroup())
-    episodes = folder.episodes(V3, TRACES)
-    rows = [
-        [code(s), difference(by_seed(episodes, s)["bayes-adaptive"], by_seed(points, s).iloc[:, 0])]
-        for s in V1_SCENARIOS + TRACE_SCENARIOS
-    ]
-    return table(["scenario", "over the best setting of `bayes`"], rows)
+        own, rival = rewards.pop("bayes-adaptive"), rewards.columns[0]
+        over_grid = ""
+        if scenario in V1_SCENARIOS + TRACE_SCENARIOS:
+            over_grid = difference(own, by_seed(points, scenario).iloc[:, 0])
+        rows.append([code(scenario), f"{difference(own, rewards[rival])} (`{rival}`)", over_grid])
+    return table(["scenario", "over the best other agent", "over the best `bayes`"], rows)
 
 
 OUTPUTS: list[Output] = [
-    Table("gap-closed", [V3], gap_closed),
     Ablation("bayes", BAYES_PARTS, TUNING_SCENARIOS, 100, 1).output(),
     Table("bayes-elsewhere", list(ELSEWHERE.values()), elsewhere),
-    Table("adaptive-lead", [V3, TRACES], lead),
-    Table("adaptive-against-grid", [V3, TRACES, GRID], lead_over_tuned_bayes),
+    Table("adaptive-lead", [V3, TRACES, GRID], lead),
     Ablation(
         "bayes-adaptive", ADAPTIVE_PARTS, ["paper", "drift", "large", "aws-azure"], 30, 1.5
     ).output(),

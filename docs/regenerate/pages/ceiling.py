@@ -1,21 +1,12 @@
-"""The plan and the upper bound, and how far the agents are from them."""
+"""The plan and the upper bound, and how far the best agent is from them."""
 
 from docs.regenerate.experiment import Experiment
 from docs.regenerate.folder import Folder
-from docs.regenerate.markdown import agent_name, code, estimate, mean, table
+from docs.regenerate.markdown import code, estimate, mean, table
 from docs.regenerate.outputs import Output, Table
-from docs.regenerate.shared import (
-    CEILING,
-    V1_SCENARIOS,
-    V2_SCENARIOS,
-    V3,
-    score_of_the_bound,
-    scores_with_ceiling,
-    with_ceiling,
-)
+from docs.regenerate.shared import CEILING, V1_SCENARIOS, V2_SCENARIOS, V3, with_ceiling
 from docs.regenerate.statistics import by_seed, scores_on
 
-COMPARED = ["bayes-adaptive", "bayes", "greedy", "tod"]
 DEADLINES = Experiment(
     "long-deadlines",
     ["fog-offload bench --agent hindsight --seeds 4 --sweep max_latency=20,100,1000"],
@@ -24,48 +15,26 @@ DEADLINES = Experiment(
 
 
 def scores(folder: Folder) -> str:
-    on_v2 = scores_with_ceiling(folder).loc["hindsight"]
-    on_v1 = scores_on(with_ceiling(folder), V1_SCENARIOS).to_dict("index")["hindsight"]
-    bounds = score_of_the_bound(folder), on_v1["score"] + on_v1["score_below_bound"]
+    plans = [
+        scores_on(with_ceiling(folder), scenarios).to_dict("index")["hindsight"]
+        for scenarios in (V2_SCENARIOS, V1_SCENARIOS)
+    ]
     rows = [
-        ["proven upper bound", *(f"{bound:.3f}" for bound in bounds)],
-        [agent_name("hindsight"), estimate(on_v2, "score", 3), estimate(on_v1, "score", 3)],
+        ["upper bound", *(f"{plan['score'] + plan['score_below_bound']:.3f}" for plan in plans)],
+        ["plan", *(estimate(plan, "score", 3) for plan in plans)],
     ]
     return table(["", "score on `v2`", "score on `v1`"], rows)
 
 
 def brackets(folder: Folder) -> str:
-    plans = folder.episodes(CEILING).query("agent == 'hindsight'")
-    rows = [
-        [
-            code(scenario),
-            f"{own['upper_bound'].mean():.2f}",
-            mean(own["mean_reward"]),
-            f"{own['below_bound'].mean():.3f}",
-            f"{own['below_bound'].max():.2f}",
-            f"{own['success_ratio'].mean():.3f}",
-        ]
-        for scenario in V2_SCENARIOS
-        for own in [plans[plans["scenario"] == scenario]]
-    ]
-    headings = ["upper bound", "plan", "mean gap", "widest gap", "plan's success ratio"]
-    return table(["scenario", *headings], rows)
-
-
-def rewards_below_plan(folder: Folder) -> str:
-    rows = []
+    plans, rows = folder.episodes(CEILING).query("agent == 'hindsight'"), []
     for scenario in V2_SCENARIOS:
-        distances = by_seed(with_ceiling(folder), scenario, "below_plan")
-        rows.append([code(scenario), *(mean(distances[agent]) for agent in COMPARED)])
-    return table(["scenario", *map(agent_name, COMPARED)], rows)
-
-
-def scores_below_plan(folder: Folder) -> str:
-    rows = [
-        [agent_name(agent), estimate(row, "score_below_plan", 3)]
-        for agent, row in scores_with_ceiling(folder).drop("hindsight").iterrows()
-    ]
-    return table(["agent", "score on `v2` below the plan's"], rows)
+        own = plans[plans["scenario"] == scenario]
+        figures = own["upper_bound"].mean(), own["mean_reward"].mean(), own["below_bound"].max()
+        distance = by_seed(with_ceiling(folder), scenario, "below_plan")["bayes-adaptive"]
+        rows.append([code(scenario), *(f"{figure:.2f}" for figure in figures), mean(distance)])
+    headings = ["upper bound", "plan", "widest gap", "plan minus `bayes-adaptive`"]
+    return table(["scenario", *headings], rows)
 
 
 def long_deadlines(folder: Folder) -> str:
@@ -76,8 +45,6 @@ def long_deadlines(folder: Folder) -> str:
 
 OUTPUTS: list[Output] = [
     Table("ceiling-scores", [V3, CEILING], scores),
-    Table("ceiling-brackets", [CEILING], brackets),
-    Table("rewards-below-plan", [V3, CEILING], rewards_below_plan),
-    Table("scores-below-plan", [V3, CEILING], scores_below_plan),
+    Table("ceiling-brackets", [V3, CEILING], brackets),
     Table("long-deadlines", [DEADLINES], long_deadlines),
 ]

@@ -1,6 +1,5 @@
 """Training runs, the policy for many worlds, and the examples of other RL libraries."""
 
-from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
@@ -20,7 +19,7 @@ from docs.regenerate.shared import (
 from docs.regenerate.statistics import by_seed, scores_on
 
 HELD_OUT = ["large", "busy-helpers", "shifting-tasks", "energy", "stale-queues", "cloud"]
-MET = [name for name in V2_SCENARIOS if name not in HELD_OUT]
+RUN_HEADINGS = ["seed 0 (shipped)", "seed 1", "seed 2"]
 
 
 class Run(NamedTuple):
@@ -36,8 +35,11 @@ def _run(algorithm: str, seed: int, minutes: float, evaluate: bool = True) -> Ru
     return Run(label, path, Experiment(f"train-{algorithm}-{seed}", commands, minutes))
 
 
-PPO_RUNS = [_run("ppo", seed, 2.5) for seed in range(3)]
-OTHER_RUNS = [_run("a2c", 0, 2.5), _run("recurrent-ppo", 0, 12)]
+DEFAULT_RUNS = [
+    *(_run("ppo", seed, 2.5) for seed in range(3)),
+    _run("a2c", 0, 2.5),
+    _run("recurrent-ppo", 0, 12),
+]
 GENERAL_RUNS = [_run("ppo-general", seed, 6, evaluate=False) for seed in range(3)]
 FULL_RUNS = [_run("ppo-full", seed, 17, evaluate=False) for seed in (1, 2)]
 COMPARED = [*(run.path for run in GENERAL_RUNS), "ppo", "tod"]
@@ -48,6 +50,7 @@ SPREAD = Experiment(
     needs=[run.experiment for run in GENERAL_RUNS],
 )
 HELD_OUT_OF_FULL = ["large", "busy-helpers", "shifting-tasks", "black-box", "tang-wong"]
+MET_BY_FULL = ["paper", "late-feedback", "stale-queues"]  # those that the table shows
 FULL_COMPARED = ["ppo-full", *(run.path for run in FULL_RUNS), "ppo-general", "bayes-adaptive"]
 FULL_SPREAD = Experiment(
     "full-spread",
@@ -62,15 +65,13 @@ FULL_SPREAD = Experiment(
 
 class Example(NamedTuple):
     script: str
-    method: str
-    export: str
     file: str
     scenario: str
     minutes: float
 
 
 def _experiment(example: Example) -> Experiment:
-    agents = repeated("agent", [example.file, "tod", "round-robin"])
+    agents = repeated("agent", [example.file, "tod"])
     commands = [
         f"python examples/libraries/{example.script}",
         f"fog-offload bench --scenario {example.scenario} {agents}",
@@ -82,19 +83,17 @@ def _experiment(example: Example) -> Experiment:
 EXAMPLES = {
     example: _experiment(example)
     for example in [
-        Example("plain_ppo.py", "PPO in plain PyTorch", "ONNX", "plain_ppo.onnx", "paper", 1.3),
-        Example(
-            "with_torchrl.py", "PPO, flat network", "`torch.export`", "torchrl.pt2", "paper", 1.3
-        ),
-        Example("with_tianshou.py", "DQN", "TorchScript", "tianshou.pt", "paper", 2.3),
-        Example("with_skrl.py", "MAPPO", "`torch.export`", "skrl.pt2", "multi-user", 3),
+        Example("plain_ppo.py", "plain_ppo.onnx", "paper", 1.3),
+        Example("with_torchrl.py", "torchrl.pt2", "paper", 1.3),
+        Example("with_tianshou.py", "tianshou.pt", "paper", 2.3),
+        Example("with_skrl.py", "skrl.pt2", "multi-user", 3),
     ]
 }
 
 
-def trainings(runs: list[Run], folder: Folder) -> str:
+def trainings(folder: Folder) -> str:
     rows = []
-    for run in runs:
+    for run in DEFAULT_RUNS:
         episodes = folder.episodes(run.experiment)
         curve = pd.read_csv(folder.path / run.path / "curve.csv")
         ahead = curve["steps"][curve["mean_reward"] > curve["tod_mean_reward"]]
@@ -102,31 +101,29 @@ def trainings(runs: list[Run], folder: Folder) -> str:
             [
                 code(run.label),
                 mean(episodes["mean_reward"]),
-                mean(episodes["mean_latency"]),
                 mean(episodes["success_ratio"], 3),
                 f"{ahead.min():,.0f}" if len(ahead) else "never",
                 f"{curve['steps'].max():,.0f}",
             ]
         )
-    metrics = ["mean reward", "mean latency (slots)", "success ratio"]
+    metrics = ["mean reward", "success ratio"]
     return table(["run", *metrics, "steps to pass TOD", "steps in all"], rows)
 
 
-def general(scenarios: list[str], experiments: list[Experiment], folder: Folder) -> str:
-    episodes, rows = folder.episodes(*experiments), []
-    for scenario in scenarios:
+def general(folder: Folder) -> str:
+    episodes, rows = folder.episodes(V3, TRACES), []
+    for scenario in HELD_OUT + TRACE_SCENARIOS:
         rewards = by_seed(episodes, scenario)
         leads = (difference(rewards["ppo-general"], rewards[other]) for other in ("ppo", "tod"))
         rows.append([code(scenario), *leads])
-    return table(["scenario", "difference from `ppo`", "difference from `tod`"], rows)
+    return table(["scenario", "minus `ppo`", "minus `tod`"], rows)
 
 
 def spread(folder: Folder) -> str:
     episodes = folder.episodes(SPREAD)
     groups = {
         "score on `v2`": V2_SCENARIOS,
-        f"score on its {len(MET)} scenarios of kinds met in training": MET,
-        f"score on its {len(HELD_OUT)} held-out scenarios": HELD_OUT,
+        "score on the held-out ones": HELD_OUT,
     }
     rows = []
     for label, scenarios in groups.items():
@@ -134,20 +131,18 @@ def spread(folder: Folder) -> str:
         rows.append([label, *(f"{scores[agent]:.3f}" for agent in COMPARED)])
     for scenario in TRACE_SCENARIOS:
         means = by_seed(episodes, scenario).mean()
-        rows.append([f"mean reward on `{scenario}`", *(f"{means[a]:.2f}" for a in COMPARED)])
-    seeds = [f"seed {seed}" for seed in range(len(GENERAL_RUNS))]
-    return table(["", *seeds, "`ppo`", "`tod`"], rows)
+        rows.append([f"reward on `{scenario}`", *(f"{means[a]:.2f}" for a in COMPARED)])
+    return table(["", *RUN_HEADINGS, "`ppo`", "`tod`"], rows)
 
 
 def full(folder: Folder) -> str:
     episodes, rows = folder.episodes(V3, TRACES), []
     others = ["ppo-general", "tod", "bayes-adaptive"]
-    for scenario in V3_SCENARIOS + TRACE_SCENARIOS:
+    for scenario in [*MET_BY_FULL, *HELD_OUT_OF_FULL, *TRACE_SCENARIOS]:
         rewards = by_seed(episodes, scenario)
-        mark = " (held out)" * (scenario in HELD_OUT_OF_FULL + TRACE_SCENARIOS)
         leads = (difference(rewards["ppo-full"], rewards[other]) for other in others)
-        rows.append([code(scenario) + mark, mean(rewards["ppo-full"]), *leads])
-    return table(["scenario", "mean reward", *(f"minus `{other}`" for other in others)], rows)
+        rows.append([code(scenario), *leads])
+    return table(["scenario", *(f"minus `{other}`" for other in others)], rows)
 
 
 def full_spread(folder: Folder) -> str:
@@ -161,8 +156,7 @@ def full_spread(folder: Folder) -> str:
         rows.append([f"reward on `{scenario}`", *(f"{means[a][scenario]:.2f}" for a in agents)])
     leads = (means[agent] - means["tod"] for agent in agents)
     rows.append(["least lead over `tod`", *(f"{x.min():+.2f} (`{x.idxmin()}`)" for x in leads)])
-    runs = ["seed 0 (shipped)", "seed 1", "seed 2"]
-    return table(["", *runs, "`ppo-general`", "`bayes-adaptive`"], rows)
+    return table(["", *RUN_HEADINGS, "`ppo-general`", "`bayes-adaptive`"], rows)
 
 
 def libraries(folder: Folder) -> str:
@@ -170,26 +164,14 @@ def libraries(folder: Folder) -> str:
     for example, experiment in EXAMPLES.items():
         rewards = by_seed(folder.episodes(experiment), example.scenario)
         own = rewards[example.file]
-        about = [code(example.script), example.method, example.export, code(example.scenario)]
-        leads = (difference(own, rewards[other]) for other in ("tod", "round-robin"))
-        rows.append([*about, f"{own.mean():.2f}", *leads])
-    figures = ["mean reward", "difference from `tod`", "difference from `round-robin`"]
-    return table(["script", "method", "export", "scenario", *figures], rows, 4)
-
-
-def _trainings(name: str, runs: list[Run]) -> Table:
-    return Table(name, [run.experiment for run in runs], partial(trainings, runs))
-
-
-def _general(name: str, scenarios: list[str], experiments: list[Experiment]) -> Table:
-    return Table(name, experiments, partial(general, scenarios, experiments))
+        figures = f"{own.mean():.2f}", difference(own, rewards["tod"])
+        rows.append([code(example.script), code(example.scenario), *figures])
+    return table(["script", "scenario", "mean reward", "minus `tod`"], rows, 2)
 
 
 OUTPUTS: list[Output] = [
-    _trainings("training-ppo", PPO_RUNS),
-    _trainings("training-others", OTHER_RUNS),
-    _general("general-met", MET, [V3]),
-    _general("general-held-out", HELD_OUT + TRACE_SCENARIOS, [V3, TRACES]),
+    Table("training", [run.experiment for run in DEFAULT_RUNS], trainings),
+    Table("general-held-out", [V3, TRACES], general),
     Table("general-spread", [SPREAD], spread),
     Table("full", [V3, TRACES], full),
     Table("full-spread", [FULL_SPREAD], full_spread),

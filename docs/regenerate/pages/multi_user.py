@@ -2,16 +2,13 @@
 
 from docs.regenerate.experiment import Experiment
 from docs.regenerate.folder import Folder
-from docs.regenerate.markdown import agent_name, difference, estimate, mean, table
+from docs.regenerate.markdown import agent_name, estimate, mean, table
 from docs.regenerate.outputs import Output, Table
 from docs.regenerate.shared import V3
 from docs.regenerate.statistics import by_seed
 from fog_offload_benchmarks import summarise
 
-SHOWN = [
-    *("bayes-adaptive", "ppo-full", "dqn", "bayes", "ppo-general", "c3", "greedy", "tod-tuned"),
-    *("peak-ewma", "shortest-queue", "tod", "ucb1", "round-robin", "random"),
-]
+SHOWN = ["bayes-adaptive", "dqn", "c3", "bayes", "peak-ewma", "shortest-queue", "tod"]
 DIGITS = {"herding": 2, "collision_ratio": 3, "fairness": 3}
 TRAININGS = [
     Experiment(
@@ -25,7 +22,7 @@ SHARED = Experiment(
     "shared-policy",
     [
         "fog-offload bench --scenario multi-user --seeds 100 --reference dqn --agent dqn "
-        '--agent runs/shared-0 --agent "PPO=runs/shared-*"'
+        '--agent "PPO=runs/shared-*"'
     ],
     2,
     needs=TRAININGS,
@@ -40,32 +37,26 @@ def independent(folder: Folder) -> str:
         [
             agent_name(agent),
             mean(rewards[agent]),
-            difference(rewards[agent], rewards["tod"]),
             *(mean(values[metric][agent], digits) for metric, digits in DIGITS.items()),
         ]
         for agent in rewards.columns
         if agent in SHOWN
     ]
-    headings = ["mean reward", "difference from `tod`", "herding", "collision ratio", "fairness"]
+    headings = ["mean reward", "herding", "collision ratio", "fairness"]
     return table(["agent", *headings], rows)
 
 
 def shared_policy(folder: Folder) -> str:
     # `summarise` gives a method an interval that covers its training runs as well as the worlds.
     summary = summarise(folder.episodes(SHARED), "dqn").set_index("agent").to_dict("index")
-    labels = {"runs/shared-0": "the run of seed 0", "PPO": "all three runs, as one method"}
-    rows = [
-        [
-            label,
-            estimate(summary[agent], "mean_reward"),
-            estimate(summary[agent], "mean_reward_diff", sign="+"),
-            estimate(summary[agent], "herding"),
-            estimate(summary[agent], "collision_ratio", 3),
-        ]
-        for agent, label in labels.items()
+    policy = summary["PPO"]
+    row = [
+        estimate(policy, "mean_reward"),
+        estimate(policy, "mean_reward_diff", sign="+"),
+        estimate(policy, "herding"),
+        estimate(policy, "collision_ratio", 3),
     ]
-    headings = ["mean reward", "difference from `dqn`", "herding", "collision ratio"]
-    return table(["policy", *headings], rows)
+    return table(["mean reward", "difference from `dqn`", "herding", "collision ratio"], [row], 0)
 
 
 OUTPUTS: list[Output] = [

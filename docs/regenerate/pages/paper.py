@@ -14,6 +14,7 @@ from docs.regenerate.statistics import by_seed
 from fog_offload_benchmarks.paper import tables
 
 PAPER = Experiment("paper", ["fog-offload paper"], 2.5)
+VERDICTS = ["holds", "fails", "inconclusive"]
 FIGURES = ["latency_cdf.png", "success_ratio.png", "regret.png", "discount.png", "growth.png"]
 
 
@@ -45,12 +46,18 @@ def searches(folder: Folder) -> str:
 
 def bound(folder: Folder) -> str:
     printed = tables.bounds_table(_read(folder, "bound"))
-    return table(printed.headings, printed.rows, 0)
+    return table(printed.headings, printed.rows[::3], 0)
 
 
 def sensitivity(folder: Folder) -> str:
-    printed = tables.sensitivity_table(_read(folder, "sensitivity"))
-    return table(printed.headings, printed.rows, len(printed.headings))
+    """Return, for each reading, the claims whose verdict differs from the default's."""
+    judged, rows = _read(folder, "sensitivity"), []
+    default = judged[judged["reading"] == "default"].set_index("claim")["verdict"]
+    for reading, own in judged[judged["reading"] != "default"].groupby("reading", sort=False):
+        changed = own[own["verdict"] != own["claim"].map(default)]
+        cells = (", ".join(changed["claim"][changed["verdict"] == one]) for one in VERDICTS)
+        rows.append([str(reading), *cells])
+    return table(["reading", *VERDICTS], rows, 1 + len(VERDICTS))
 
 
 def copy_figure(name: str, folder: Folder, path: Path) -> None:

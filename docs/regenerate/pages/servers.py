@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from docs.regenerate.experiment import Experiment, repeated
 from docs.regenerate.folder import Folder
 from docs.regenerate.markdown import agent_name, code, difference, mean, table
-from docs.regenerate.outputs import Output, Picture, Table
+from docs.regenerate.outputs import Output, Picture, Table, caption
 from docs.regenerate.pages.tuning import FOR_SERVERS
 from docs.regenerate.shared import ON_SERVERS, SERVER_SCENARIOS, V3
 from docs.regenerate.statistics import by_seed, margin
@@ -17,8 +17,8 @@ from fog_offload_agents.specs.trained import SHIPPED
 from fog_offload_benchmarks.display.plots import tidy
 
 RANKED = [
-    *("tod", "tod-tuned", "bayes", "bayes-adaptive", "ppo", "ppo-general", "ppo-full", "c3"),
-    *("scd", "peak-ewma", "d-linucb", "least-request", "shortest-queue", "random", "greedy"),
+    *("tod", "tod-tuned", "bayes", "bayes-adaptive", "ppo-general", "ppo-full", "c3"),
+    *("shortest-queue", "random", "greedy"),
 ]
 BY_CLASS = ["greedy", "bayes-adaptive", "ppo-full", "ppo-general", "c3", "tod"]
 # Each leader's colour and marker.
@@ -62,17 +62,19 @@ def ranking(folder: Folder) -> str:
     rewards = [by_seed(folder.episodes(V3), scenario) for scenario in SERVER_SCENARIOS]
     order = sorted(RANKED, key=lambda agent: -sum(one[agent].mean() for one in rewards))
     rows = [[agent_name(agent), *(mean(one[agent]) for one in rewards)] for agent in order]
-    return table(["agent", *map(code, SERVER_SCENARIOS)], rows)
+    plans = folder.episodes(CEILING).query("agent == 'hindsight'").groupby("scenario")
+    ceiling = [
+        [label, *("none" if math.isnan(x) else f"{x:.2f}" for x in means[SERVER_SCENARIOS])]
+        for label, means in (
+            ("upper bound", plans["upper_bound"].mean()),
+            ("plan", plans["mean_reward"].mean()),
+        )
+    ]
+    return table(["agent", *map(code, SERVER_SCENARIOS)], ceiling + rows)
 
 
 def _tuned(folder: Folder) -> pd.DataFrame:
     return pd.concat(one.winners_episodes(folder).assign(agent=one.agent) for one in FOR_SERVERS)
-
-
-def tuned(folder: Folder) -> str:
-    rewards = [by_seed(_tuned(folder), scenario) for scenario in SERVER_SCENARIOS]
-    rows = [[code(s.agent), *(mean(one[s.agent]) for one in rewards)] for s in FOR_SERVERS]
-    return table(["agent, tuned", *map(code, SERVER_SCENARIOS)], rows)
 
 
 def lead(folder: Folder) -> str:
@@ -121,23 +123,11 @@ def classes(folder: Folder) -> str:
     return table(["agent", "success ratio of ordinary tasks", "of urgent tasks"], rows)
 
 
-def brackets(folder: Folder) -> str:
-    rows = []
-    for scenario in SERVER_SCENARIOS:
-        rewards = by_seed(folder.episodes(CEILING), scenario).mean()
-        bound = by_seed(folder.episodes(CEILING), scenario, "upper_bound").mean().max()
-        figures = bound, rewards["hindsight"], rewards["greedy"]
-        rows.append([code(scenario), *("none" if math.isnan(x) else f"{x:.2f}" for x in figures)])
-    return table(["scenario", "upper bound", "plan", agent_name("greedy")], rows)
-
-
 OUTPUTS: list[Output] = [
-    Table("servers", [V3], ranking),
-    Table("servers-tuned", RIVALS[2:], tuned, show_commands=False),
+    Table("servers", [V3, CEILING], ranking),
     Table("servers-lead", RIVALS, lead),
     Picture("visibility.png", [VISIBILITY], visibility),
-    Table("visibility", [VISIBILITY], lambda _: "The bars are 95% intervals."),
+    caption("visibility", VISIBILITY),
     Table("collapse", [COLLAPSE], collapse),
-    Table("classes", [V3], classes, show_commands=False),
-    Table("servers-ceiling", [CEILING], brackets),
+    Table("classes", [V3], classes),
 ]

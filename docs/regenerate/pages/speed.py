@@ -1,30 +1,14 @@
 """Speed and scale. These experiments need an idle machine."""
 
 import re
-from functools import partial
 
 from docs.regenerate.experiment import Experiment
 from docs.regenerate.folder import Folder
 from docs.regenerate.markdown import code, table
 from docs.regenerate.outputs import Output, Table
 
-FIRST_RELEASE = Experiment(
-    "first-release", ["python docs/regenerate/first_release.py"], 0.3, verbatim=True
-)
-STEPS, WAITS, TRAINING = (
-    Experiment(
-        f"speed-{name}",
-        [f"fog-offload speed {parts} --against first-release/bin/python"],
-        minutes,
-        needs=[FIRST_RELEASE],
-        verbatim=True,
-    )
-    for name, parts, minutes in (
-        ("steps", "steps", 3),
-        ("waits", "start bench", 7),
-        ("training", "train", 7),
-    )
-)
+STEPS = Experiment("speed-steps", ["fog-offload speed steps"], 2, verbatim=True)
+WAITS = Experiment("speed-waits", ["fog-offload speed start bench train"], 6, verbatim=True)
 PLAIN_NUMBA = Experiment(
     "speed-speedups",
     [
@@ -48,13 +32,8 @@ SIZES = [
     "--agent tod --seeds 5000 --jobs 2",
     "--agent tod --seeds 10 --set num_tasks=1000000 --jobs 1",
     "--agent tod --seeds 100 --set num_nodes=1000 --jobs 1",
-    "--agent tod --seeds 300 --scenario multi-user --jobs 1",
-    "--agent tod --seeds 100 --scenario tang-wong --jobs 1",
     "--agent tod --seeds 20 --scenario tang-wong --set num_users=250 --set num_nodes=26 --jobs 1",
-    *(
-        f"--agent local --seeds 1 --scenario shared-nodes --set max_latency={deadline} --jobs 1"
-        for deadline in (200, 10_000)
-    ),
+    "--agent local --seeds 1 --scenario shared-nodes --set max_latency=10000 --jobs 1",
     "--agent ppo --seeds 1 --set num_nodes=1000 --jobs 1",
 ]
 SCALE = Experiment(
@@ -73,23 +52,18 @@ def printed_rows(folder: Folder, experiment: Experiment, command: int = 0) -> li
 
 
 def steps(folder: Folder) -> str:
-    rows = [
-        [name, time, ratio, spread, *(other or ["", ""])]
-        for name, time, _, _, ratio, spread, *other in printed_rows(folder, STEPS)
-    ]
-    headings = ["case", "µs a step", "times the rate of as many CartPoles", "range of that ratio"]
-    return table([*headings, "µs in 0.1.0", "times as fast as 0.1.0"], rows)
+    rows = [[name, time, ratio] for name, time, _, _, ratio, _ in printed_rows(folder, STEPS)]
+    return table(["case", "µs a step", "times the rate of as many CartPoles"], rows)
 
 
-def waits(experiment: Experiment, folder: Folder) -> str:
-    headings = ["case", "seconds", "seconds in 0.1.0", "times as fast as 0.1.0"]
-    return table(headings, printed_rows(folder, experiment))
+def waits(folder: Folder) -> str:
+    return table(["case", "seconds"], printed_rows(folder, WAITS))
 
 
 def speedups(folder: Folder) -> str:
     rows = [
         [
-            f"{name} ({'seconds' if name.startswith('first step') else 'µs a step'})",
+            f"{name} ({'s' if name.startswith('first step') else 'µs'})",
             time,
             *rest[-2:],
         ]
@@ -109,9 +83,8 @@ def scale(folder: Folder) -> str:
 
 
 OUTPUTS: list[Output] = [
-    Table("speed-waits", [WAITS], partial(waits, WAITS)),
-    Table("speed-training", [TRAINING], partial(waits, TRAINING)),
+    Table("speed-waits", [WAITS], waits),
     Table("speed-steps", [STEPS], steps),
     Table("speed-speedups", [PLAIN_NUMBA], speedups),
-    Table("speed-scale", [SCALE], scale, show_commands=False),
+    Table("speed-scale", [SCALE], scale),
 ]

@@ -6,15 +6,21 @@ from docs.regenerate.outputs import Output, Table
 from docs.regenerate.shared import TRACE_SCENARIOS, TRACES
 from docs.regenerate.statistics import by_seed
 
+SHOWN = [
+    *("greedy", "bayes-adaptive", "iir", "ppo-full", "ppo-general"),
+    *("c3", "bayes", "ppo", "dqn", "ppo-mlp"),
+]
+
 
 def ranking(folder: Folder) -> str:
     rewards = [by_seed(folder.episodes(TRACES), scenario) for scenario in TRACE_SCENARIOS]
-    rows = [
-        [agent_name(a), *(c for r in rewards for c in (mean(r[a]), difference(r[a], r["tod"])))]
-        for a in rewards[0].columns
+    rows = [["mean reward of `tod`", *(mean(one["tod"]) for one in rewards)]]
+    rows += [
+        [agent_name(agent), *(difference(one[agent], one["tod"]) for one in rewards)]
+        for agent in rewards[0].columns
+        if agent in SHOWN
     ]
-    headings = [one for name in TRACE_SCENARIOS for one in (code(name), "difference from `tod`")]
-    return table(["agent", *headings], rows)
+    return table(["agent", *map(code, TRACE_SCENARIOS)], rows)
 
 
 OUTPUTS: list[Output] = [Table("traces", [TRACES], ranking)]

@@ -1,4 +1,4 @@
-"""Arrivals, slow links, late reports, stale queues and a cloud."""
+"""Bursts, late reports, stale queues and a cloud."""
 
 from functools import partial
 from pathlib import Path
@@ -8,19 +8,11 @@ import pandas as pd
 from docs.regenerate.experiment import Experiment, repeated
 from docs.regenerate.folder import Folder
 from docs.regenerate.markdown import agent_name, code, mean, table
-from docs.regenerate.outputs import Output, Picture, Table
-from docs.regenerate.shared import V1_SCENARIOS, V2_SCENARIOS, V3
-from docs.regenerate.statistics import by_seed, margin
+from docs.regenerate.outputs import Output, Picture, Table, caption
 from fog_offload_benchmarks import draw_figure
 
-SCENARIOS = [name for name in V2_SCENARIOS if name not in V1_SCENARIOS]
-SWEPT = [
-    *("tod", "tod-tuned", "bayes", "bayes-adaptive", "ppo", "ppo-general"),
-    *("dqn", "c3", "peak-ewma", "d-linucb", "greedy"),
-]
 # A figure has eight distinct line styles.
-DRAWN = [agent for agent in SWEPT if agent not in ("tod-tuned", "d-linucb", "dqn")]
-RANKED = [*SWEPT, "ppo-full", "scd", "ucb1", "shortest-queue", "iir", "round-robin", "random"]
+SWEPT = ["tod", "bayes", "bayes-adaptive", "ppo", "ppo-general", "c3", "peak-ewma", "greedy"]
 ALWAYS = "always.py:cloud"
 
 
@@ -48,13 +40,6 @@ CLOUD = Experiment(
 FAR_CLOUD = Experiment("cloud-far", [f"{ON_CLOUD} --agent bayes --set cloud_rtt=1000"], 0.2)
 
 
-def ranking(folder: Folder) -> str:
-    rewards = [by_seed(folder.episodes(V3), scenario) for scenario in SCENARIOS]
-    order = sorted(RANKED, key=lambda agent: -sum(one[agent].mean() for one in rewards))
-    rows = [[agent_name(agent), *(mean(one[agent]) for one in rewards)] for agent in order]
-    return table(["agent", *map(code, SCENARIOS)], rows)
-
-
 def cloud(folder: Folder) -> str:
     near = folder.episodes(CLOUD)
     cases = {
@@ -70,17 +55,8 @@ def cloud(folder: Folder) -> str:
     return table(["agent", "mean reward", "tasks sent to the cloud"], rows)
 
 
-def sweep(experiment: Experiment, key: str, folder: Folder) -> str:
-    rewards = folder.episodes(experiment).groupby(["agent", key])["mean_reward"]
-    means = rewards.mean().unstack()
-    means = means.loc[means.mean(axis=1).sort_values(ascending=False).index]
-    rows = [[agent_name(a), *(f"{value:.2f}" for value in row)] for a, row in means.iterrows()]
-    text = table([code(key), *(f"{value:g}" for value in means.columns)], rows)
-    return f"{text}\n\nThe widest interval is ± {rewards.agg(margin).max():.2f}."
-
-
 def sweep_figure(experiment: Experiment, key: str, folder: Folder, path: Path) -> None:
-    figure = draw_figure(folder.episodes(experiment), f"sweep-{key}-reward", agents=DRAWN)
+    figure = draw_figure(folder.episodes(experiment), f"sweep-{key}-reward", agents=SWEPT)
     figure.set_size_inches(5.2, 4)  # a page is wider than a paper's column
     figure.savefig(path, dpi=170)
 
@@ -98,11 +74,10 @@ def stale_queues(folder: Folder) -> str:
 
 
 OUTPUTS: list[Output] = [
-    Table("traffic", [V3], ranking),
     Table("cloud", [CLOUD, FAR_CLOUD], cloud),
-    Table("delay", [DELAY], partial(sweep, DELAY, "feedback_delay")),
+    caption("delay", DELAY),
     Picture("feedback_delay.png", [DELAY], partial(sweep_figure, DELAY, "feedback_delay")),
-    Table("burstiness", [BURSTINESS], partial(sweep, BURSTINESS, "burstiness")),
+    caption("burstiness", BURSTINESS),
     Picture("burstiness.png", [BURSTINESS], partial(sweep_figure, BURSTINESS, "burstiness")),
     Table("stale-queues", [STALE], stale_queues),
 ]

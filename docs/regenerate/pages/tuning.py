@@ -1,7 +1,7 @@
 """The searches that chose the baselines' defaults, and variants of those defaults."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import pandas as pd
 
@@ -79,7 +79,7 @@ class Search:
             winner = best[f"param_{key}"]
             marked = (f"**{one}**" if _is(one, winner) else one for one in values.split(","))
             axes.append(f"`{key}` {', '.join(marked)}")
-        return [code(self.agent), "; ".join(axes), f"{best['mean_reward']:.2f}"]
+        return [code(self.agent), "; ".join(axes)]
 
 
 def _is(typed: str, stored: float) -> bool:
@@ -94,6 +94,7 @@ FOR_USERS = [
     Search(f"tune-{agent}-users", agent, "concurrency=0,0.03,0.1,0.3,1", SEVERAL_USERS)
     for agent in ("c3", "scd")
 ]
+FOR_DEFAULTS = [*SEARCHES.values(), *FOR_USERS]
 # Half the seeds on twice the scenarios, so that a point gets as many episodes as in the others.
 FOR_SERVERS = [
     Search(f"tune-{a}-servers", a, grid, SERVER_SCENARIOS, "--tuning-seeds 10 --seeds 100", 2)
@@ -110,13 +111,9 @@ def constants(folder: Folder) -> str:
     return table(["change", "difference in mean reward"], rows)
 
 
-def grids(searches: list[Search], folder: Folder) -> str:
-    headings = ["agent", "grid, with the winner in bold", "winner's mean reward"]
-    return table(headings, [search.row(folder) for search in searches], 2)
-
-
-def _grids(name: str, searches: list[Search]) -> Table:
-    return Table(name, [search.experiment for search in searches], partial(grids, searches))
+def grids(folder: Folder) -> str:
+    rows = [search.row(folder) for search in FOR_DEFAULTS]
+    return table(["agent", "grid, with the winner in bold"], rows, 2)
 
 
 def _variants(name: str, specs: list[str], scenarios: list[str]) -> Table:
@@ -131,11 +128,8 @@ def _variants(name: str, specs: list[str], scenarios: list[str]) -> Table:
     def text(folder: Folder) -> str:
         # As in `tune`, one sample is a seed's mean over the scenarios.
         rewards = folder.episodes(experiment).pivot_table("mean_reward", "seed", "agent")
-        rows = [
-            [code(s), f"{rewards[s].mean():.2f}", difference(rewards[s], rewards[default])]
-            for s, default in defaults.items()
-        ]
-        return table(["variant", "mean reward", "difference from the default"], rows)
+        rows = [[code(s), difference(rewards[s], rewards[one])] for s, one in defaults.items()]
+        return table(["variant", "difference in mean reward"], rows)
 
     return Table(name, [experiment], text)
 
@@ -160,9 +154,7 @@ def pairs(folder: Folder) -> str:
 
 IN_THE_AGENTS_PAGE: list[Output] = [Table(PAIRS.name, [PAIRS], pairs)]
 OUTPUTS: list[Output] = [
-    _grids("grids", list(SEARCHES.values())),
-    _grids("grids-users", FOR_USERS),
-    _grids("grids-servers", FOR_SERVERS),
+    Table("grids", [search.experiment for search in FOR_DEFAULTS], grids),
     Table("constants", [CONSTANTS], constants),
     _variants("variants", VARIANTS, TUNING_SCENARIOS),
     _variants("variants-users", VARIANTS_FOR_USERS, SEVERAL_USERS),
