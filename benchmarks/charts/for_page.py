@@ -7,26 +7,43 @@ import numpy as np
 import pandas as pd
 
 from fog_offload_benchmarks.charts.chart import Chart
+from fog_offload_env.world import Floats
 
 MOST_POINTS = 250  # per line; a screen cannot show more detail
+# Of a line's largest value. The swept values and means of a sweep may differ by powers of ten.
+DIGITS_IN_A_CURVE, DIGITS_ELSEWHERE = 4, 14
 
 
 def page_data(chart: Chart, numbers: Mapping[str, int]) -> dict[str, Any]:
     """Return a chart as JSON data. `numbers` maps each agent to its index on the page."""
-    series = []
-    for agent, points in chart.data.groupby("agent", sort=False):
-        if len(points) > MOST_POINTS:
-            kept = np.linspace(0, len(points) - 2, MOST_POINTS - 1).astype(int)
-            points = points.iloc[[*kept, -1]]
-        columns = {n: _rounded(points[n]) for n in ("x", "mean", "low", "high") if n in points}
-        series.append({"agent": numbers[str(agent)], **columns})
+    data, series = chart.data, []
+    mean, low, high = (data[name].to_numpy(float) for name in ("mean", "low", "high"))
+    x = data["x"].to_numpy(float) if "x" in data else np.zeros(len(data))
+    is_curve = chart.kind != "ranking" and not chart.name.startswith("sweep")
+    digits = DIGITS_IN_A_CURVE if is_curve else DIGITS_ELSEWHERE
+    owners, agents = pd.factorize(data["agent"])
+    for owner, agent in enumerate(agents):
+        own = np.flatnonzero(owners == owner)
+        if len(own) > MOST_POINTS:
+            own = own[[*np.linspace(0, len(own) - 2, MOST_POINTS - 1).astype(int), -1]]
+        values = np.array([mean[own], mean[own] - low[own], high[own] - mean[own]])
+        packed = {"x": _packed(x[None, own], digits + 1), "y": _packed(values, digits)}
+        series.append({"agent": numbers[str(agent)], **packed})
     options = chart._asdict()
     for name in "name", "caption", "data", "metric", "short_x", "axes", "panels":
         del options[name]
-    parts = list(chart.data["part"].unique()) if "part" in chart.data else []
-    return options | {"ticks": list(chart.ticks.items()), "parts": parts, "series": series}
+    parts = list(data["part"].unique()) if "part" in data else []
+    return options | {"ticks": list(chart.ticks.items()), "parts": parts, "packed": series}
 
 
-def _rounded(values: pd.Series) -> list[float | None]:
-    digits = 10 if values.name == "x" and len(values) <= 40 else 5  # swept values stay as given
-    return [float(f"{one:.{digits}g}") if np.isfinite(one) else None for one in values]
+def _packed(rows: Floats, digits: int) -> list[Any]:
+    """Return a power of ten, and each row as its steps in that unit, which compress well.
+
+    A missing value is None, and the step after it is counted from 0.
+    """
+    is_known = np.isfinite(rows)
+    rows = np.where(is_known, rows, 0)
+    power = int(np.floor(np.log10(np.abs(rows).max() or 1))) + 1 - digits
+    steps = np.rint(rows / 10.0**power).astype(np.int64)
+    steps[:, 1:] -= steps[:, :-1].copy()
+    return [power, *(steps if is_known.all() else np.where(is_known, steps, np.array(None))).tolist()]

@@ -1,6 +1,8 @@
 """Self-contained HTML pages."""
 
 import base64
+import gzip
+import json
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +15,13 @@ def render_page(template: str, **values: Any) -> str:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment.get_template(template).render(**values)
+
+
+def embedded_json(value: object) -> str:
+    """Return a value as JSON, compressed with gzip and written in Base64."""
+    text = json.dumps(value, separators=(",", ":"), allow_nan=False)
+    return base64.b64encode(gzip.compress(text.encode(), compresslevel=5, mtime=0)).decode()
 
 
 def embedded_png(image: bytes) -> str:

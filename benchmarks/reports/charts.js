@@ -1,6 +1,4 @@
 // Draws each chart of the page as SVG, at the width that it has. `charts/chart.py` defines them.
-"use strict";
-const { agents, charts } = JSON.parse(document.getElementById("data").textContent);
 const PART_COLOURS = ["#332288", "#e69f00", "#9ccbe8"];
 const ROOT_TICKS = [0, 0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 1];
 const ROW = 21, LETTER = 6.8;
@@ -192,6 +190,7 @@ function drawRows(svg, chart, width) {
 function drawChart(holder) {
   const chart = charts[holder.dataset.chart], width = holder.clientWidth;
   if (!width) return;
+  chart.series ??= chart.packed.map(unpackedSeries);
   holder.replaceChildren();
   const svg = add(holder, "svg", { width, role: "img", "aria-label": chart.title });
   holder.whatIsAt = (chart.kind === "lines" ? drawLines : drawRows)(svg, chart, width);

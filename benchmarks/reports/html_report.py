@@ -15,7 +15,7 @@ from fog_offload_benchmarks.charts.curves import AXIS_LABELS
 from fog_offload_benchmarks.charts.for_page import page_data
 from fog_offload_benchmarks.charts.lines import draw_lines
 from fog_offload_benchmarks.charts.timeline import timeline_pictures
-from fog_offload_benchmarks.display.pages import embedded_png, render_page
+from fog_offload_benchmarks.display.pages import embedded_json, embedded_png, render_page
 from fog_offload_benchmarks.display.plots import Style, plain_text
 from fog_offload_benchmarks.display.remarks import changed_settings, footnotes, remarks
 from fog_offload_benchmarks.display.tables import (
@@ -59,19 +59,22 @@ def render_report(
         each = with_progress(parts, len(parts), "scenarios' figures") if progress else parts
         scenarios = [page.scenario(part) for part in each]
     seeds = contents.episodes["seed"]
+    sweeps = [page.sweep(part) for part in contents.sweeps]
+    leaderboards = [page.leaderboard(part) for part in contents.leaderboards]
+    agents = list(page.agents.values())
     return render_page(
         "reports/report.html.jinja",
         verdict=verdict(contents),
         changes=printable(changes_in(contents.summary)),
         subject=contents.labels.get(contents.subject or ""),
-        sweeps=[page.sweep(part) for part in contents.sweeps],
-        leaderboards=[page.leaderboard(part) for part in contents.leaderboards],
+        sweeps=sweeps,
+        leaderboards=leaderboards,
         notes=[printable(note) for note in contents.board.notes],
         cautions=[printable(caution) for caution in store.cautions()],
         scenarios=scenarios,
         left_out=sum(1 for _ in sections(contents.summary)) - len(parts),
-        agents=list(page.agents.values()),
-        charts=page.charts,
+        agents=agents,
+        data=embedded_json({"agents": agents, "charts": page.charts}),
         seeds=(seeds.min(), seeds.max()),
         versions=store.facts().get("versions", {}),
     )
