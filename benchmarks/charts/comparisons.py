@@ -83,9 +83,7 @@ def latency_parts_chart(summary: pd.DataFrame) -> Chart:
 def profile_chart(
     tables: dict[str, np.ndarray], measure: str, explicit: np.ndarray = ALL_DRAWN
 ) -> Chart:
-    profiles = profiles_of(tables, explicit)
-    parts = [pd.DataFrame({"agent": agent} | columns) for agent, columns in profiles]
-    data = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    data = profiles_of(tables, explicit)
     return Chart(
         "profile",
         "lines",

@@ -46,4 +46,7 @@ def _packed(rows: Floats, digits: int) -> list[Any]:
     power = int(np.floor(np.log10(np.abs(rows).max() or 1))) + 1 - digits
     steps = np.rint(rows / 10.0**power).astype(np.int64)
     steps[:, 1:] -= steps[:, :-1].copy()
-    return [power, *(steps if is_known.all() else np.where(is_known, steps, np.array(None))).tolist()]
+    return [
+        power,
+        *(steps if is_known.all() else np.where(is_known, steps, np.array(None))).tolist(),
+    ]

@@ -89,8 +89,10 @@ def draw(chart: Chart, labels: Mapping[str, str], styles: Mapping[str, Style]) -
     """Draw a chart. `labels` must cover its agents, and so must `styles` for a line chart."""
     agents = [labels[agent] for agent in chart.data["agent"].unique()]
     chart = chart._replace(
-        x_label=textwrap.fill(chart.x_label, 52),
-        y_label=textwrap.fill(chart.y_label, 29, max_lines=2, placeholder="…"),
+        x_label=textwrap.fill(chart.x_label, 52, break_on_hyphens=False),
+        y_label=textwrap.fill(
+            chart.y_label, 29, break_on_hyphens=False, max_lines=2, placeholder="…"
+        ),
     )
     with print_settings():
         if chart.kind == "lines":

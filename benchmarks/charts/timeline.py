@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from fog_offload_benchmarks.charts.for_print import PrintFigure, print_settings
 from fog_offload_benchmarks.display.plots import shortened
@@ -104,12 +104,13 @@ def _draw(figure: Figure, world: World, shown: Records, title: str, scale: float
     axes = figure.add_subplot(xlabel="slot", ylabel=f"node ({len(speeds) - 1} is local)")
     starts = np.flatnonzero(np.diff(np.nan_to_num(speeds), prepend=-1).any(axis=0))
     palette = matplotlib.colormaps["Blues"](np.linspace(0, 0.5, 64))
+    low, high = np.nanmin(speeds) / 1.2, np.nanmax(speeds) * 1.2
     image = axes.pcolormesh(
         np.append(starts, births[-1] + 1) - 0.5,
         np.arange(len(speeds) + 1) - 0.5,
         speeds[:, starts],
         cmap=ListedColormap(palette).with_extremes(bad="#f1dd89"),
-        norm=LogNorm(np.nanmin(speeds) / 1.2, np.nanmax(speeds) * 1.2),
+        norm=LogNorm(low, high),
         rasterized=len(speeds) * len(starts) > MOST_VECTOR_CELLS,
     )
     image.set(edgecolor="face", lw=0.1)  # or a PDF viewer shows seams
@@ -130,9 +131,9 @@ def _draw(figure: Figure, world: World, shown: Records, title: str, scale: float
         handletextpad=0,
         columnspacing=0.5,
     )
-    bar = figure.colorbar(
-        image, label="true speed (CPU)", pad=0.01, ticks=LogLocator(subs=(1, 2, 5)), format="{x:g}"
-    )
-    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    # Making ticks is most of the drawing time, so the bar gets only those that it labels.
+    ticks = [one for one in LogLocator(subs=(1, 2, 5)).tick_values(low, high) if low <= one <= high]
+    bar = figure.colorbar(image, label="true speed (CPU)", pad=0.01, ticks=ticks, format="{x:g}")
+    bar.minorticks_off()
     if bar.solids:
         bar.solids.set(rasterized=False, edgecolor="face")

@@ -105,7 +105,7 @@ def scenario_tables(summary: pd.DataFrame) -> list[TextTable]:
         if "improvement" in others:
             place = 1 + sum(name in others for name in PAIRED)
             table.headings.insert(place, IMPROVEMENT_HEADING)
-            for cells, row in zip(table.rows, others.to_dict("records"), strict=True):
+            for cells, row in zip(table.rows, _rows(others), strict=True):
                 cells.insert(place, _improvement(row))
         tables.append(table)
     if PLAN in summary and summary[PLAN].notna().any():
@@ -162,7 +162,7 @@ def _across(title: str, part: Slice, summary: pd.DataFrame, suffix: str, metric:
     values, rows, marks = part.values, list[list[str]](), {}
     order = part.rows.groupby("agent")["mean_reward"].mean().sort_values(ascending=False).index
     for agent in order[order.isin(summary["agent"])]:
-        own = summary[summary["agent"] == agent].to_dict("records")
+        own = _rows(summary[summary["agent"] == agent])
         cells = [agent_label(agent, own[0]["privileged"]), *[""] * len(values)]
         for row in own:
             column = 1 + values.index(row[part.key])
@@ -204,7 +204,7 @@ def leaderboard_table(scores: pd.DataFrame) -> TextTable:
     distances = [name for name in DISTANCES.values() if f"score_{name}" in first]
     below_plan = [DISTANCES[PLAN]] if distances else []
     for _, own in scores.groupby("agent", sort=False):
-        overall, *parts = own.to_dict("records")
+        overall, *parts = _rows(own)
         worst, best = (pick(parts, key=lambda part: part["score"]) for pick in (min, max))
         paired = [_estimate(overall, "score", "_diff", 3), _improvement(overall)]
         marks[len(rows), 1] = overall["score_mark"]
@@ -243,7 +243,7 @@ def grid_table(grid: pd.DataFrame, metric: str, num_seeds: int) -> TextTable:
     """Return a search's best points, with their paired differences from the winner."""
     rows = [
         [printable(row["agent"]), _estimate(row, metric, "", 3), _estimate(row, metric, "_diff", 3)]
-        for row in grid.head(MAX_GRID_ROWS).to_dict("records")
+        for row in _rows(grid.head(MAX_GRID_ROWS))
     ]
     title = f"The best {len(rows)} of {len(grid)} points, on {num_seeds} tuning seeds"
     return TextTable(title, ["agent", printable(metric), "paired difference from the best"], rows)
@@ -259,7 +259,7 @@ def _table(
     """Return a table of the metrics `names`. `counts` names integer columns to show after them."""
     rows, marks = list[list[str]](), {}
     shown = {name: shown_as(summary, name) for name in names if name in summary}
-    for row in summary.to_dict("records"):
+    for row in _rows(summary):
         cells = [_estimate(row, name, suffix, one.digits) for name, one in shown.items()]
         if row.get("failed"):
             cells = [_failures(row), *[""] * (len(cells) - 1)]
@@ -273,6 +273,12 @@ def _table(
         *(count.removeprefix("paired_") for count in counts),
     ]
     return TextTable(title, headings, rows, (), _given(marks), bool(suffix))
+
+
+def _rows(table: pd.DataFrame) -> list[Row]:
+    """`to_dict("records")` takes far longer on a summary's hundreds of columns."""
+    names = list(table.columns)
+    return [dict(zip(names, row, strict=True)) for row in table.to_numpy(object).tolist()]
 
 
 def _given(marks: Mapping[tuple[int, int], Any]) -> dict[tuple[int, int], str]:

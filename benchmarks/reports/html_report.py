@@ -4,7 +4,6 @@ import io
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
@@ -31,7 +30,7 @@ from fog_offload_benchmarks.display.user_text import printable
 from fog_offload_benchmarks.episodes.pinned import text_of
 from fog_offload_benchmarks.reports.contents import Contents, Part
 from fog_offload_benchmarks.reports.verdict import verdict
-from fog_offload_benchmarks.statistics.ranking import Leaderboard, suite_in
+from fog_offload_benchmarks.statistics.ranking import suite_in
 from fog_offload_benchmarks.statistics.samples import changes_in
 from fog_offload_benchmarks.statistics.sweeps import Slice
 from fog_offload_benchmarks.storage.store import Store
@@ -45,15 +44,7 @@ MAX_TIMELINES = 40  # beyond this many, each scenario keeps one
 SVG_DASHES = {"--": "7 3", "-.": "9 3 2 3", ":": "2 3"}
 
 
-def render_report(
-    store: Store,
-    episodes: pd.DataFrame,
-    summary: pd.DataFrame,
-    curves: pd.DataFrame,
-    board: Leaderboard,
-    progress: bool,
-) -> str:
-    contents = Contents(store, episodes, summary, curves, board)
+def render_report(store: Store, contents: Contents, progress: bool) -> str:
     page, parts = _Page(store, contents), contents.scenarios
     with plain_text():
         each = with_progress(parts, len(parts), "scenarios' figures") if progress else parts

@@ -134,8 +134,7 @@ class ResultFolder(StagedFolder):
         manifest = _manifest(store, contents.episodes) | facts
         self._write(MANIFEST, json.dumps(manifest, indent=2) + "\n")
         try:
-            shown = contents.episodes, contents.summary, contents.curves, contents.board
-            self._write("report.html", render_report(store, *shown, progress))
+            self._write("report.html", render_report(store, contents, progress))
             if figures or has_figures(self.path):
                 drawn = [agent for agent in facts.get("drawn", ()) if agent in contents.labels]
                 write_figures(self.draft, contents, drawn or None, progress)

@@ -1,21 +1,21 @@
 """Performance profiles: the share of an agent's episodes that score above each threshold."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 
 from fog_offload_benchmarks.statistics.ranking import OVERALL
 from fog_offload_benchmarks.statistics.robust import ALL_DRAWN, profile
 from fog_offload_benchmarks.statistics.samples import (
-    Sample,
+    failed_agents,
     grouped,
     refuse_unpairable,
+    samples_of,
     swept_keys,
 )
 from fog_offload_benchmarks.statistics.scores import scores_of
 
 LEVELS = 101
+COLUMNS = ["x", "mean", "low", "high"]
 
 
 def performance_profiles(episodes: pd.DataFrame) -> pd.DataFrame:
@@ -41,38 +41,31 @@ def performance_profiles(episodes: pd.DataFrame) -> pd.DataFrame:
         if len(profiles) > 1:
             scores = scores_of(results)
             profiles.insert(0, (OVERALL, profiles_of(scores.tables, scores.explicit)))
-        for scenario, by_agent in profiles:
-            parts += (
-                pd.DataFrame({"scenario": scenario, "agent": agent} | point | columns)
-                for agent, columns in by_agent
-            )
-    names = ["scenario", "agent", *swept, "x", "mean", "low", "high"]
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=names)
+        parts += (one.assign(scenario=name, **point) for name, one in profiles if len(one))
+    names = ["scenario", "agent", *swept, *COLUMNS]
+    return pd.concat(parts, ignore_index=True)[names] if parts else pd.DataFrame(columns=names)
 
 
 def rewards_of(episodes: pd.DataFrame) -> dict[str, np.ndarray]:
     """Return the rewards in one scenario of each agent that did not fail."""
-    samples = {
-        str(agent): Sample.of(own, ["mean_reward"])
-        for agent, own in episodes.groupby("agent", sort=False)
-        if own["mean_reward"].notna().all()
-    }
+    failed = failed_agents(episodes)
     return {
         agent: sample.on(sample.seeds[:1] if sample.is_one_episode else sample.seeds)
-        for agent, sample in samples.items()
-        if len(sample.seeds)
+        for agent, sample in samples_of(episodes, ["mean_reward"]).items()
+        if len(sample.seeds) and agent not in failed
     }
 
 
-def profiles_of(
-    tables: dict[str, np.ndarray], explicit: np.ndarray = ALL_DRAWN
-) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
-    """Yield each agent's profile, at thresholds that span that agent's own scores.
+def profiles_of(tables: dict[str, np.ndarray], explicit: np.ndarray = ALL_DRAWN) -> pd.DataFrame:
+    """Return each agent's profile, at thresholds that span that agent's own scores.
 
     With shared thresholds, one very poor agent would make all the other profiles coarse.
     """
-    for agent, scores in tables.items():
+    points = np.empty((len(tables), LEVELS, len(COLUMNS)))
+    for own, scores in zip(points, tables.values(), strict=True):
         room = 1e-6 * max(np.abs(scores).max(), 1)
         levels = np.linspace(scores.min() - room, scores.max() + room, LEVELS)
-        columns = zip(("mean", "low", "high"), profile(scores, levels, explicit), strict=True)
-        yield agent, {"x": levels, **dict(columns)}
+        own[:] = np.column_stack([levels, *profile(scores, levels, explicit)])
+    table = pd.DataFrame(points.reshape(-1, len(COLUMNS)), columns=COLUMNS)
+    table.insert(0, "agent", [agent for agent in tables for _ in range(LEVELS)])
+    return table

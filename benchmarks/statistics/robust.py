@@ -87,7 +87,7 @@ def profile(
     scores: np.ndarray, levels: np.ndarray, explicit: np.ndarray = ALL_DRAWN
 ) -> tuple[Any, Any, Any]:
     """Return the share of the scores that lie above each level, and its bounds."""
-    shares = np.stack([(scores > level).mean(axis=2, dtype=float) for level in levels], axis=2)
+    shares = (scores[..., None] > levels).mean(axis=2, dtype=float)
     share, low, high = _with_bounds(mean_of(shares), explicit)
     if len(scores) == 1:
         return share, low, high

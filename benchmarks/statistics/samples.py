@@ -75,15 +75,6 @@ class Sample(NamedTuple):
     seeds: np.ndarray
     values: np.ndarray
 
-    @classmethod
-    def of(cls, episodes: pd.DataFrame, metrics: list[str]) -> "Sample":
-        runs = run_numbers(episodes)
-        seeds, places, counts = np.unique(episodes["seed"], return_inverse=True, return_counts=True)
-        values = np.full((runs.max() + 1, len(seeds), len(metrics)), np.nan)
-        values[runs, places] = episodes[metrics].to_numpy(float)
-        shared = counts == len(values)
-        return cls(seeds[shared], values[:, shared])
-
     def on(self, seeds: np.ndarray) -> np.ndarray:
         whole = len(seeds) == len(self.seeds)
         return self.values if whole else self.values[:, np.isin(self.seeds, seeds)]
@@ -95,10 +86,29 @@ class Sample(NamedTuple):
         return np.array_equal(self.values, first, equal_nan=True)
 
 
-def run_numbers(episodes: pd.DataFrame) -> np.ndarray:
-    if "run" not in episodes:
-        return np.zeros(len(episodes), int)
-    return pd.factorize(episodes["run"], use_na_sentinel=False)[0]
+def rows_of_agents(episodes: pd.DataFrame) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
+    """Yield each agent, the positions of its rows, and the number of each row's training run."""
+    owners, agents = pd.factorize(episodes["agent"])
+    runs = episodes["run"].to_numpy() if "run" in episodes else np.zeros(len(episodes))
+    for owner, agent in enumerate(agents):
+        rows = np.flatnonzero(owners == owner)
+        yield agent, rows, pd.factorize(runs[rows], use_na_sentinel=False)[0]
+
+
+def samples_of(episodes: pd.DataFrame, metrics: list[str]) -> dict[str, Sample]:
+    """Return each agent's sample, from the episodes of one scenario and swept point."""
+    all_seeds, results, samples = episodes["seed"].to_numpy(), episodes[metrics].to_numpy(float), {}
+    for agent, rows, runs in rows_of_agents(episodes):
+        seeds, places, counts = np.unique(all_seeds[rows], return_inverse=True, return_counts=True)
+        values = np.full((runs.max() + 1, len(seeds), len(metrics)), np.nan)
+        values[runs, places] = results[rows]
+        shared = counts == len(values)
+        samples[str(agent)] = Sample(seeds[shared], values[:, shared])
+    return samples
+
+
+def failed_agents(episodes: pd.DataFrame) -> set[str]:
+    return set(map(str, episodes["agent"][episodes["mean_reward"].isna()]))
 
 
 def has_uneven_seeds(summary: pd.DataFrame) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fog_offload_benchmarks.measuring.ceiling import DISTANCES
 from fog_offload_benchmarks.planning.roles import ANCHORS
-from fog_offload_benchmarks.statistics.samples import namesakes_in, run_numbers
+from fog_offload_benchmarks.statistics.samples import failed_agents, namesakes_in, rows_of_agents
 
 RANDOM, GREEDY = ANCHORS
 
@@ -78,7 +78,7 @@ def scores_of(episodes: pd.DataFrame) -> Scores:
     def scaled(table: np.ndarray) -> np.ndarray:
         return np.asarray((table - zero)[..., usable] / (one - zero)[usable])
 
-    failed, tables = set(episodes["agent"][episodes["mean_reward"].isna()]), {}
+    failed, tables = failed_agents(episodes), {}
     for agent, table in rewards.items():
         if (agent in failed and agent not in ANCHORS) or np.isnan(table[..., usable]).any():
             notes.append(
@@ -110,10 +110,8 @@ def _rewards(
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     columns, scenarios = pd.factorize(episodes["scenario"])
     seeds, rows = np.unique(episodes["seed"], return_inverse=True)
-    rewards = {}
-    for agent in episodes["agent"].unique():
-        own = (episodes["agent"] == agent).to_numpy()
-        runs = run_numbers(episodes[own])
+    results, rewards = episodes[column].to_numpy(float), {}
+    for agent, own, runs in rows_of_agents(episodes):
         rewards[agent] = np.full((runs.max() + 1, len(seeds), len(scenarios)), np.nan)
-        rewards[agent][runs, rows[own], columns[own]] = episodes[column][own]
+        rewards[agent][runs, rows[own], columns[own]] = results[own]
     return np.array(scenarios, object), rewards

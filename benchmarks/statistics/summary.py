@@ -18,10 +18,13 @@ from fog_offload_benchmarks.statistics.samples import (
     Sample,
     changes_in,
     default_reference,
+    failed_agents,
     grouped,
     known,
     namesakes_in,
     refuse_unpairable,
+    rows_of_agents,
+    samples_of,
     swept_keys,
 )
 from fog_offload_env.errors import refuse_unknown
@@ -75,7 +78,7 @@ def summary_table(episodes: pd.DataFrame, reference: str | None) -> pd.DataFrame
     # All the points of a sweep share one reference, even if it has no result at some of them.
     present, whole = defaultdict[Any, list[str]](list), defaultdict[Any, list[str]](list)
     for where, results in parts:
-        failed = set(map(str, results["agent"][results["mean_reward"].isna()]))
+        failed = failed_agents(results)
         agents = list(map(str, results["agent"].unique()))
         present[_sweep_of(where)] += agents
         whole[_sweep_of(where)] += [agent for agent in agents if agent not in failed]
@@ -111,11 +114,11 @@ def _sweep_of(where: dict[str, Any]) -> tuple[Any, ...]:
 def _ranking(
     episodes: pd.DataFrame, metrics: list[str], goals: Goals, baseline: str
 ) -> list[tuple[str, dict[str, Any]]]:
-    by_agent = {str(agent): own for agent, own in episodes.groupby("agent", sort=False)}
-    failed = {agent: own["mean_reward"].isna().sum() for agent, own in by_agent.items()}
-    samples = {agent: Sample.of(own, metrics) for agent, own in by_agent.items()}
+    by_agent = {str(agent): own for agent, own, _ in rows_of_agents(episodes)}
+    has_failed, samples = episodes["mean_reward"].isna().to_numpy(), samples_of(episodes, metrics)
+    failed = {agent: has_failed[own].sum() for agent, own in by_agent.items()}
     whole = [agent for agent in by_agent if not failed[agent]]
-    privileged = {agent: own["privileged"].iloc[0] for agent, own in by_agent.items()}
+    privileged = {agent: episodes["privileged"].iloc[own[0]] for agent, own in by_agent.items()}
     rivals = {agent: samples[agent] for agent in whole if not privileged[agent]}
     marked = _marks(rivals, metrics, goals)
     changes = {CHANGED: changes_in(episodes)} if CHANGED in episodes else {}
@@ -126,10 +129,10 @@ def _ranking(
         )
         own = sample if agent in whole and len(sample.seeds) else None
         paired = samples[baseline] if own and baseline in whole and len(shared) else None
-        seeds = len(sample.seeds) if own else by_agent[agent]["seed"].nunique()
+        seeds = len(sample.seeds) if own else episodes["seed"].iloc[by_agent[agent]].nunique()
         rows[agent] = (
             {"privileged": privileged[agent], "seeds": seeds}
-            | (_run_counts(sample, by_agent[agent]) if "run" in episodes else {})
+            | (_run_counts(sample, len(by_agent[agent])) if "run" in episodes else {})
             | {"reference": baseline}
             | _means(own, paired, shared, metrics)
             | (_ceiling_means(own, metrics) if PLAN in metrics else {})
@@ -139,14 +142,14 @@ def _ranking(
             | changes
         )
         if MISSING in episodes:
-            rows[agent][MISSING] = by_agent[agent][MISSING].iloc[0]
+            rows[agent][MISSING] = episodes[MISSING].iloc[by_agent[agent][0]]
     return sorted(rows.items(), key=lambda row: np.nan_to_num(-row[1]["mean_reward"], nan=np.inf))
 
 
-def _run_counts(sample: Sample, episodes: pd.DataFrame) -> dict[str, int]:
+def _run_counts(sample: Sample, num_episodes: int) -> dict[str, int]:
     runs = len(sample.values)
     distinct = len({run.tobytes() for run in sample.values}) if len(sample.seeds) else runs
-    unused = len(episodes) - runs * len(sample.seeds)
+    unused = num_episodes - runs * len(sample.seeds)
     return {"runs": runs, "repeated_runs": runs - distinct, "unused_episodes": unused}
 
 

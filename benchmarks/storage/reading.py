@@ -137,7 +137,7 @@ def breakdown_table(store: Store) -> pd.DataFrame:
 def _table_of_methods(
     store: Store, columns_of: Callable[[list[Cell]], dict[str, Any] | None]
 ) -> pd.DataFrame:
-    shown, parts = _shown(store), []
+    shown, methods, parts = _shown(store), [], []
     names = [name for name in _leading(shown) if name != "run"]
     failed = set(
         store.select("SELECT DISTINCT scenario, agent FROM episodes WHERE failure NOT NULL")
@@ -145,9 +145,13 @@ def _table_of_methods(
     for _, group in groupby(shown, lambda pair: (pair[0].scenario, pair[0].agent, pair[0].point)):
         runs, (leading, *_) = map(list, zip(*group, strict=True))
         if failed.isdisjoint(tuple(_key(run)) for run in runs) and (columns := columns_of(runs)):
-            parts.append(pd.DataFrame({name: leading[name] for name in names} | columns))
-    names += ["curve", "x", "mean", "ci"]
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=names)
+            methods.append(leading)
+            parts.append(columns)
+    if not parts:
+        return pd.DataFrame(columns=[*names, "curve", "x", "mean", "ci"])
+    table = pd.DataFrame(methods, columns=names)
+    table = table.loc[table.index.repeat([len(part["x"]) for part in parts])].reset_index(drop=True)
+    return table.assign(**{name: np.concatenate([one[name] for one in parts]) for name in parts[0]})
 
 
 def _add_seeds(
