@@ -23,7 +23,7 @@ from fog_offload_benchmarks.display.tables import TextTable
 from fog_offload_benchmarks.display.terminal import compile_notice, with_progress
 from fog_offload_benchmarks.runner import bench
 from fog_offload_benchmarks.wall_times import GAIN, compared
-from fog_offload_env import ENV_ID, Problem, Report, reports
+from fog_offload_env import ENV_ID, InputError, Problem, Report, reports
 from fog_offload_env.generation.generator import FIRST_TUNING_SEED
 from fog_offload_env.scenarios import SUITES, resolve_settings
 
@@ -243,7 +243,9 @@ def _cases_of(python: str | None) -> Iterator[Callable[[str], float]]:
         def timed(name: str) -> float:
             assert server.stdin and server.stdout
             print(name, file=server.stdin, flush=True)
-            return float(server.stdout.readline())
+            if not (answer := server.stdout.readline()):
+                raise InputError(f"{python} could not run the case {name}. Its error is above.")
+            return float(answer)
 
         yield timed
 

@@ -169,6 +169,13 @@ def test_speed_sets_another_installation_beside_this_one(monkeypatch, capsys, tm
     assert "is not a program" in capsys.readouterr().err
 
 
+def test_speed_names_a_case_that_the_other_installation_cannot_run(monkeypatch, capsys):
+    monkeypatch.setattr(speed, "CASES", {"sprint": lambda: 1.0})
+    monkeypatch.setattr(speed, "CASE_SERVER", "input(); raise RuntimeError")
+    assert main(["speed", "--against", sys.executable]) == 1
+    assert "could not run the case sprint" in capsys.readouterr().err
+
+
 @pytest.mark.full_size
 @pytest.mark.expensive
 def test_only_the_first_run_compiles(tmp_path):
