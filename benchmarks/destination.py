@@ -10,7 +10,7 @@ from fog_offload_benchmarks.episodes.episode import Failure, outcome_or_raise
 from fog_offload_benchmarks.episodes.job import Job
 from fog_offload_benchmarks.execution.admission import admit
 from fog_offload_benchmarks.execution.dispatch import Workers
-from fog_offload_benchmarks.execution.gathering import Amend, gather, resumable
+from fog_offload_benchmarks.execution.gathering import gather, resumable
 from fog_offload_benchmarks.planning.plan import Plan
 from fog_offload_benchmarks.planning.run_options import RunOptions
 from fog_offload_benchmarks.reports.figure_files import refuse_if_blocked
@@ -47,9 +47,8 @@ class Destination:
         workers: Workers,
         plan: Plan,
         on_failure: Callable[[Job, Failure], object] = outcome_or_raise,
-        amend: Amend | None = None,
     ) -> None:
-        """Run the episodes that the store lacks. `gather` explains `amend`."""
+        """Run the episodes that the store lacks."""
         for caution in (text for entrant in plan.entrants for text in entrant.cautions):
             warn(caution)
         if self._options.reference:
@@ -69,7 +68,7 @@ class Destination:
             self._stack.enter_context(resumable(self.store))
         if self._options.progress:
             self._announce(plan)
-        gather(workers, plan, self.store, on_failure, repeated, amend)
+        gather(workers, plan, self.store, on_failure, repeated)
 
     def _announce(self, plan: Plan) -> None:
         for notice in plan.notices:

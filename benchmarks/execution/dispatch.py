@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from enum import Enum, auto
-from itertools import chain, groupby
+from itertools import groupby
 from typing import Any, Self
 
 from fog_offload_agents.specs.spec import runs_users_code
@@ -45,15 +45,14 @@ class Workers:
 
     def __init__(self, num_episodes: int, options: RunOptions) -> None:
         self._total, self._options, self._done = num_episodes, options, 0
-        self._cluster = options.cluster
         self._executor: Executor | None = None  # until one is needed
         self._here: Order | None = None  # what this process is playing
         self._reached, self._lengths = step_counter(), dict[str, int]()
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
-        if self._cluster is not None:
-            self._executor = DaskPool(self._cluster, self._notify)
+        if self._options.cluster is not None:
+            self._executor = DaskPool(self._options.cluster, self._notify)
         self._stack.enter_context(no_interrupt_lost())
         self._stack.enter_context(compile_notice(self._options.progress))
         if self._options.progress:
@@ -102,15 +101,9 @@ class Workers:
         )
 
     def outcomes(self, plan: Plan) -> Iterator[tuple[Job, Outcome]]:
-        """Yield the outcomes in the plan's order, wherever they ran. Raise if an agent fails."""
-        ended, early = self.as_they_end(plan, plan.batches(), Keep()), {}
-        for job in chain.from_iterable(plan.batches()):
-            while (key := (job.scenario, job.entrant.name, job.seed)) not in early:
-                other, result = next(ended)
-                early[other.scenario, other.entrant.name, other.seed] = outcome_or_raise(
-                    other, result
-                )
-            yield job, early.pop(key)
+        """Yield the outcome of each of a plan's episodes as it ends. Raise if an agent fails."""
+        for job, result in self.as_they_end(plan, plan.batches(), Keep()):
+            yield job, outcome_or_raise(job, result)
 
     def as_they_end(self, plan: Plan, batches: Iterable[Batch], keep: Keep) -> Ended:
         for pair in self._ended(plan, batches, keep):
@@ -137,7 +130,7 @@ class Workers:
             yield from self._executor.play(group, submit, place is Place.ONE_WORKER_AT_A_TIME)
 
     def _place_of(self, entrant: Entrant) -> Place:
-        if self._cluster is not None or self._options.jobs > 1:
+        if self._options.cluster is not None or self._options.jobs > 1:
             return Place.ALL_WORKERS
         if entrant.is_ours and self._executor and self._executor.size() > 1:  # on spare cores
             return Place.ALL_WORKERS
@@ -156,8 +149,8 @@ class Workers:
             yield from zip(jobs, results, strict=True)
 
     def _shipment(self, plan: Plan, entrants: list[Entrant], keep: Keep) -> Shipment:
-        shipment = pack(plan, entrants, keep, with_files=self._cluster is not None)
-        if self._cluster is None:
+        shipment = pack(plan, entrants, keep, with_files=self._options.cluster is not None)
+        if self._options.cluster is None:
             # Compiled once here, where it can be announced, and not in every worker.
             for users, nodes in {s.num_users: s.num_nodes for s in plan.scenarios.values()}.items():
                 for entrant in entrants:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 
-from fog_offload_benchmarks.episodes.episode import Failure, Keep, Outcome, outcome_or_raise
+from fog_offload_benchmarks.episodes.episode import Failure, Keep, outcome_or_raise
 from fog_offload_benchmarks.episodes.job import Job
 from fog_offload_benchmarks.execution.dispatch import Workers
 from fog_offload_benchmarks.execution.measuring import Measurer
@@ -14,8 +14,6 @@ from fog_offload_benchmarks.storage.store import Store
 from fog_offload_benchmarks.storage.world_functions import refuse_if_worlds_changed
 from fog_offload_env import InputError
 
-Amend = Callable[[Job, Outcome], None]
-
 
 def gather(
     workers: Workers,
@@ -23,15 +21,13 @@ def gather(
     store: Store,
     on_failure: Callable[[Job, Failure], object] = outcome_or_raise,
     earlier: Iterable[Sample] = (),
-    amend: Amend | None = None,
 ) -> None:
     """Store each episode as it ends. One that failed before is tried again.
 
-    `earlier` is what `admit` has returned. `amend` may add metrics to an outcome, and is given the
-    choices of every seed to work them out from.
+    `earlier` is what `admit` has returned.
     """
     tasks, measurer = plan.options.tasks, Measurer(plan, store)
-    keep = Keep(tasks or bool(plan.metrics), timeline_seed=None if amend else plan.seeds[0])
+    keep = Keep(tasks or bool(plan.metrics), timeline_seed=plan.seeds[0])
 
     def missing() -> Iterator[list[Job]]:
         for jobs in plan.batches():
@@ -47,8 +43,6 @@ def gather(
                 on_failure(job, result)
             else:
                 watch.check(job, result)
-                if amend:
-                    amend(job, result)
                 result = measurer.measured(job, result)
             recorder.add(job, result)
     watch.check_at_the_end()

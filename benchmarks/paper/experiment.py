@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 
 from fog_offload_agents.specs.spec import with_arguments
-from fog_offload_benchmarks.destination import Destination
 from fog_offload_benchmarks.episodes.entrant import make_entrant
-from fog_offload_benchmarks.episodes.episode import Outcome
-from fog_offload_benchmarks.episodes.job import Job
+from fog_offload_benchmarks.execution.admission import admit
 from fog_offload_benchmarks.execution.dispatch import Workers
 from fog_offload_benchmarks.planning.plan import Plan, make_plan
-from fog_offload_benchmarks.planning.run_options import RunOptions
 from fog_offload_benchmarks.storage.reading import curve_table, episode_table
+from fog_offload_benchmarks.storage.store import Store
 from fog_offload_benchmarks.tuning import grid_points, search, search_plan
 from fog_offload_env import Problem
 from fog_offload_env.scenarios import resolve_settings
@@ -109,10 +107,10 @@ def gather_evidence(workers: Workers, reading: Reading, sample: Sample) -> Evide
             shares.append(ranking.assign(scenario=scenario))
             agents |= {SEL: with_arguments(tod, {"gamma": SELECTED_DISCOUNT}), IIR: explorer.name}
         entrants = [make_entrant(name, spec, base.scenarios) for name, spec in agents.items()]
-        with Destination(RunOptions(progress=False)) as destination:
-            destination.play(workers, base._replace(entrants=entrants), amend=_add_early_success)
-            episodes.append(episode_table(destination.store))
-            curves.append(curve_table(destination.store))
+        with Store() as store:
+            _evaluate(workers, base._replace(entrants=entrants), store)
+            episodes.append(episode_table(store))
+            curves.append(curve_table(store))
         problems[scenario], specs[scenario] = base.scenarios[scenario].problem, agents
     return Evidence(
         problems,
@@ -125,9 +123,13 @@ def gather_evidence(workers: Workers, reading: Reading, sample: Sample) -> Evide
     )
 
 
-def _add_early_success(job: Job, outcome: Outcome) -> None:
-    first_tenth = outcome.choices["success"][: job.settings.num_tasks // 10]
-    outcome.metrics["early_success_ratio"] = float(first_tenth.mean())
+def _evaluate(workers: Workers, plan: Plan, store: Store) -> None:
+    """Store the plan's episodes, each with one more metric: its early success ratio."""
+    admit(workers, plan, store, replace_changed=False)
+    for job, outcome in workers.outcomes(plan):
+        first_tenth = outcome.choices["success"][: job.settings.num_tasks // 10]
+        outcome.metrics["early_success_ratio"] = float(first_tenth.mean())
+        store.add_all([(job, outcome)])
 
 
 def _long_run(workers: Workers, reading: Reading, calm: Plan) -> pd.DataFrame:
@@ -147,4 +149,4 @@ def _long_run(workers: Workers, reading: Reading, calm: Plan) -> pd.DataFrame:
                 "most_at_one_node": wrong.max(),
             }
         )
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).sort_values(["seed", "num_tasks"], ignore_index=True)
