@@ -1,5 +1,6 @@
 """The drawing functions of release 0.1.0, from before every line figure was a `Chart`."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -24,24 +25,15 @@ def _plate(chart: Chart) -> Plate:
     return Plate(chart.caption, figures.saved_data(chart), figures.draw(chart))
 
 
-def latency_cdf(evidence: Evidence) -> Plate:
-    return _plate(figures.latency_cdf_chart(evidence))
+def _plate_maker(chart_maker: Callable[..., Chart]) -> Callable[..., Plate]:
+    return lambda *args, **keywords: _plate(chart_maker(*args, **keywords))
 
 
-def success_ratio(evidence: Evidence) -> Plate:
-    return _plate(figures.success_ratio_chart(evidence))
-
-
-def regret(evidence: Evidence) -> Plate:
-    return _plate(figures.regret_chart(evidence))
-
-
-def discount(evidence: Evidence) -> Plate:
-    return _plate(figures.discount_chart(evidence))
-
-
-def growth(evidence: Evidence, bounds: pd.DataFrame) -> Plate:
-    return _plate(figures.growth_chart(evidence, bounds))
+latency_cdf = _plate_maker(figures.latency_cdf_chart)
+success_ratio = _plate_maker(figures.success_ratio_chart)
+regret = _plate_maker(figures.regret_chart)
+discount = _plate_maker(figures.discount_chart)
+growth = _plate_maker(figures.growth_chart)
 
 
 def draw_plates(evidence: Evidence, bounds: pd.DataFrame) -> dict[str, Plate]:

@@ -2,19 +2,13 @@
 
 from collections.abc import Callable
 from itertools import combinations
-from types import ModuleType
 from typing import Any
 
 from fog_offload_agents.specs.sources import Sources
-from fog_offload_env.compat.forwarding import first_path
 from fog_offload_env.user_code.importing import GLOBAL_READS  # noqa: F401 (a released name)
 
 # In that release, a kernel's name ended in a digest of its package's sources.
 KERNEL_SUFFIXES = {"fog_offload_env": "fe43f833de07", "fog_offload_agents": "ede507661ac2"}
-
-
-def module_name(module: ModuleType) -> str:
-    return first_path(module.__name__)
 
 
 def kernel_name(function: Callable[..., Any]) -> str | None:

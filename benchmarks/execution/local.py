@@ -18,15 +18,20 @@ MOST_TASKS_IN_AN_EPISODE = 1_000_000  # or several episodes at once might not fi
 COST_OF_HINDSIGHT = 100  # in episodes of another agent
 
 
+def spare_cores() -> int:
+    """Return how many processes a run may have, if the user has left that open."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, MOST_SPARE_CORES)
+
+
 def processes_worth_starting(plan: Plan) -> int:
     """Return how many processes should play our own agents, if the user has left that open."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     tasks = [settings.num_tasks * settings.num_users for settings in plan.scenarios.values()]
     if max(tasks) > MOST_TASKS_IN_AN_EPISODE:
         return 1
     agents = sum(one.is_ours for one in plan.entrants) + COST_OF_HINDSIGHT * plan.options.ceiling
     work = agents * len(plan.seeds) * sum(tasks)
-    return max(min(cores or 1, MOST_SPARE_CORES, work // TASKS_WORTH_A_PROCESS), 1)
+    return max(min(spare_cores(), work // TASKS_WORTH_A_PROCESS), 1)
 
 
 class LocalPool(Executor):

@@ -28,15 +28,11 @@ class Measurer:
     def lacked_by(self, job: Job) -> list[OwnMetric]:
         """Return the metrics that have not measured an episode, or that failed on it."""
         query = (
-            "SELECT 1 FROM own_metrics WHERE (scenario, agent, seed, name, version) = "
-            "(?, ?, ?, ?, ?) AND failure IS NULL"
+            "SELECT name, version FROM own_metrics WHERE (scenario, agent, seed) = (?, ?, ?) "
+            "AND failure IS NULL"
         )
-
-        def has(metric: OwnMetric) -> bool:
-            key = *episode_key(job), json.dumps(metric.name), metric.version
-            return bool(list(self._store.select(query, *key)))
-
-        return [metric for metric in self._plan.metrics if not has(metric)]
+        has = set(self._store.select(query, *episode_key(job)))
+        return [one for one in self._plan.metrics if (json.dumps(one.name), one.version) not in has]
 
     def measured(self, job: Job, outcome: Outcome) -> Outcome:
         if (log := outcome.log) is None:

@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 
 from fog_offload_benchmarks.display.pages import embedded_png, render_page
 from fog_offload_benchmarks.execution.dispatch import Workers
+from fog_offload_benchmarks.execution.local import spare_cores
 from fog_offload_benchmarks.paper import figures, tables
 from fog_offload_benchmarks.paper.claims import ABOUT_AS_WELL, MUCH, judge
 from fog_offload_benchmarks.paper.experiment import READINGS, Evidence, Sample, gather_evidence
@@ -30,7 +31,6 @@ FILES = [
     *(f"{name}.csv" for name in TABLES),
     *(f"{name}.{kind}" for name in figures.NAMES for kind in ("png", "pdf", "csv")),
 ]
-DEFAULT_MAX_JOBS = 8
 # Publishers refuse the Type 3 fonts that are Matplotlib's default.
 PRINT_STYLE: Any = {"font.size": 8.5, "axes.titlesize": 9, "pdf.fonttype": 42, "savefig.dpi": 300}
 
@@ -70,7 +70,7 @@ def reproduce_paper(
     `sensitivity` has the verdicts under every reading, and `bound` compares the bound of
     Proposition 1 with the measured counts.
     """
-    jobs = min(_usable_cores(), DEFAULT_MAX_JOBS) if jobs is None else jobs
+    jobs = spare_cores() if jobs is None else jobs
     sample = Sample(**dict(validated(Extent, {"seeds": seeds, "jobs": jobs}, "option")))
     with (
         StagedFolder(out, FILES, overwrite, exclusive=True) as folder,
@@ -96,10 +96,6 @@ def reproduce_paper(
         finally:  # the numbers are kept even if drawing is interrupted
             folder.publish()
     return findings
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _by_reading(parts: dict[str, pd.DataFrame]) -> pd.DataFrame:

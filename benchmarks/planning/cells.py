@@ -33,10 +33,6 @@ class Cell(NamedTuple):
     run: str | None = None
     point: Mapping[str, Any] = {}
 
-    @classmethod
-    def plain(cls, scenario: str, agent: str) -> "Cell":
-        return cls(scenario, agent, scenario, agent)
-
 
 def value_text(value: Any) -> str:
     if isinstance(value, bool):

@@ -14,6 +14,7 @@ import numpy as np
 
 from fog_offload_agents.kernels.booking import attributes_as_written
 from fog_offload_agents.specs.sources import Sources, is_installed, module_sources
+from fog_offload_env.compat.forwarding import first_path
 from fog_offload_env.user_code.importing import global_names
 
 # What Python itself puts in a class, which differs between runs or says nothing of its behaviour.
@@ -32,20 +33,27 @@ def old_fingerprints() -> Any:
     return import_module("fog_offload_benchmarks.compat.old_fingerprints")
 
 
+def walked(value: object) -> "Walk":
+    walk = Walk()
+    try:
+        walk.add(value)
+    except Exception:  # what cannot be looked into may have changed
+        walk.add(secrets.token_hex())
+    return walk
+
+
 def digest_and_modules(value: object) -> tuple[str, list[str]]:
     """Return the digest of any object, and the user's own modules that it refers to."""
-    walk = Walk()
-    walk.add_or_give_up(value)
+    walk = walked(value)
     return walk.digest.hexdigest()[:16], list(walk.modules)
 
 
 def object_sources(value: object) -> Sources:
     """Return the files of the user's own modules that any object refers to."""
-    walk = Walk()
-    walk.add_or_give_up(value)
+    parts = walked(value).modules.values()
     return Sources(
-        tuple(dict.fromkeys(file for part in walk.modules.values() for file in part.files)),
-        tuple(dict.fromkeys(root for part in walk.modules.values() for root in part.roots)),
+        tuple(dict.fromkeys(file for part in parts for file in part.files)),
+        tuple(dict.fromkeys(root for part in parts for root in part.roots)),
     )
 
 
@@ -67,12 +75,6 @@ class Walk:
         self.modules: dict[str, Sources] = {}
         self._seen: dict[int, tuple[int, object]] = {}  # each with its place in the walk
 
-    def add_or_give_up(self, value: object) -> None:
-        try:
-            self.add(value)
-        except Exception:  # what cannot be looked into may have changed
-            self.add(secrets.token_hex())
-
     def add(self, value: Any) -> None:
         if value is None or isinstance(value, str | bytes | int | float | complex):
             self.digest.update(ascii(value).encode() + b",")
@@ -85,7 +87,7 @@ class Walk:
 
     def _parts(self, value: Any) -> Any:
         if isinstance(value, ModuleType):
-            return old_fingerprints().module_name(value), self._own_files(value.__name__)
+            return first_path(value.__name__), self._own_files(value.__name__)
         if isinstance(value, type | FunctionType):
             files = self._own_files(value.__module__)
             return value.__qualname__ if files is None else (files, _body(value))

@@ -7,7 +7,7 @@ from fog_offload_agents.specs.sources import Sources, gist_of
 from fog_offload_benchmarks.episodes.compiled_loop import is_built_in
 from fog_offload_benchmarks.episodes.entrant import Entrant, sample_agent
 from fog_offload_benchmarks.episodes.playing import run_agent
-from fog_offload_benchmarks.planning.digests import Walk, object_sources, old_fingerprints
+from fog_offload_benchmarks.planning.digests import object_sources, old_fingerprints, walked
 from fog_offload_env.env import FogOffloadEnv
 from fog_offload_env.generation.generator import FIRST_TUNING_SEED
 
@@ -39,8 +39,7 @@ def fingerprints(entrant: Entrant) -> tuple[str, ...]:
 
 
 def _digest_of(description: object, agent: Agent) -> str:
-    walk = Walk()
-    walk.add_or_give_up(description)
+    walk = walked(description)
     if is_built_in(agent):  # only now, since playing changes the agent
         walk.add(_choices(agent))
     return walk.digest.hexdigest()[:16]

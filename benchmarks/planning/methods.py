@@ -32,14 +32,15 @@ def members_of(agents: Agents) -> list[Member]:
     else:
         given = {
             label: sources if len(sources) > 1 else sources[0]
-            for label, sources in _by_label(_listed(agents)).items()
+            for label, sources in _by_label(listed(agents)).items()
         }
     return [member for label, sources in given.items() for member in _runs(label, sources)]
 
 
-def _listed(sources: Any) -> list[AgentSource]:
-    alone = isinstance(sources, str) or not isinstance(sources, Iterable) or callable(sources)
-    return [sources] if alone else list(sources)
+def listed(given: Any) -> list[Any]:
+    """Return a list of what was given, which may be one thing or several."""
+    alone = isinstance(given, str) or not isinstance(given, Iterable) or callable(given)
+    return [given] if alone else list(given)
 
 
 def _by_label(agents: list[AgentSource]) -> dict[str, list[AgentSource]]:
@@ -61,7 +62,7 @@ def _by_label(agents: list[AgentSource]) -> dict[str, list[AgentSource]]:
 
 
 def _runs(label: str, given: Any) -> list[Member]:
-    sources = _listed(given)
+    sources = listed(given)
     if not sources:
         raise InputError(f"The label {label} has no agent. Give it at least one.")
     matches = [runs_matching(one) if isinstance(one, str) else None for one in sources]

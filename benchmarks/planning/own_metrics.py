@@ -15,6 +15,7 @@ from fog_offload_benchmarks.episodes.pinned import PinnedFunction, text_of
 from fog_offload_benchmarks.measuring.metrics import BUILT_IN, RECORDS
 from fog_offload_benchmarks.planning.digests import value_digest
 from fog_offload_benchmarks.planning.functions import pinned
+from fog_offload_benchmarks.planning.methods import listed
 from fog_offload_benchmarks.planning.sweep import TAKEN
 from fog_offload_env.errors import InputError, abridged
 from fog_offload_env.settings import Settings
@@ -76,8 +77,8 @@ def own_metrics(given: Metrics | None) -> list[OwnMetric]:
     if isinstance(given, Mapping):
         named = given.items()
     else:
-        listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        named = (split_label(one) if isinstance(one, str) else (None, one) for one in listed if one)
+        sources = filter(None, listed(given))
+        named = (split_label(one) if isinstance(one, str) else (None, one) for one in sources)
     metrics: dict[str, OwnMetric] = {}
     for label, source in named:
         metric = _own_metric(label, source)

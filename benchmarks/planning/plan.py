@@ -19,7 +19,7 @@ from fog_offload_benchmarks.episodes.entrant import (
 from fog_offload_benchmarks.episodes.job import Job
 from fog_offload_benchmarks.planning.cells import Cell, Origin
 from fog_offload_benchmarks.planning.functions import with_tried_functions
-from fog_offload_benchmarks.planning.methods import Agents, Member, members_of
+from fog_offload_benchmarks.planning.methods import Agents, Member, listed, members_of
 from fog_offload_benchmarks.planning.own_metrics import OwnMetric
 from fog_offload_benchmarks.planning.roles import ANCHORS, checked_label
 from fog_offload_benchmarks.planning.run_options import RunOptions
@@ -66,19 +66,15 @@ class Plan(NamedTuple):
             for point in self.sweep.completions({**base.point, **method.point}):
                 yield Cell(scenario, entrant.name, base.name, method.name, method.run, point)
 
-    def jobs(self) -> Iterator[Job]:
-        # Seed by seed, so that an agent that cannot run stops the benchmark at its start.
-        for seed in self.seeds:
-            for scenario, entrant in self.pairs():
-                yield Job(scenario, self.scenarios[scenario], entrant, seed)
-
     def batches(self) -> Iterator[list[Job]]:
         """Yield the jobs in the groups in which they run."""
-        for job in self.jobs():
+        # Seed by seed, so that an agent that cannot run stops the benchmark at its start.
+        for first, (scenario, entrant) in product(self.seeds, self.pairs()):
+            job = Job(scenario, self.scenarios[scenario], entrant, first)
             size = job.block_size
-            if job.seed % size == 0 or job.seed == self.seeds.start:
-                stop = min(job.seed - job.seed % size + size, self.seeds.stop)
-                yield [job._replace(seed=seed) for seed in range(job.seed, stop)]
+            if first % size == 0 or first == self.seeds.start:
+                stop = min(first - first % size + size, self.seeds.stop)
+                yield [job._replace(seed=seed) for seed in range(first, stop)]
 
 
 def make_plan(
@@ -99,7 +95,7 @@ def make_plan(
         return any(key in inspector.argument_names(source) for source in sources)
 
     swept = Sweep.of(sweep, settings, is_an_argument)
-    scenarios = _listed(scenarios)
+    scenarios = listed(scenarios)
     resolved, scenario_origins = _by_name(
         one for scenario in _each(scenarios) for one in swept.scenarios(scenario, settings)
     )
@@ -213,10 +209,10 @@ def refuse_too_many(factors: dict[str, int]) -> None:
 def resolve_scenarios(
     scenarios: Scenario | Iterable[Scenario], settings: Mapping[str, Any]
 ) -> dict[str, Settings]:
-    return {str(one): resolve_settings(one, **settings) for one in _each(_listed(scenarios))}
+    return {str(one): resolve_settings(one, **settings) for one in _each(listed(scenarios))}
 
 
-def _suite(scenario: Scenario) -> Sequence[str]:
+def _suite(scenario: Scenario) -> Sequence[Scenario]:
     """Return the scenarios of the suite that this names, if it names one."""
     if not isinstance(scenario, str):
         return ()
@@ -225,14 +221,7 @@ def _suite(scenario: Scenario) -> Sequence[str]:
 
 def _each(scenarios: list[Scenario]) -> Iterator[Scenario]:
     for given in scenarios:
-        if suite := _suite(given):
-            yield from suite
-        else:
-            yield given
-
-
-def _listed(scenarios: Scenario | Iterable[Scenario]) -> list[Scenario]:
-    return [scenarios] if isinstance(scenarios, str | os.PathLike) else list(scenarios)
+        yield from _suite(given) or [given]
 
 
 def _default_agents(scenarios: dict[str, Settings]) -> tuple[Mapping[str, AgentSource], list[str]]:

@@ -35,7 +35,7 @@ def merge(store: Store, other: Store, label: object) -> None:
                 "Report on them separately."
             )
         store.drop(kind, [name])
-    _merge_worlds(store, other, label)
+    _refuse_other_worlds(store, other, label)
     store.enter("scenario", scenarios)
     # Agents from format 1 have no fingerprint, so they keep the one that is already stored.
     taken = {name: one for name, one in agents.items() if one.version or name not in known}
@@ -62,7 +62,14 @@ def merge(store: Store, other: Store, label: object) -> None:
                 db.execute("REPLACE INTO episodes VALUES (?, ?, ?, ?, ?, ?, ?)", row)
         for key in other.select("SELECT scenario, agent, seed FROM logs WHERE first_row = 0"):
             db.execute("DELETE FROM logs WHERE (scenario, agent, seed) = (?, ?, ?)", key)
-        for table in "logs", "pooled_curves", "breakdowns", "worlds", "own_metrics":
+        for table in (
+            "logs",
+            "pooled_curves",
+            "breakdowns",
+            "worlds",
+            "world_digests",
+            "own_metrics",
+        ):
             for row in other.select(f"SELECT * FROM {table}"):
                 db.execute(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
     refuse_clashes(store, own)
@@ -72,7 +79,7 @@ def _has_more(metrics: str, others: str) -> bool:
     return len(json.loads(metrics)) > len(json.loads(others))
 
 
-def _merge_worlds(store: Store, other: Store, label: object) -> None:
+def _refuse_other_worlds(store: Store, other: Store, label: object) -> None:
     own = store.world_digests()
     for (scenario, seed), digest in other.world_digests().items():
         pair = {digest, own.get((scenario, seed), digest)}
@@ -82,9 +89,6 @@ def _merge_worlds(store: Store, other: Store, label: object) -> None:
                 f"Cannot merge {label}: an earlier folder has episodes of {scenario}, seed {seed}, "
                 f"{OTHER_WORLD}. Report on them separately."
             )
-    with store.writing() as db:
-        rows = other.select("SELECT * FROM world_digests")
-        db.executemany("REPLACE INTO world_digests VALUES (?, ?, ?)", rows)
 
 
 def _refuse_disagreement(

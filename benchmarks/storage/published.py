@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -83,12 +84,10 @@ def _episodes_in(path: Path) -> "Counter[Any]":
 
 def _counted(keys: Iterable[tuple[str, str, int]]) -> "Counter[Any]":
     """Count the keys, comparing names by ASCII letters and digits, which no editor changes."""
-    plain: dict[str, str] = {}
 
+    @cache
     def letters(name: str) -> str:
-        if name not in plain:
-            written = str(csv_cell(name)).encode(errors="backslashreplace")
-            plain[name] = re.sub(rb"[^0-9A-Za-z]", b"", written).decode().lower()
-        return plain[name]
+        written = str(csv_cell(name)).encode(errors="backslashreplace")
+        return re.sub(rb"[^0-9A-Za-z]", b"", written).decode().lower()
 
     return Counter((letters(scenario), letters(agent), seed) for scenario, agent, seed in keys)

@@ -200,12 +200,12 @@ class Store(Database):
             "LEFT JOIN cells USING (scenario, agent) "
             "ORDER BY scenarios.rowid, agents.rowid, cells.rowid"
         )
-        return [
-            Cell(*map(json.loads, pair), *json.loads(shown))
-            if shown
-            else Cell.plain(*map(json.loads, pair))  # from a release that had no sweeps
-            for *pair, shown in self.select(query)
-        ]
+        cells = []
+        for *pair, shown in self.select(query):
+            names = [json.loads(name) for name in pair]
+            # A release that had no sweeps stored no cells, and showed the stored names.
+            cells.append(Cell(*names, *(json.loads(shown) if shown else names)))
+        return cells
 
     def add_cells(self, cells: Iterable[Cell]) -> None:
         self._insert_cells([*self.cells(), *cells])

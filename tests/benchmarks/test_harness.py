@@ -145,3 +145,9 @@ def test_terminal_escapes_are_spelled_out_in_every_file(tmp_path):
 def test_an_empty_out_is_not_the_current_folder():
     with pytest.raises(InputError, match="is empty"):
         bench(agents="local", out="")
+
+
+@pytest.mark.parametrize("scenario", [None, 5])
+def test_a_scenario_that_is_no_name_or_path_gets_a_message(scenario):
+    with pytest.raises(InputError, match=f"Unknown scenario {scenario}"):
+        bench(scenario, "local")
