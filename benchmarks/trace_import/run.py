@@ -18,6 +18,7 @@ from fog_offload_benchmarks.trace_import.offers import read_or_offer, with_each_
 from fog_offload_benchmarks.trace_import.scenario_file import scenario_text
 from fog_offload_env import InputError
 from fog_offload_env.scenarios import resolve_settings
+from fog_offload_env.scenarios.resolving import setting_of
 from fog_offload_env.settings import Settings
 from fog_offload_env.support.validation import Positive, validated
 from fog_offload_env.traces.reading import Reading
@@ -81,6 +82,11 @@ def trace(
         raise InputError(
             "The settings world and traces cannot be given here, because the scenario is built "
             "from the trace files. Leave them out."
+        )
+    if "world_function" in map(setting_of, given):
+        raise InputError(
+            "The setting world_function cannot be given here. Add it to the scenario file "
+            "afterwards, or give it when you run the scenario."
         )
     scaled = [name for name in ("time_scale", "load") if given.get(name) is not None]
     if load is not None and scaled:

@@ -143,6 +143,7 @@ def test_nothing_is_overwritten_unasked(capsys, existing):
         (["--cpu", *CPU, "--out", "s.toml", "--format", "mahimahi"], "It is for --links"),
         (["--cpu", *CPU, "--out", "s.toml", "--format", "sra"], "Did you mean 'sar'"),
         (["--cpu", *CPU, "--out", "s.toml", "--arrivals"], "Give it with --tasks"),
+        (["--cpu", *CPU, "--out", "s.toml", "--set", "world_function=os:getcwd"], "afterwards"),
     ],
 )
 def test_bad_options(capsys, arguments, message):
