@@ -19,7 +19,6 @@ from fog_offload_env.traces.spec import (
     PLAIN,
     AnySource,
     Question,
-    SeveralSeries,
     Spec,
 )
 
@@ -97,10 +96,11 @@ class Trials:
             spec = with_each_source(self._spec, partial(_with_options, options))
             self._check(reading := read_traces(spec))
         except InputError as error:
-            if is_one_machine and isinstance(error, SeveralSeries):
-                yield from self._trying(options | {f"{kind}_time_column": NO_COLUMN}, most)
-            elif isinstance(error, Question):
-                yield from self.answering(error, options, most)
+            if isinstance(error, Question):
+                if is_one_machine and error.key == f"{kind}_machine_column":  # its times do not fit
+                    yield from self._trying(options | {f"{kind}_time_column": NO_COLUMN}, most)
+                else:
+                    yield from self.answering(error, options, most)
             self.failure = self.failure or error
             return
         if (result := (reading.traces.digest, outcome(reading))) not in self._seen:

@@ -114,10 +114,8 @@ def series_places(table: Table, taken: list[int]) -> tuple[list[int], str | None
 
 def stated_unit(table: Table, place: int, suffix: str, known: Collection[str]) -> str | None:
     """Return the unit that a column's cells or its heading give."""
-    in_cells, in_name = (
-        units.unit_named(suffix, known),
-        units.unit_in_name(table.names[place], known),
-    )
+    in_cells = units.unit_named(suffix, known)
+    in_name = units.unit_in_name(table.names[place], known)
     if in_cells and in_name not in (None, in_cells, "speed"):
         raise table.error(
             f"column {table.labels(place)} has values in {suffix}, but its heading names another "

@@ -142,10 +142,6 @@ class Question(InputError):
         self.offers: list[Any] = []  # the answers that `trace` has tried, and found to work
 
 
-class SeveralSeries(Question):
-    """The times of a file do not fit one machine."""
-
-
 AnySource = TypeVar("AnySource", bound=Source)
 
 

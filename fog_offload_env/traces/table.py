@@ -125,10 +125,8 @@ class Table:
         """Return the format, unless that is the plain one, and all the notes."""
         if self.format == PLAIN:
             return None, self.notes
-        return self.format, [
-            f"The format is {self.format}. Use --format to choose another.",
-            *self.notes,
-        ]
+        note = f"The format is {self.format}. Use --format to choose another."
+        return self.format, [note, *self.notes]
 
     def note_unused(self, places: Sequence[int]) -> None:
         if places:
@@ -254,10 +252,8 @@ class Table:
                 f" are not rows of the table. Correct or remove them. {OTHER_FORMS}",
                 line,
             )
-        grid, lines = (
-            np.array(cells, object).reshape(len(lines), -1),
-            self._without_totals(lines, last),
-        )
+        grid = np.array(cells, object).reshape(len(lines), -1)
+        lines = self._without_totals(lines, last)
         if skipped and not self._read:
             self.notes.append(
                 f"Skipped {len(skipped):,} line(s) that are not rows of the table, such as "

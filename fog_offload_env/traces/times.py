@@ -10,7 +10,7 @@ import pandas as pd
 from fog_offload_env.traces import units
 from fog_offload_env.traces.cells import read_numbers
 from fog_offload_env.traces.layout import DATE_OR_CLOCK, TIME_NAME
-from fog_offload_env.traces.spec import NO_COLUMN, SeveralSeries, Source
+from fog_offload_env.traces.spec import NO_COLUMN, Question, Source
 from fog_offload_env.traces.spellings import DIGITS_ONLY, moment
 from fog_offload_env.traces.table import Table
 from fog_offload_env.world import Floats, Integers
@@ -202,11 +202,10 @@ def in_order_of_time(
     return rows, seconds, flaws
 
 
-def _several_series(table: Table, doubt: str, line: object) -> SeveralSeries:
+def _several_series(table: Table, doubt: str, line: object) -> Question:
     counts = {p: len(set(table.sample(p))) for p in range(len(table.names)) if not rises(table, p)}
     labels = [
         [table.reference(p)] for p, count in counts.items() if 1 < count <= len(table.rows) / 2
     ]
     doubt += " several series, which some column must tell apart"
-    asked = table.ask(doubt, "machine_column", [*labels, NO_COLUMN], line)
-    return SeveralSeries(str(asked), asked.key, asked.answers)
+    return table.ask(doubt, "machine_column", [*labels, NO_COLUMN], line)

@@ -163,6 +163,18 @@ def test_one_machine_is_offered_even_if_the_times_do_not_fit_it(capsys):
     assert "--cpu-machine-column none --cpu-time-column none" in command
 
 
+def test_a_cpu_keeps_its_times_if_only_those_of_a_link_do_not_fit():
+    rows = (f"{row},{'red' if row % 3 else 'blue'},{20 + row}\n" for row in range(30))
+    Path("cpu.csv").write_text("time [s],team,cpu [%]\n" + "".join(rows))
+    rows = (f"{row % 10 * 5},{5 + row}\n" for row in range(30))
+    Path("link.csv").write_text("time [s],rate [Mbit/s]\n" + "".join(rows))
+    with pytest.raises(InputError) as raised:
+        trace("s.toml", cpu="cpu.csv", links="link.csv")
+    offers = [offer.options for offer in raised.value.offers]
+    assert offers[0]["cpu_machine_column"] == "none"
+    assert not any("cpu_time_column" in options for options in offers)
+
+
 def test_a_full_node_needs_both_its_unit_and_a_confirmation():
     Path("f.csv").write_text("time,cpu\n0,99\n60,100\n120,97\n")
     for keys in {"confirm": True}, {"unit": "%"}, {}:
