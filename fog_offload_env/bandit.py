@@ -35,14 +35,7 @@ class ClassicalBandit(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorAr
     def step(self, action: Any) -> tuple[int, float, bool, bool, dict[str, Any]]:
         _, _, terminated, truncated, _ = self.env.step(action)
         sim, settings = map(self.env.get_wrapper_attr, ("simulation", "settings"))
-        last = sim.episode[0]["task"] - 1
-        reward = max(
-            float(with_projections(sim).tasks[last]["reward"]) + settings.failure_penalty, 0.0
-        )
-        return (
-            0,
-            reward / (settings.max_latency + settings.failure_penalty),
-            terminated,
-            truncated,
-            {},
-        )
+        task = with_projections(sim).tasks[sim.episode[0]["task"] - 1]
+        above_failure = max(float(task["reward"]) + settings.failure_penalty, 0.0)
+        reward = above_failure / (settings.max_latency + settings.failure_penalty)
+        return 0, reward, terminated, truncated, {}

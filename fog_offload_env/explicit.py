@@ -47,6 +47,7 @@ from fog_offload_env.world import (
     World,
     count_breakpoints,
     count_slots,
+    records_of,
     unless_periodic,
 )
 
@@ -190,13 +191,9 @@ def _arrays(parts: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _records(rows: Any, dtype: np.dtype[np.void]) -> Records:
-    names = dtype.names or ()
-    table, records = np.reshape(rows, (-1, len(names))), np.empty(len(rows), dtype)
+    table = np.reshape(rows, (-1, len(dtype.names or ())))
     # Stable, since a node's background tasks of one slot queue in the order given.
-    order = np.lexsort((table[:, 1], table[:, 0]))
-    for name, column in zip(names, table.T, strict=True):
-        records[name] = column[order]
-    return records
+    return records_of(dtype, *table[np.lexsort((table[:, 1], table[:, 0]))].T)
 
 
 def _with_periodic_births_left_out(world: World) -> World:

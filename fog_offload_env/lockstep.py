@@ -48,19 +48,13 @@ class Lockstep(CopiedWhole):
 
     def reset(self) -> Step:
         """Start each generator's next world."""
-        batch, self.steps_left = self._batch, self.settings.num_tasks
+        self.steps_left = self.settings.num_tasks
         self.problems: list[Problem] = []  # of each row
         for place, generator in enumerate(self._generators):
-            if isinstance(batch, SharedBatch):
-                world, problem = batch.restart_world(place, generator)
-                self.steps_left = max(self.steps_left, world.num_steps)
-            else:
-                problem = batch.restart(place, generator)
+            world, problem = self._batch.restart(place, generator)
+            self.steps_left = max(self.steps_left, world.num_steps)
             self.problems += [problem or self.settings.problem] * self.settings.num_users
-        first = batch.blank_step()
-        for row in range(self.num_rows):
-            batch.look(row, first)
-        return first
+        return self._batch.first_step()
 
     def step(self, nodes: Integers) -> Step:
         nodes = np.ascontiguousarray(nodes, np.int64)

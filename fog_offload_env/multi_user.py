@@ -47,27 +47,22 @@ class Network(CopiedWhole):
     def problem(self) -> Problem:
         return self._own_problem or self.settings.problem
 
-    def begin(self, seed: int) -> None:
-        """Start an episode, for a caller that needs no observations."""
-        self._start(seed, None)
-
     def reset(
         self, seed: int | None = None, settings: Settings | None = None
     ) -> tuple[Observation, list[Info]]:
         """Start an episode. New `settings` must keep the numbers of users and nodes."""
-        self._start(seed, settings)
-        step = self.batch.blank_step()
-        for user in range(self.settings.num_users):
-            self.batch.look(user, step)
+        self.begin(seed, settings)
+        step = self.batch.first_step()
         return step.observations, infos_of(self.batch, step)
 
-    def _start(self, seed: int | None, settings: Settings | None) -> None:
+    def begin(self, seed: int | None, settings: Settings | None = None) -> None:
+        """Start an episode, for a caller that needs no observations."""
         if seed is not None or self._rng is None:
             self._rng, _ = seeding.np_random(int(seed) if isinstance(seed, np.integer) else seed)
         batch, settings = self.batch, settings or self.settings
         if settings is not self.settings:
             batch = SharedBatch(settings, 1, log=True, reports=True)
-        world, self._own_problem = batch.restart_world(0, self._rng)
+        world, self._own_problem = batch.restart(0, self._rng)
         self.batch, self.settings = batch, settings
         self._worlds, self._steps_left = (world, world.of_each_user()), world.num_steps
 
@@ -83,12 +78,8 @@ class Network(CopiedWhole):
         ]
         step = self.batch.step_worlds(np.array(nodes))
         self._steps_left -= 1
-        return (
-            step.observations,
-            step.rewards.tolist(),
-            not self._steps_left,
-            infos_of(self.batch, step),
-        )
+        infos = infos_of(self.batch, step)
+        return step.observations, step.rewards.tolist(), not self._steps_left, infos
 
     def have_tasks(self) -> list[bool]:
         """Tell for each user whether it has a task in this slot."""

@@ -264,7 +264,7 @@ class FogOffloadVectorEnv(CopiedWhole, VectorEnv[Any, Any, Any]):
             if self._draw_settings:
                 settings = self._drawn_settings(self._draw_settings, env, choices)
                 self._batch.assign(env, settings)
-            self._own_problems[env] = self._batch.restart(env, self._generators[env], settings)
+            _, self._own_problems[env] = self._batch.restart(env, self._generators[env], settings)
             self._own_settings[env] = settings
         self._has_begun, step = had_begun, self._batch.refitted(step)
         for env in envs:

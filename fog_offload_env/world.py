@@ -67,38 +67,28 @@ class World(NamedTuple):
     @property
     def num_slots(self) -> int:
         """The number of slots up to and including the one in which the last task is born."""
-        return count_slots(self._every_users_births(), len(self.sizes))
+        return count_slots((user.births for user in self.users), len(self.sizes))
 
     @property
     def num_steps(self) -> int:
         """One step for each task or, with several users, one for each slot that has a task."""
-        if not self.other_users or not any(map(len, self._every_users_births())):
+        if not self.other_users or not self.uneven_births():
             return len(self.sizes)
         return len(np.unique(np.concatenate([births_of(user) for user in self.users])))
 
     def uneven_births(self) -> list[Integers]:
         """Return the births of each user who does not have one task in every slot."""
-        return [births for births in self._every_users_births() if len(births)]
-
-    def _every_users_births(self) -> list[Integers]:
-        return [user.births for user in self.users]
+        return [user.births for user in self.users if len(user.births)]
 
     def device(self) -> Device:
         own = self.changes[self.changes["node"] == len(self.cpu) - 1]
-        tasks, links = (self.sizes, self.complexities), self.link_changes
-        return Device(
-            *tasks,
-            self.cpu[-1],
-            self.transmission,
-            own,
-            links,
-            self.births,
-            self.deadlines,
-            self.classes,
-        )
+        whole = Device._make(getattr(self, name) for name in Device._fields)
+        return whole._replace(cpu=self.cpu[-1], changes=own)
 
     def of_each_user(self) -> list["World"]:
         """Return the world as each user sees it: the shared helpers, and that user's device."""
+        if not self.other_users:
+            return [self]
         alone = self._replace(other_users=())
         worlds, of_helpers = [alone], self.changes[self.changes["node"] < len(self.cpu) - 1]
         for device in self.other_users:
@@ -158,6 +148,14 @@ def births_of(user: World | Device) -> Integers:
 
 def unless_periodic(births: Integers) -> Integers:
     return PERIODIC if np.array_equal(births, np.arange(len(births))) else births
+
+
+def records_of(kind: np.dtype[np.void], *columns: Any) -> Records:
+    """Return records with these columns. After the first, a single value may stand for a column."""
+    records = np.empty(len(columns[0]), kind)
+    for name, column in zip(kind.names or (), columns, strict=True):
+        records[name] = column
+    return records
 
 
 def joined_records(parts: Sequence[Records]) -> Records:

@@ -5,18 +5,17 @@ import numpy as np
 from fog_offload_env.generation.stream import Stream
 from fog_offload_env.generation.workload import draw_complexities, draw_sizes
 from fog_offload_env.settings import Settings
-from fog_offload_env.world import BACKGROUND, OUTAGE, Records, by_slot
+from fog_offload_env.world import BACKGROUND, OUTAGE, Records, by_slot, records_of
 
 
 def draw_background(settings: Settings, rng: Stream) -> Records:
     chances = rng.uniform(*settings.background_range, settings.num_nodes - 1)
     counts = rng.binomial(settings.num_tasks, chances)
-    tasks = np.empty(counts.sum(), BACKGROUND)
-    tasks["node"] = np.arange(len(counts)).repeat(counts)
-    tasks["slot"] = np.concatenate([rng.distinct(settings.num_tasks, count) for count in counts])
-    tasks["size"] = draw_sizes(settings, rng, len(tasks))
-    tasks["complexity"] = draw_complexities(settings, rng, len(tasks))
-    return by_slot(tasks)
+    nodes = np.arange(len(counts)).repeat(counts)
+    slots = np.concatenate([rng.distinct(settings.num_tasks, count) for count in counts])
+    sizes = draw_sizes(settings, rng, len(slots))
+    complexities = draw_complexities(settings, rng, len(slots))
+    return by_slot(records_of(BACKGROUND, slots, nodes, sizes, complexities))
 
 
 def draw_outages(settings: Settings, rng: Stream) -> Records:
@@ -38,6 +37,4 @@ def _outages_of(node: int, settings: Settings, rng: Stream) -> Records:
         spells = np.concatenate([spells, more])
         spells[0, 0] *= not starts_out
     first, stop = np.minimum(np.ceil(spells.cumsum()), settings.num_tasks).reshape(-1, 2).T
-    outages = np.empty(len(first), OUTAGE)
-    outages["slot"], outages["node"], outages["length"] = first, node, stop - first
-    return outages.compress(stop > first)
+    return records_of(OUTAGE, first, node, stop - first).compress(stop > first)

@@ -9,7 +9,7 @@ from fog_offload_env.generation.stream import Stream
 from fog_offload_env.settings import Settings
 from fog_offload_env.support.jit import kernel
 from fog_offload_env.support.validation import LEAST, MOST
-from fog_offload_env.world import CHANGE, Floats, Records
+from fog_offload_env.world import CHANGE, Floats, Records, records_of
 
 
 class Breakpoints(NamedTuple):
@@ -85,6 +85,4 @@ def _speeds_at(cpu: Floats, changes: Records, slots: np.ndarray, nodes: np.ndarr
 
 
 def _changes(slots: np.ndarray, nodes: np.ndarray, speeds: Floats) -> Records:
-    changes = np.empty(len(slots), CHANGE)
-    changes["slot"], changes["node"], changes["cpu"] = slots, nodes, speeds.clip(LEAST, MOST)
-    return changes
+    return records_of(CHANGE, slots, nodes, speeds.clip(LEAST, MOST))

@@ -67,24 +67,12 @@ def _within(
 ) -> Floats:
     """Draw uniformly, or from the bounded Pareto distribution if there is a tail."""
     low, high = bounds
-    if tail is None:
-        return _uniform(settings, rng, low, high, count, windows)
-    quantiles = _uniform(settings, rng, 0, 1, count, windows)
-    values: Floats = low * (1 - quantiles * (1 - (low / high) ** tail)) ** (-1 / tail)
-    return values.clip(low, high)
-
-
-def _uniform(
-    settings: Settings,
-    rng: Stream,
-    low: float | Floats,
-    high: float | Floats,
-    count: int,
-    windows: Floats | None,
-) -> Floats:
     values: Floats = rng.random(count)  # and scaled in place, which is quicker than `uniform`
     if windows is not None:
         values = windows + settings.task_window * values
+    if tail is not None:
+        values = low * (1 - values * (1 - (low / high) ** tail)) ** (-1 / tail)
+        return values.clip(low, high)
     values *= high - low
     values += low
     return values

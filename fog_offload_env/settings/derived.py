@@ -15,7 +15,7 @@ from fog_offload_env.feedback import (
 )
 from fog_offload_env.settings.fields import Fields
 from fog_offload_env.support.arrival_law import ArrivalLaw, most_within
-from fog_offload_env.support.task_classes import CompleteClass, with_defaults
+from fog_offload_env.support.task_classes import CompleteClass
 from fog_offload_env.world import Integers, World
 
 STEPS_PER_DRIFT = 50
@@ -81,8 +81,17 @@ class Derived(Fields, frozen=True):
     @property
     def task_classes(self) -> list[CompleteClass]:
         """The classes of task, with what each leaves out filled in. By default there is one."""
-        usual = self.max_latency, self.size_range, self.complexity_range
-        return with_defaults(self.classes, *usual)
+        if not self.classes:
+            return [CompleteClass(1.0, self.max_latency, self.size_range, self.complexity_range)]
+        return [
+            CompleteClass(
+                one.share,
+                one.deadline or self.max_latency,
+                one.size_range or self.size_range,
+                one.complexity_range or self.complexity_range,
+            )
+            for one in self.classes
+        ]
 
     @property
     def labels_tasks(self) -> bool:

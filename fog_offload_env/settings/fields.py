@@ -3,13 +3,7 @@
 from typing import Annotated, Any, Literal, cast
 
 import numpy as np
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    InstanceOf,
-    PlainSerializer,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, InstanceOf, PlainSerializer
 
 from fog_offload_env.explicit import ExplicitWorld
 from fog_offload_env.support.task_classes import TaskClasses

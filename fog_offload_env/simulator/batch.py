@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fog_offload_env.errors import InputError
-from fog_offload_env.feedback import Problem
 from fog_offload_env.generation.generator import Drawn, draw_episode, world_of_seed
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.clock import advance
@@ -27,17 +26,12 @@ from fog_offload_env.simulator.observation import (
     start_memory,
 )
 from fog_offload_env.simulator.start import start_simulation
-from fog_offload_env.simulator.state import (
-    OF_THE_WORLD,
-    Simulation,
-    report_shape,
-    specialised,
-)
+from fog_offload_env.simulator.state import OF_THE_WORLD, Simulation, report_shape, specialised
 from fog_offload_env.simulator.tasks import next_labels
 from fog_offload_env.simulator.transition import write_energies, write_observation_and_reports
 from fog_offload_env.support.copying import CopiedWhole
 from fog_offload_env.support.jit import direct, kernel
-from fog_offload_env.world import Floats, Integers, Records, World
+from fog_offload_env.world import Floats, Integers, Records
 
 Flags = NDArray[np.bool_]
 
@@ -284,13 +278,6 @@ class Batch(CopiedWhole):
         self.rules[envs] = rules_of(settings)
         self._fit_reports()
 
-    def make_room(self, env: int, settings: Settings, drawn: Drawn) -> None:
-        """Give an env the shape of reports that its episode's own problem and world need."""
-        world, problem = drawn
-        if problem:
-            self.rules["report_shape"][env] = report_shape(settings, problem, world)
-            self._fit_reports()
-
     def _fit_reports(self) -> None:
         shapes = self.rules["report_shape"]
         rows, columns = np.maximum(shapes.max(axis=0), report_shape(self._settings)).tolist()
@@ -312,20 +299,20 @@ class Batch(CopiedWhole):
         return step._replace(reports=blank.reports, energies=blank.energies)
 
     def restart(
-        self, env: int, rng: np.random.Generator, settings: Settings | None = None
-    ) -> Problem | None:
-        """Put one env at the start of the generator's next world. Return any problem of its own."""
+        self, place: int, rng: np.random.Generator, settings: Settings | None = None
+    ) -> Drawn:
+        """Start the generator's next world in place of one of the batch's, and return it."""
         settings = settings or self._settings
         world, problem = draw_episode(settings, rng)
-        self.load(env, world, settings)
-        self.make_room(env, settings, (world, problem))
-        return problem
+        first, slots = place * settings.num_users, world.num_slots
+        for user, own in enumerate(world.of_each_user()):
+            self._load(first + user, start_simulation(settings, own, self._log, slots, user))
+        if problem:  # which may need another shape of reports
+            self.rules["report_shape"][first] = report_shape(settings, problem, world)
+            self._fit_reports()
+        return world, problem
 
-    def load(
-        self, env: int, world: World, settings: Settings | None = None, slots: int | None = None
-    ) -> None:
-        user = env % self._settings.num_users
-        fresh = start_simulation(settings or self._settings, world, self._log, slots, user)
+    def _load(self, env: int, fresh: Simulation) -> None:
         self._specialised = None
         for name, stacked, array, row in zip(
             fresh._fields, self.stack, fresh, self._rows_of(env), strict=True
@@ -347,6 +334,13 @@ class Batch(CopiedWhole):
             observe_fully(sim, self._history[env], False, out.observations[env])
         out.task_sizes[env] = next_task_size(sim)
         out.reports[env] = out.energies[env] = 0.0
+
+    def first_step(self) -> Step:
+        """Return every env's present observation, with no reports."""
+        step = self.blank_step()
+        for env in range(self._size):
+            self.look(env, step)
+        return step
 
     def step(self, nodes: Integers, resting: Flags) -> Step:
         """Step every env that is not resting. Kernels check no bounds: `nodes` must be legal."""

@@ -7,7 +7,6 @@ in order of arrival, so their copies of each helper agree to the last bit.
 
 import numpy as np
 
-from fog_offload_env.generation.generator import Drawn, draw_episode
 from fog_offload_env.settings import Settings
 from fog_offload_env.simulator.batch import Batch, Step, simulation_at
 from fog_offload_env.simulator.clock import begin_run, end_run, run_towards
@@ -179,15 +178,6 @@ class SharedBatch(Batch):
     def __init__(self, settings: Settings, num_worlds: int, log: bool, reports: bool) -> None:
         super().__init__(settings, num_worlds * settings.num_users, 1, log, reports)
         self.room = np.zeros(settings.num_users, OFFLOADED)
-
-    def restart_world(self, place: int, rng: np.random.Generator) -> Drawn:
-        """Start the generator's next world, and return it."""
-        world, problem = draw_episode(self._settings, rng)
-        first, slots = place * len(self.room), world.num_slots
-        for row, own in enumerate(world.of_each_user(), first):
-            self.load(row, own, slots=slots)
-        self.make_room(first, self._settings, (world, problem))
-        return world, problem
 
     def step_worlds(self, nodes: Integers) -> Step:
         """Step every world. Kernels check no bounds: `nodes` must be legal."""

@@ -11,7 +11,7 @@ from fog_offload_env.simulator.general.lines import NO_LINES, empty_lines
 from fog_offload_env.simulator.state import Simulation
 from fog_offload_env.support.arrival_law import most_within
 from fog_offload_env.support.jit import kernel
-from fog_offload_env.world import Floats, Records, World, by_slot
+from fog_offload_env.world import Floats, Records, World, by_slot, records_of
 
 
 def start_simulation(
@@ -124,23 +124,18 @@ def _labels(settings: Settings, world: World) -> Records:
 
 
 def _events(world: World, slots: int) -> Records:
-    parts = [np.array([(np.inf, 0, 0, 0, 0)], state.EVENT)]
-    if not (len(world.background) or len(world.outages) or len(world.link_changes)):
-        return parts[0]
-
-    def add(kind: int, rows: Records, **columns: object) -> None:
-        part = np.zeros(len(rows), state.EVENT)
-        given = {"slot": rows["slot"], "kind": kind, "node": rows["node"]} | columns
-        for name, values in given.items():
-            part[name] = values
-        parts.append(part[part["slot"] < slots])
-
+    closing = np.array([(np.inf, 0, 0, 0, 0)], state.EVENT)
     tasks, outages, links = world.background, world.outages, world.link_changes
-    add(state.GUEST_ARRIVES, tasks, value=tasks["size"], complexity=tasks["complexity"])
-    add(state.OUTAGES_CHANGE, outages, value=1)
-    add(state.OUTAGES_CHANGE, outages, value=-1, slot=outages["slot"] + outages["length"])
-    add(state.LINK_CHANGES, links, value=links["transmission"])
-    return by_slot(np.concatenate(parts))
+    if not (len(tasks) or len(outages) or len(links)):
+        return closing
+    kinds = [
+        (tasks["slot"], state.GUEST_ARRIVES, tasks["node"], tasks["size"], tasks["complexity"]),
+        (outages["slot"], state.OUTAGES_CHANGE, outages["node"], 1, 0),
+        (outages["slot"] + outages["length"], state.OUTAGES_CHANGE, outages["node"], -1, 0),
+        (links["slot"], state.LINK_CHANGES, links["node"], links["transmission"], 0),
+    ]
+    parts = (records_of(state.EVENT, *columns) for columns in kinds)
+    return by_slot(np.concatenate([closing, *(part[part["slot"] < slots] for part in parts)]))
 
 
 def _most_guests(settings: Settings, world: World) -> int:

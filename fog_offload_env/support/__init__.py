@@ -1,1 +1,1 @@
-"""Tools for all three packages: compiling, copying, reading files, limits and old paths."""
+"""Tools for all three packages: compiling, copying, reading files and limits."""

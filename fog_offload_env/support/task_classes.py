@@ -60,22 +60,3 @@ class CompleteClass(NamedTuple):
     deadline: float
     sizes: tuple[float, float]
     complexities: tuple[float, float]
-
-
-def with_defaults(
-    classes: tuple[TaskClass, ...] | None,
-    deadline: float,
-    sizes: tuple[float, float],
-    complexities: tuple[float, float],
-) -> list[CompleteClass]:
-    if not classes:
-        return [CompleteClass(1.0, deadline, sizes, complexities)]
-    return [
-        CompleteClass(
-            one.share,
-            one.deadline or deadline,
-            one.size_range or sizes,
-            one.complexity_range or complexities,
-        )
-        for one in classes
-    ]
