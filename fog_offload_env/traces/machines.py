@@ -78,7 +78,8 @@ def _describes_one_machine(table: Table, place: int, codes: Integers, steps: Flo
         return False  # the time starts again, as it does for another machine
     if table.named(_RADIO, [place]):
         return (steps == 0).mean() < 0.4 and not _takes_turns(codes)
-    return 3 * np.count_nonzero(np.diff(codes)) < len(steps) and not table.named(MACHINE, [place])
+    changes = int(np.count_nonzero(np.diff(codes)))
+    return 3 * changes < len(steps) and not table.named(MACHINE, [place])
 
 
 def machine_places(table: Table, given: list[int], labels: list[int], steps: Floats) -> list[int]:
@@ -100,7 +101,7 @@ def machine_places(table: Table, given: list[int], labels: list[int], steps: Flo
 
     def names_measures(place: int) -> bool:
         each = [set(words_of(name).split()) for name in found[place][1]]
-        differing = " ".join(set.union(*each) - set.intersection(*each))
+        differing = " ".join(each[0].union(*each) - each[0].intersection(*each))
         is_measure = re.search(f"{ASPECT}|{UNWANTED[table.kind]}", differing)
         return bool(is_measure and (table.named("^(name|series)$", [place]) or place not in headed))
 

@@ -181,7 +181,7 @@ def _on_one_clock(
 
     Each item of `series` is a name, a whole column, and the rows of it that belong to that series.
     """
-    names, moments, values, remarks, stops = [], [], [], set(), []
+    names, moments, values, remarks, stops = [], [], [], set(), list[float]()
     is_long = len(series) > len(source.column) or bool(source.machines)
     for name, column, rows in series:
         if np.isnan(column[rows]).all():

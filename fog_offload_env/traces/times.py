@@ -172,7 +172,7 @@ def past_midnight(table: Table, times: "pd.Series[float]", rows: Integers) -> Fl
     """
     seconds = np.asarray(times, np.float64)[rows]
     laps = (np.diff(seconds, prepend=seconds[0]) < -table.period / 2).cumsum()
-    return seconds + table.period * laps
+    return np.asarray(seconds + table.period * laps)
 
 
 def in_order_of_time(
