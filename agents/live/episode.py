@@ -91,10 +91,8 @@ class Episode:
         }
         if self._observer:
             info["reports"] = np.array(self._heard, float).reshape(-1, NUM_COLUMNS)
-            info["num_reports"], info["report_energy"] = (
-                len(self._heard),
-                np.zeros(len(self._heard)),
-            )
+            info["num_reports"] = len(self._heard)
+            info["report_energy"] = np.zeros(len(self._heard))
         return info
 
     def report(self, call: Call, waiting: float, latency: float, success: bool) -> None:

@@ -16,9 +16,7 @@ from fog_offload_agents.policies.policy import Policy
 from fog_offload_agents.protocol import is_privileged
 from fog_offload_agents.specs.spec import make_player
 from fog_offload_env import InputError
-from fog_offload_env.scenarios import resolve_settings
-from fog_offload_env.settings import Settings
-from fog_offload_env.support.validation import MAX_NODES, MAX_UNDER_WAY, Cores, Positive, Whole
+from fog_offload_env.support.validation import MAX_NODES, Cores, Positive, Whole
 
 
 class Arguments(BaseModel):
@@ -38,18 +36,6 @@ class Arguments(BaseModel):
                 "one value for each node, or one number for all."
             )
         return tuple(self.cores) if self.cores else None
-
-
-def scenario_units(scenario: Any, deadline: float) -> Units | None:
-    if scenario is None:
-        return None
-    settings = scenario if isinstance(scenario, Settings) else resolve_settings(scenario)
-    if settings.num_tasks > MAX_UNDER_WAY:
-        raise InputError(
-            f"A router's scenario may have at most {MAX_UNDER_WAY:,} tasks. Lower num_tasks: the "
-            "router starts a new episode whenever one ends."
-        )
-    return Units.of_scenario(settings, deadline)
 
 
 def _first_node(observations: np.ndarray) -> np.ndarray:

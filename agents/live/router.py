@@ -21,8 +21,8 @@ from fog_offload_agents.kernels.compiled import checked_arguments
 from fog_offload_agents.live.call import Call, checked_amount
 from fog_offload_agents.live.episode import Episode
 from fog_offload_agents.live.line import Line, NodeStats
-from fog_offload_agents.live.preparing import Arguments, ready_agent, scenario_units
-from fog_offload_agents.live.units import Meter, Units
+from fog_offload_agents.live.preparing import Arguments, ready_agent
+from fog_offload_agents.live.units import Meter, Units, scenario_units
 from fog_offload_agents.tod.agent import TOD
 from fog_offload_env.errors import InputError, abridged
 from fog_offload_env.settings import Settings
@@ -92,10 +92,10 @@ class Router:
         self.nodes, self.deadline, count = tuple(given.nodes), given.deadline, len(given.nodes)
         self._cores, self._on_task, self._seed = given.cores_of_each(), on_task, given.seed
         self._meter = Meter(self.deadline)
-        self._fixed_units = scenario_units(scenario, self.deadline)
+        self._fixed_units = None if scenario is None else scenario_units(scenario, self.deadline)
         self.agent = ready_agent(agent, self._units(), count, self._cores)
         self._lines = [Line(number) for number in self._cores or [1] * count]
-        self._up, self._num_up = np.ones(count, np.int8), count
+        self._up = np.ones(count, np.int8)
         self._episode: Episode | None = None
         self._tasks, self._has_split, self._warned = 0, bool(self._cores), set[str]()
         self._under_way = OrderedDict[Call, None]()
@@ -166,13 +166,12 @@ class Router:
             raise InputError(f"{abridged(repr(node))} is not a node. Give one of router.nodes.")
         with self._lock:
             self._up[places] = up
-            self._num_up = int(self._up.sum())
 
     def _units(self) -> Units:
         return self._fixed_units or self._meter.units()
 
     def _place(self, now: float, size: float) -> Call:
-        if not self._num_up:
+        if not np.count_nonzero(self._up):
             raise NoNodeIsUp("Every node is marked down. Call mark_up when one is back.")
         self._meter.note_task(now, size)
         call, episode = Call(self._tasks, size, now, self._finish), self._episode_at(now)

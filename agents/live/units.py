@@ -1,10 +1,12 @@
 """Translating seconds and the caller's sizes into the slots and KB that agents work in."""
 
 import math
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
+from fog_offload_env import InputError
+from fog_offload_env.scenarios import resolve_settings
 from fog_offload_env.settings import Settings
-from fog_offload_env.support.validation import LEAST, MAX_BURST, MAX_DEADLINE
+from fog_offload_env.support.validation import LEAST, MAX_BURST, MAX_DEADLINE, MAX_UNDER_WAY
 
 PAPER = Settings()
 TASKS_IN_AN_EPISODE = 50_000
@@ -32,20 +34,6 @@ class Units(NamedTuple):
     least_kb: float = LEAST
     longest_gap: float = math.inf  # in seconds. The agent's clock skips the rest of a longer one.
 
-    @classmethod
-    def of_scenario(cls, settings: Settings, deadline: float) -> Self:
-        return cls(
-            slot=deadline / settings.max_latency,
-            kb_per_size=1.0,
-            max_latency=settings.max_latency,
-            shown_deadline=settings.max_latency,
-            failure_penalty=settings.failure_penalty,
-            num_tasks=settings.num_tasks,
-            expected_slots=settings.expected_slots,
-            breakpoints=settings.problem.breakpoints,
-            mean_kb=settings.mean_size,
-        )
-
     def differ_from(self, other: Self) -> bool:
         ratios = (
             self.slot / other.slot,
@@ -54,6 +42,26 @@ class Units(NamedTuple):
             self.shown_deadline / other.shown_deadline,
         )
         return not all(1 / TOLERATED_FACTOR < ratio < TOLERATED_FACTOR for ratio in ratios)
+
+
+def scenario_units(scenario: Any, deadline: float) -> Units:
+    settings = scenario if isinstance(scenario, Settings) else resolve_settings(scenario)
+    if settings.num_tasks > MAX_UNDER_WAY:
+        raise InputError(
+            f"A router's scenario may have at most {MAX_UNDER_WAY:,} tasks. Lower num_tasks: the "
+            "router starts a new episode whenever one ends."
+        )
+    return Units(
+        slot=deadline / settings.max_latency,
+        kb_per_size=1.0,
+        max_latency=settings.max_latency,
+        shown_deadline=settings.max_latency,
+        failure_penalty=settings.failure_penalty,
+        num_tasks=settings.num_tasks,
+        expected_slots=settings.expected_slots,
+        breakpoints=settings.problem.breakpoints,
+        mean_kb=settings.mean_size,
+    )
 
 
 class RunningMean:
