@@ -4,14 +4,13 @@ import json
 import os
 import reprlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from fog_offload_agents.model_files import RUN_RECORD, STORED_WRAPPERS
 from fog_offload_benchmarks.reports.result_folder import package_versions
 from fog_offload_benchmarks.storage.out_path import out_path
-from fog_offload_benchmarks.storage.staged_folder import locked
 from fog_offload_benchmarks.training.model import arguments_of
 from fog_offload_benchmarks.training.recipe import Recipe
 from fog_offload_env import ENV_ID, InputError
@@ -28,20 +27,11 @@ CODE = {
 
 
 class TrainingFolder:
-    """The folder of one training run. Only one process can use it at a time."""
+    """The folder of one training run."""
 
     def __init__(self, path: str | os.PathLike[str], recipe: Recipe) -> None:
         self.path = out_path(path)
         self._recipe = recipe
-
-    def __enter__(self) -> Self:
-        self.refuse_other_work()
-        self._stack = ExitStack()
-        self._stack.enter_context(locked(self.path))
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
 
     @contextmanager
     def writing(self, name: str) -> Iterator[Path]:

@@ -33,7 +33,7 @@ def refuse_drawn(
     algorithm: str, drawn: Collection[str], base: Settings, given: Collection[str]
 ) -> None:
     default = resolve_settings(num_tasks=base.num_tasks)
-    layout = " --set observation=full" * (base.observation == "full")
+    layout = " --set observation=full" if base.observation == "full" else ""
     for name in drawn:
         if name in given or getattr(base, name) != getattr(default, name):
             raise InputError(

@@ -13,6 +13,7 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from fog_offload_agents.policies.functions import one_thread
 from fog_offload_agents.sb3.weights import has_finite_weights
 from fog_offload_benchmarks.display.terminal import compile_notice, progress_display, say
+from fog_offload_benchmarks.storage.staged_folder import locked
 from fog_offload_benchmarks.training.checkpoint import load_checkpoint, save_checkpoint
 from fog_offload_benchmarks.training.curve import PANELS
 from fog_offload_benchmarks.training.folder import TrainingFolder
@@ -89,7 +90,9 @@ class _Supervisor(BaseCallback):
 def run_session(
     recipe: Recipe, out: str | PathLike[str], tensorboard: bool, progress: bool
 ) -> pd.DataFrame:
-    with TrainingFolder(out, recipe) as folder:
+    folder = TrainingFolder(out, recipe)
+    folder.refuse_other_work()
+    with locked(folder.path):
         if not (folder.path / FINAL).exists():
             _learn(recipe, folder, tensorboard, progress)
         elif progress:

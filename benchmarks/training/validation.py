@@ -85,9 +85,5 @@ class Validator:
         scenarios = printable(", ".join(self._recipe.scenarios))
         title = f"{learner.name} on {scenarios}: {len(self._seeds)} validation seeds (* privileged)"
         with plain_text(), self._folder.writing("curve.png") as draft:
-            figure = learning_curve(
-                curve,
-                agent_styles([learner, *self._baselines]),
-                title,
-            )
+            figure = learning_curve(curve, agent_styles([learner, *self._baselines]), title)
             figure.savefig(draft, dpi=110)
