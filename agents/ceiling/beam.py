@@ -116,11 +116,8 @@ def _expand(
                 kept, entry = _make_room(beam, kept, so_far + end.reward - own, own)
                 if entry >= 0:
                     child = beam.children[entry]
-                    child["reward"], child["parent"], child["row"] = (
-                        so_far + end.reward,
-                        parent,
-                        place,
-                    )
+                    child["reward"] = so_far + end.reward
+                    child["parent"], child["row"] = parent, place
                     child["server_free"], child["link_free"] = server_free, link_free
                 if kept == len(beam.children):
                     needed = beam.children[beam.ranking[kept - 1]]["score"]

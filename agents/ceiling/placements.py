@@ -171,11 +171,8 @@ def _of_user(settings: Settings, own: World, user: int, node: int) -> Records:
     born, links = births_of(own), own.link_changes[own.link_changes["node"] == node]
     costs = np.append(own.transmission[node], links["transmission"])
     rows = np.zeros(len(born), PLACEMENT)
-    rows["task"], rows["born"], rows["link"] = (
-        user * len(born) + np.arange(len(born)),
-        born,
-        NO_LINK,
-    )
+    rows["task"] = user * len(born) + np.arange(len(born))
+    rows["born"], rows["link"] = born, NO_LINK
     rows["work"] = own.sizes * settings.time_scale * own.complexities
     rows["deadline"] = settings.max_latency
     if len(own.deadlines):

@@ -37,18 +37,14 @@ def room_for(placements: Placements, most_picks: int = MOST_PICKS) -> Room:
 
 
 @kernel
-def is_worth_a_look(task: int, hope: float, prices: Floats) -> bool:
+def is_worth_a_look(task: int, best_reward: float, prices: Floats) -> bool:
     """Return whether the task can earn its price. Otherwise it only adds to the backlog."""
-    return bool(task == BACKGROUND or hope > prices[task])
+    return bool(task == BACKGROUND or best_reward > prices[task])
 
 
 @kernel
 def best_picks(
-    placements: Placements,
-    tasks: np.ndarray,
-    prices: Floats,
-    room: Room,
-    takers: Integers,
+    placements: Placements, tasks: np.ndarray, prices: Floats, room: Room, takers: Integers
 ) -> float:
     """Return the sum of the servers' best profits, and count the servers that take each task."""
     total, front, starts = 0.0, room.front, placements.starts

@@ -139,9 +139,10 @@ class Policy:
         try:
             refuse_mixed_rows(self._output_after_reset, self._trial(num_nodes, observation)[0])
         except Exception as error:
-            is_guess = observation != "basic" and not self.observation_layout
-            advice = " If it needs the basic observation, give it observation_layout=basic."
-            return user_frames(error) + advice * is_guess
+            cause = user_frames(error)
+            if observation != "basic" and not self.observation_layout:
+                cause += " If it needs the basic observation, give it observation_layout=basic."
+            return cause
         return None
 
     def _trial(self, num_nodes: int, observation: str) -> tuple[list[np.ndarray], list[list[int]]]:

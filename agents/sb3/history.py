@@ -14,12 +14,6 @@ from fog_offload_env.generation.generator import FIRST_TUNING_SEED
 FIRST_WORLD_SEED = "first_world_seed"
 
 
-def saw_rescaled_observations(records: Mapping[str, Any]) -> bool:
-    """`records` are a model's attributes, or the data in its file."""
-    last = records.get("_last_obs")
-    return isinstance(last, np.ndarray) and bool(last.min() < 0 or last.max() > 1)
-
-
 def refuse_wrapped(records: Mapping[str, Any]) -> None:
     if WRAPPING in records:
         raise InputError(
@@ -31,12 +25,12 @@ def refuse_wrapped(records: Mapping[str, Any]) -> None:
 def left_its_space(records: Mapping[str, Any], wrapped: bool) -> bool:
     """Tell whether something rescaled what the model saw, other than wrappers that it is given.
 
-    A wrapper declares the space that it gives, and `VecNormalize` does not.
+    A wrapper declares the space that it gives, and `VecNormalize` does not. `records` are a model's
+    attributes, or the data in its file.
     """
     last, space = records.get("_last_obs"), records.get("observation_space")
-    if not (wrapped and isinstance(last, np.ndarray) and isinstance(space, Box)):
-        return saw_rescaled_observations(records)
-    return bool((last < space.low).any() or (last > space.high).any())
+    low, high = (space.low, space.high) if wrapped and isinstance(space, Box) else (0, 1)
+    return isinstance(last, np.ndarray) and bool((last < low).any() or (last > high).any())
 
 
 def missing_statistics(records: Mapping[str, Any], normaliser: Any) -> str | None:
@@ -45,7 +39,7 @@ def missing_statistics(records: Mapping[str, Any], normaliser: Any) -> str | Non
     seen = getattr(normaliser.obs_rms, "count", np.inf) if rescales else 0
     if seen >= min(records.get("num_timesteps", 0) / 2, 100):  # a new one has seen next to nothing
         return None
-    if saw_rescaled_observations(records):
+    if left_its_space(records, wrapped=False):
         return "The model was trained on rescaled observations, as under VecNormalize."
     # Loading a model with an env clears its last observation, but not the original of that. An
     # on-policy model has such an original only if it ran under VecNormalize.

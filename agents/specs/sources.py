@@ -56,7 +56,8 @@ def sources_of(spec: str) -> Sources:
     factory, args, kwargs = parse_spec(spec)
     arguments, is_model = [*args, *kwargs.values()], isinstance(factory, ModelFile)
     named: dict[str, Path] = {}
-    paths, sources = list[Path](), [] if is_model else [_source_in(spec)]
+    match = SPEC.fullmatch(spec.strip())
+    paths, sources = list[Path](), [match["source"]] if match and not is_model else []
     if factory is Bandit:
         sources = [str(args[0] if args else kwargs.get("factory")).rpartition(":")[0]]
     if is_model:
@@ -93,11 +94,6 @@ def gist_of(spec: str) -> str:
     match = SPEC.fullmatch(spec.strip())
     name = factory.version() if isinstance(factory, ModelFile) else match and match["name"]
     return repr((name, args, sorted(kwargs.items())))
-
-
-def _source_in(spec: str) -> str | None:
-    match = SPEC.fullmatch(spec.strip())
-    return match["source"] if match else None
 
 
 def module_sources(name: str) -> Sources:

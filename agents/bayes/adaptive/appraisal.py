@@ -83,9 +83,8 @@ def least_delay(state: State, node: int) -> float:
 
 
 @kernel
-def _time_to_arrive(state: State, offer: Offer, node: int) -> float:
-    round_trip = state.traffic.cloud_rtt if is_cloud(state, node) else 0.0
-    return ledger.sending_time(state.ledger, offer, node) + round_trip
+def _round_trip(state: State, node: int) -> float:
+    return state.traffic.cloud_rtt if is_cloud(state, node) else 0.0
 
 
 @kernel
@@ -97,7 +96,7 @@ def _stretch(state: State, node: int) -> float:
 
 @kernel
 def _prospects(state: State, offer: Offer, node: int, work: float, deadline: float) -> Prospects:
-    wait = _time_to_arrive(state, offer, node)
+    wait = ledger.sending_time(state.ledger, offer, node) + _round_trip(state, node)
     if not service.shares_cores(state.service, node):
         wait = max(state.nodes[node]["wait"], wait)
     wait = min(wait, deadline)
@@ -132,8 +131,7 @@ def appraise(state: State, offer: Offer, node: int, work: float, soonest: float)
     on_link, deadline = offer.size * offer.transmission[node], min(offer.deadline, state.deadline)
     wait, running, success, share_done = _prospects(state, offer, node, work, deadline)
     fixed, per_slot = _idle_costs(state, offer, node, offer.size)
-    round_trip = state.traffic.cloud_rtt if is_cloud(state, node) else 0.0
-    own = wait + fixed - on_link - round_trip + per_slot * running
+    own = wait + fixed - on_link - _round_trip(state, node) + per_slot * running
     own += (1 - success) * _cost_of_failing(state, deadline)
     if is_cloud(state, node) and not (state.service.has_one_radio and on_link > 0):
         return Appraisal(own, False, success, 0.0, node)

@@ -65,10 +65,8 @@ def present_level(state: State, offer: Offer, node: int) -> float:
 @kernel
 def _weigh(state: State, node: int, slots_per_kb: float, at_least: bool) -> None:
     # A tracked node's level is never shifted, so it has no offset.
-    row, level = (
-        row_of(clipped_log(slots_per_kb * state.costs[0]["unit"])),
-        state.service.levels[node],
-    )
+    row = row_of(clipped_log(slots_per_kb * state.costs[0]["unit"]))
+    level = state.service.levels[node]
     for place in range(NUM_LEVELS):
         level[place] *= task_times.likelihood(state.speeds.times, row, place, at_least)
 
