@@ -8,11 +8,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from fog_offload_agents.bandits.arms import ArmsAgent, credit
-from fog_offload_agents.kernels.compiled import (
-    Offer,
-    checked_arguments,
-    kernel,
-)
+from fog_offload_agents.kernels.compiled import Offer, checked_arguments, kernel
 from fog_offload_env import Problem, Report
 from fog_offload_env.support.validation import NonNegative, Share
 from fog_offload_env.world import Records

@@ -15,12 +15,7 @@ from fog_offload_agents.bandits.arms import (
     unit_reward,
 )
 from fog_offload_agents.kernels.chance import slot_draws
-from fog_offload_agents.kernels.compiled import (
-    Count,
-    Offer,
-    checked_arguments,
-    kernel,
-)
+from fog_offload_agents.kernels.compiled import Count, Offer, checked_arguments, kernel
 from fog_offload_env import Problem, Report
 from fog_offload_env.support.validation import NonNegative, Positive, Share
 from fog_offload_env.world import Floats, Records

@@ -17,12 +17,7 @@ from fog_offload_agents.bandits.arms import (
     report_weight,
     unit_reward,
 )
-from fog_offload_agents.kernels.compiled import (
-    Discount,
-    Offer,
-    checked_arguments,
-    kernel,
-)
+from fog_offload_agents.kernels.compiled import Discount, Offer, checked_arguments, kernel
 from fog_offload_env import Problem, Report
 from fog_offload_env.support.validation import NonNegative
 from fog_offload_env.world import Records

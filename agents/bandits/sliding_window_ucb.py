@@ -8,12 +8,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from fog_offload_agents.bandits.arms import ARM, ArmsAgent, credit, highest_bound, unit_reward
-from fog_offload_agents.kernels.compiled import (
-    Count,
-    Offer,
-    checked_arguments,
-    kernel,
-)
+from fog_offload_agents.kernels.compiled import Count, Offer, checked_arguments, kernel
 from fog_offload_env import Problem, Report
 from fog_offload_env.feedback import slots_to_report
 from fog_offload_env.support.validation import NonNegative

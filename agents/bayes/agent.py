@@ -10,12 +10,7 @@ from fog_offload_agents.bayes import belief, ledger
 from fog_offload_agents.bayes.belief import Beliefs, clipped_log
 from fog_offload_agents.bayes.ledger import Ledger
 from fog_offload_agents.kernels.booking import BookingAgent
-from fog_offload_agents.kernels.compiled import (
-    Offer,
-    arrival_rate,
-    checked_arguments,
-    kernel,
-)
+from fog_offload_agents.kernels.compiled import Offer, arrival_rate, checked_arguments, kernel
 from fog_offload_env import Problem, Report
 from fog_offload_env.support.validation import NonNegative, Positive, Share
 from fog_offload_env.world import Floats, Records

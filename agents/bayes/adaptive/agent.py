@@ -12,12 +12,7 @@ from fog_offload_agents.bayes.adaptive.appraisal import Appraisal
 from fog_offload_agents.bayes.adaptive.state import COSTS, NODE, SENT, State, is_cloud
 from fog_offload_agents.bayes.adaptive.survey import survey
 from fog_offload_agents.kernels.booking import BookingAgent
-from fog_offload_agents.kernels.compiled import (
-    Offer,
-    arrival_rate,
-    checked_arguments,
-    kernel,
-)
+from fog_offload_agents.kernels.compiled import Offer, arrival_rate, checked_arguments, kernel
 from fog_offload_env import Problem, Report
 from fog_offload_env.feedback import Traffic
 from fog_offload_env.support.validation import MAX_CLASSES, NonNegative
