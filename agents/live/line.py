@@ -63,7 +63,7 @@ class Line:
         Otherwise a node that fails at once would look fast and idle. The time grows with each
         recent failure, so a rare error does not shut a node out for a whole deadline.
         """
-        factor = FIRST_HOLD * HOLD_GROWTH ** max(self._strikes - 1, 0.0)
+        factor: float = FIRST_HOLD * HOLD_GROWTH ** max(self._strikes - 1, 0.0)
         return factor * (self._latency.value if self._latency.count else latency_of_all)
 
     def stats(self, node: Any, up: bool) -> NodeStats:
