@@ -1,4 +1,4 @@
-"""`bayes` and `bayes-adaptive`: our own agents. docs/bayes.md describes the methods."""
+"""`bayes` and `bayes-adaptive`: our own agents. docs/agents.md describes the methods."""
 
 from fog_offload_agents.bayes.adaptive.agent import AdaptiveBayes
 from fog_offload_agents.bayes.agent import Bayes

@@ -1,4 +1,4 @@
-"""The formats that are recognised by their content. docs/trace-formats.md cites their sources."""
+"""The formats that are recognised by their content. docs/traces.md cites their sources."""
 
 import csv
 import json

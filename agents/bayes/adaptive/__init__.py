@@ -1,1 +1,1 @@
-"""`bayes-adaptive`, which learns the constants that `bayes` is given. See docs/bayes.md."""
+"""`bayes-adaptive`, which learns the constants that `bayes` is given. See docs/agents.md."""
