@@ -16,7 +16,7 @@ options = parser.parse_args()
 size = {"seeds": options.seeds, "settings": {"num_tasks": options.tasks}}
 
 grid = {"step": [0.01, 0.03, 0.1], "forget": [0.001, 0.003, 0.01]}
-tuned = tune(MyAgent, grid, tuning_seeds=options.seeds, **size).parameters
+tuned = tune(MyAgent, grid, tuning_seeds=options.seeds, reference="tod-tuned", **size).parameters
 print("Tuned on the tuning seeds:", tuned)
 
 
@@ -29,14 +29,15 @@ ablation = {
     "Ours": variant(),
     "No forgetting": variant(forget=0),
     "No queues": variant(use_queue=False),
-    "TOD": "tod",
+    "tod-tuned": "tod-tuned",
 }
 episodes = bench(agents=ablation, reference="Ours", out="results/tutorial-ablation", **size)
 summary = summarise(episodes, reference="Ours")
 print(summary[["agent", "mean_reward", "mean_reward_diff", "mean_reward_diff_ci"]])
 
 episodes = bench(
-    agents={"Ours": variant(), "TOD": "tod", "Greedy": "greedy"},
+    agents={"Ours": variant(), "tod": "tod", "tod-tuned": "tod-tuned", "greedy": "greedy"},
+    reference="tod-tuned",
     sweep={"load": [0.1, 0.2, 0.4, 0.6, 0.8]},
     out="results/tutorial-load",
     figures=True,

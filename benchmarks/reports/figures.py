@@ -15,6 +15,7 @@ from fog_offload_benchmarks.charts.for_print import draw, print_styles
 from fog_offload_benchmarks.display.remarks import notes_on_missing_metrics
 from fog_offload_benchmarks.display.terminal import warn
 from fog_offload_benchmarks.display.user_text import printable
+from fog_offload_benchmarks.planning.methods import listed
 from fog_offload_benchmarks.reports.contents import Contents, Part, Plots
 from fog_offload_benchmarks.reports.results import Results, opened
 from fog_offload_benchmarks.statistics.samples import changes_in, title_of
@@ -110,7 +111,7 @@ def _only_figure_of(metric: str, figures: dict[str, Printed], is_swept: bool) ->
 
 
 def printed_figures(contents: Contents, agents: Iterable[str] | None = None) -> dict[str, Printed]:
-    chosen = [agents] if isinstance(agents, str) else list(() if agents is None else agents)
+    chosen = [] if agents is None else listed(agents)
     refuse_unknown("agent", chosen, contents.labels)
     styles = print_styles(contents.styles, list(dict.fromkeys(chosen or contents.leading)))
     figures: dict[str, Printed] = {}

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from fog_offload_benchmarks.planning.methods import listed
 from fog_offload_benchmarks.reports.contents import Plots
 from fog_offload_benchmarks.reports.figure_files import refuse_if_blocked
 from fog_offload_benchmarks.reports.result_folder import ResultFolder
@@ -51,16 +52,16 @@ def rebuild_report(
 
     The folder remembers `reference` and the choices of figures for later reports.
     """
-    paths = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
+    paths = listed(folders)
     with ExitStack() as stack:
         stores = [stack.enter_context(open_store(path)) for path in paths]
         if not any(store.has_episodes() for store in stores):
             raise InputError("There are no episodes to report on. Give a folder that has some.")
         labels = {label: 0 for store in stores for label in store.labels()}
-        drawn = [draw] if isinstance(draw, str) else list(draw or ())
+        drawn = listed(draw or ())
         refuse_unknown("reference", [reference] if reference else [], labels)
         refuse_unknown("agent", drawn, labels)
-        plots = Plots([metrics] if isinstance(metrics, str) else [*(metrics or ())], log_x, log_y)
+        plots = Plots(listed(metrics or ()), log_x, log_y)
         if plots.metrics:
             stored = {name: 0 for store in stores for name in metrics_in(episode_table(store))}
             refuse_unknown("stored metric", plots.metrics, stored)

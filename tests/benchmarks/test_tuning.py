@@ -164,6 +164,19 @@ def test_the_command_says_that_a_label_hides_another_agent_and_that_settings_dif
         assert "num_tasks=20" in printed
 
 
+@pytest.mark.parametrize(
+    ("agent", "grid", "reference", "is_unfair"),
+    [
+        ("ucb1", {"xi": [0.1, 1]}, None, True),
+        ("ucb1", {"xi": [0.1, 1]}, "tod-tuned", False),
+        ("tod", {"xi": [0.1, 1]}, None, False),  # the reference is its own untuned form
+    ],
+)
+def test_it_points_out_an_untuned_reference(agent, grid, reference, is_unfair, capsys):
+    tune(agent, grid, reference=reference, settings=SMALL, tuning_seeds=1, seeds=1)
+    assert ("--reference tod-tuned" in capsys.readouterr().err) == is_unfair
+
+
 def test_tuning_on_an_explicit_world_is_not_called_an_evaluation(capsys):
     options = {"settings": {"world": WORLD}, "tuning_seeds": 2, "seeds": 3, "progress": False}
     found = tune(Fixed, {"node": [1, 2]}, out="o", **options)

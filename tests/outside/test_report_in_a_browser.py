@@ -48,6 +48,8 @@ def visit(browser, folders):
             page.on(event, faults.append)
         page.on("request", lambda one: one.url == address or faults.append(one.url))
         page.goto(address)
+        if options.get("java_script_enabled", True):
+            page.wait_for_selector("body.live")  # the page unpacks its data after it has loaded
         return page
 
     yield visit
@@ -60,9 +62,17 @@ def lines_in(page, name):
     return page.locator(f"[data-name={name}] .line")
 
 
-def test_the_default_report_is_small_and_opens_with_the_ranking(visit, folders):
+def test_a_phones_first_screen_has_the_verdict_and_the_paired_table(visit):
+    page = visit("default", viewport={"width": 360, "height": 640}, is_mobile=True)
+    assert "ahead of tod (the reference)" in page.inner_text(".verdict")
+    assert page.locator("h3").first.inner_text().startswith("Paired difference from tod")
+    fifth = page.locator("table").first.locator("tr").nth(5).bounding_box()
+    assert fifth["y"] + fifth["height"] < 640
+
+
+def test_the_default_report_is_small_and_its_first_figure_is_the_ranking(visit, folders):
     assert (folders / "default/report.html").stat().st_size < 3_000_000
-    first = visit("default").locator("figure, table").first
+    first = visit("default").locator("figure").first
     assert first.get_attribute("data-name") == "ranking"
     summary = pd.read_csv(folders / "default/summary.csv")
     rows = [row.locator("text").all_text_contents() for row in first.locator(".series").all()]
@@ -113,7 +123,7 @@ def test_pointing_at_a_curve_names_its_agent_and_gives_its_value(visit, folders)
 
 
 def test_a_table_sorts_by_number_both_ways(visit, folders):
-    table = visit("default").locator("table").first
+    table = visit("default").locator("table").nth(1)
     summary = pd.read_csv(folders / "default/summary.csv")
     for rising in True, False:
         table.get_by_text("reward", exact=True).click()

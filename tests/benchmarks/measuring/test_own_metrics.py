@@ -244,7 +244,7 @@ def test_any_metric_is_drawn_against_a_swept_value_or_by_agent(quick_folders, mo
         5,
         9,
     ]
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
     assert main(["report", "o", "--metric=regret", "--log-x"]) == main(["report", "o"]) == 0
     assert pd.read_csv("o/figures/sweep-feedback_delay-regret.csv")["x"].tolist() == [5, 9]
     assert len(pd.read_csv("o/figures/sweep-feedback_delay-waiting.csv")) == 3

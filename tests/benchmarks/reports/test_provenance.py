@@ -24,7 +24,8 @@ CAUTION = "does not stand for the built-in agent"
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(PrintFigure, "savefig", lambda *_, **__: None)  # only captions are read
+    # Only the captions are read.
+    monkeypatch.setattr(PrintFigure, "savefig", lambda _, path, **__: path.touch())
 
 
 @pytest.fixture
