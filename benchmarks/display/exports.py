@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Mapping
-from functools import lru_cache
 from pathlib import Path
 from unicodedata import lookup
 
@@ -48,8 +47,7 @@ CLEAR_PAGE = r"\clearpage % LaTeX can hold back only so many floats."
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Add the rows to a file, which gets the headings if it is new."""
     texts = table.select_dtypes(exclude=["number", "bool"]).columns
-    cell = lru_cache(maxsize=None, typed=True)(csv_cell)  # a few names fill many rows
-    table = table.assign(**{column: table[column].map(cell) for column in texts})
+    table = table.assign(**{column: table[column].map(csv_cell) for column in texts})
     # Python writes a float as NumPy does, but sooner.
     table = table.astype(dict.fromkeys(table.select_dtypes("float64"), object))
     table = table.rename(columns=csv_cell)

@@ -1,6 +1,7 @@
 """Escaping names that users chose, so that no terminal or spreadsheet interprets them."""
 
 import re
+from functools import lru_cache
 
 # Control characters other than tab and newline, and the marks that change the direction of text.
 CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -23,6 +24,9 @@ def agent_label(name: object, privileged: object) -> str:
 
 def csv_cell(value: object) -> object:
     """Escape formulas, and characters that a terminal interprets or that would start a new row."""
-    if isinstance(value, str):
-        value = CONTROLS.sub(lambda match: printable(match[0]), value)
-    return spreadsheet_cell(value)
+    return _csv_text(value) if isinstance(value, str) else value
+
+
+@lru_cache(maxsize=1024)  # a few names fill many rows
+def _csv_text(text: str) -> object:
+    return spreadsheet_cell(CONTROLS.sub(lambda match: printable(match[0]), text))
