@@ -145,7 +145,8 @@ class Contents:
     def styles(self) -> dict[str, Style]:
         """Each agent's colour, for the page and for print alike."""
         privileged = self.summary.groupby("agent")["privileged"].first()
-        order = dict.fromkeys([*self.by_interest, *self.labels])
+        # The user's agent is first, so that it keeps its colour under another reference.
+        order = dict.fromkeys(filter(None, [self.subject, *self.by_interest, *self.labels]))
         return agent_styles(Entrant(one, one, privileged[one], None) for one in order)
 
     @property

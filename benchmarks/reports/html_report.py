@@ -31,7 +31,6 @@ from fog_offload_benchmarks.episodes.pinned import text_of
 from fog_offload_benchmarks.reports.contents import Contents, Part
 from fog_offload_benchmarks.reports.verdict import verdict
 from fog_offload_benchmarks.statistics.ranking import suite_in
-from fog_offload_benchmarks.statistics.samples import changes_in
 from fog_offload_benchmarks.statistics.sweeps import Slice
 from fog_offload_benchmarks.storage.store import Store
 from fog_offload_env.scenarios import NAMED
@@ -56,7 +55,6 @@ def render_report(store: Store, contents: Contents, progress: bool) -> str:
     return render_page(
         "reports/report.html.jinja",
         verdict=verdict(contents),
-        changes=printable(changes_in(contents.summary)),
         subject=contents.labels.get(contents.subject or ""),
         sweeps=sweeps,
         leaderboards=leaderboards,

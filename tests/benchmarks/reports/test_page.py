@@ -45,7 +45,7 @@ def test_the_page_opens_with_the_verdict_the_changed_settings_and_the_paired_tab
     rewards = pd.read_csv(folder / "episodes.csv").pivot(
         index="seed", columns="agent", values="mean_reward"
     )
-    sentence, changes = re.findall(r"<p[^>]*>(.*?)</p>", page)[:2]
+    sentence, changes = re.findall(r"<(?:p|h2)\b[^>]*>(.*?)</", page)[:2]
     assert rewards.drop(columns=["Mine", "greedy"]).mean().idxmax() == "bayes"
     for other, role in ("tod", "the reference"), ("bayes", "its best rival"):
         test = ttest_rel(rewards["Mine"], rewards[other])
