@@ -7,7 +7,7 @@ import pandas as pd
 from fog_offload_agents import is_privileged
 from fog_offload_agents.adapters import ADAPTERS
 from fog_offload_agents.registry import BUILT_IN
-from fog_offload_agents.specs.trained import SHIPPED
+from fog_offload_agents.specs.trained import ALL_SHIPPED
 from fog_offload_env.scenarios import NAMED, SUITES
 from fog_offload_env.scenarios.suite import ON_PUBLIC_TRACES
 
@@ -33,7 +33,7 @@ def list_agents() -> pd.DataFrame:
     ]
     learned = [
         {"agent": name, "privileged": False, "arguments": "", "description": description}
-        for name, description in SHIPPED.items()
+        for name, description in ALL_SHIPPED.items()
     ]
     return pd.DataFrame(rules + learned)
 

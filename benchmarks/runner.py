@@ -64,9 +64,9 @@ def bench(
     What to run:
 
     - `scenarios`: one or several names, suites or TOML files. `settings` override each of them.
-    - `agents`: SPECs, classes or factories, or a dict of them by label. The default is every
-      built-in agent that can run. A list under one label, or a pattern such as `runs/ppo-*`, gives
-      the training runs of one method.
+    - `agents`: SPECs, classes or factories, or a dict of them by label. The default, `all`, is
+      every built-in agent that can run, except `hindsight` and `ppo-full`. A list under one label,
+      or a pattern such as `runs/ppo-*`, gives the training runs of one method.
     - `seeds`, `first_seed`: the number of worlds, and the seed of the first.
     - `sweep`: a list of values for each of some settings or agents' arguments. Every combination
       runs on the same seeds, and the rows get a column for each key. The key `LABEL.ARGUMENT`

@@ -19,7 +19,13 @@ from fog_offload_agents.policies.viewpoint import Wrapped
 from fog_offload_agents.protocol import Agent, is_privileged
 from fog_offload_agents.registry import AGENTS, BUILT_IN
 from fog_offload_agents.specs.syntax import path_and_call
-from fog_offload_agents.specs.trained import SHIPPED, ModelFile, model_at, shipped_model
+from fog_offload_agents.specs.trained import (
+    ALL_SHIPPED,
+    SHIPPED,
+    ModelFile,
+    model_at,
+    shipped_model,
+)
 from fog_offload_agents.specs.wrappers import named_wrappers
 from fog_offload_env.errors import InputError, abridged, refuse_unknown, unknown_name
 from fog_offload_env.user_code.calls import SPEC, fitted_arguments, literal_arguments
@@ -27,7 +33,7 @@ from fog_offload_env.user_code.importing import import_factory, user_frames
 from fog_offload_env.user_code.values import is_switch, refuse_too_long
 
 NAMES = [*AGENTS, *SHIPPED]  # what `all` stands for
-OUR_NAMES = [*BUILT_IN, *SHIPPED]  # those that need no arguments
+OUR_NAMES = [*BUILT_IN, *ALL_SHIPPED]  # those that need no arguments
 POLICY_KEYWORDS = "sample", "wrappers", "output", "observation_layout"
 _KNOWN = [*OUR_NAMES, *ADAPTERS]
 FORMS = (
@@ -79,7 +85,7 @@ def make_agent(spec: str | Callable[[], Any], env: gymnasium.Env[Any, Any] | Non
 
 def make_player(spec: str | Callable[[], Any]) -> Agent:
     """Build an agent for the harness, which plays shipped weights without importing PyTorch."""
-    if isinstance(spec, str) and spec.removesuffix("()") in SHIPPED:
+    if isinstance(spec, str) and spec.removesuffix("()") in ALL_SHIPPED:
         return load_player(parse_spec(spec)[0].path)
     return make_agent(spec)
 
@@ -181,7 +187,7 @@ def parse_spec(spec: str) -> tuple[Any, list[Any], dict[str, Any]]:
     """Return the factory that a SPEC names, and its arguments."""
     refuse_too_long(spec)
     name, _, arguments = spec.partition("(")
-    ambiguous = spec in _KNOWN or (name in SHIPPED and arguments.strip() != ")")
+    ambiguous = spec in _KNOWN or (name in ALL_SHIPPED and arguments.strip() != ")")
     if ambiguous and is_training_folder(name):
         raise InputError(
             f"{name} is both an agent's name and a training folder here. Write ./{name} for the "

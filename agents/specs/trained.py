@@ -21,11 +21,14 @@ from fog_offload_agents.rl_extra import has_rl_extra
 from fog_offload_agents.specs.wrappers import named_wrappers, stored_wrappers
 from fog_offload_env.errors import InputError, abridged
 
+# These play in an env with the default observation, and are part of `all`.
 SHIPPED = {
     "ppo": "PPO with one network that scores every node, trained on a mix of loads and sizes.",
     "ppo-mlp": "PPO with the stock MLP, trained on `paper`. Runs on 10 nodes only.",
     "dqn": "DQN with one network that scores every node, trained on `paper`.",
     "ppo-general": "PPO with one network that scores every node, trained on randomised worlds.",
+}
+ALL_SHIPPED = SHIPPED | {
     "ppo-full": "Like `ppo-general`, with the full observation, and taught by `bayes-adaptive`.",
 }
 

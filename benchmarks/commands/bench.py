@@ -45,7 +45,7 @@ def bench(
         a model's file from ONNX, torch.export, TorchScript or Stable-Baselines3. Loading any of the
         last three can run code. Repeat the option for several agents. Write `LABEL=SPEC` to name
         one. Several under one label, as in `"PPO=runs/ppo-*"`, count as the training runs of one
-        method. Default: `all`, which is every built-in agent except `hindsight`.
+        method. Default: `all`, which is every built-in agent except `hindsight` and `ppo-full`.
     assignments
         KEY=VALUE, a setting to override in every scenario. Repeat the option for several.
     sweep

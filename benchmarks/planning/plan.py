@@ -225,7 +225,7 @@ def _each(scenarios: list[Scenario]) -> Iterator[Scenario]:
 
 
 def _default_agents(scenarios: dict[str, Settings]) -> tuple[Mapping[str, AgentSource], list[str]]:
-    """Return every built-in agent that can run, and a notice about those that cannot."""
+    """Return the agents of `all` that can run, and a notice about those that cannot."""
     # With brackets, a name cannot be taken for a folder.
     sources = {name: f"{name}()" for name in NAMES}
     causes = {name: misfits(make_player(sources[name]), scenarios) for name in SHIPPED}

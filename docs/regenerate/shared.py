@@ -15,11 +15,13 @@ TRACE_SCENARIOS = ["aws-azure", "aws-azure-bursts"]
 ON_TRACES = repeated("scenario", TRACE_SCENARIOS)
 TUNING_SCENARIOS = ["paper", "paper-calm", "light"]
 
-V3 = Experiment("v3", ["fog-offload bench --scenario v3 --seeds 100"], 55)
+EVERY_AGENT = "--agent all --agent ppo-full"
+
+V3 = Experiment("v3", [f"fog-offload bench --scenario v3 --seeds 100 {EVERY_AGENT}"], 55)
 CEILING = Experiment(
     "ceiling", ["fog-offload bench --scenario v2 --seeds 100 --agent greedy --ceiling"], 65
 )
-TRACES = Experiment("traces", [f"fog-offload bench {ON_TRACES} --seeds 100"], 4)
+TRACES = Experiment("traces", [f"fog-offload bench {ON_TRACES} --seeds 100 {EVERY_AGENT}"], 4)
 
 
 @cache

@@ -13,7 +13,7 @@ from docs.regenerate.outputs import Output, Picture, Table, caption
 from docs.regenerate.pages.tuning import FOR_SERVERS
 from docs.regenerate.shared import ON_SERVERS, SERVER_SCENARIOS, V3
 from docs.regenerate.statistics import by_seed, margin
-from fog_offload_agents.specs.trained import SHIPPED
+from fog_offload_agents.specs.trained import ALL_SHIPPED
 from fog_offload_benchmarks.display.plots import tidy
 
 RANKED = [
@@ -79,7 +79,7 @@ def _tuned(folder: Folder) -> pd.DataFrame:
 
 def lead(folder: Folder) -> str:
     rules = folder.episodes(V3, WITHOUT_DRAIN).query("not privileged")
-    rules, rows = rules[~rules["agent"].isin(list(SHIPPED))], []
+    rules, rows = rules[~rules["agent"].isin(list(ALL_SHIPPED))], []
     for scenario in SERVER_SCENARIOS:
         untuned = by_seed(rules, scenario)
         own, groups = untuned.pop("bayes-adaptive"), (untuned, by_seed(_tuned(folder), scenario))

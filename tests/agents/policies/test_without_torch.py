@@ -9,7 +9,7 @@ from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
 
 from fog_offload_agents import make_agent, play
-from fog_offload_agents.specs.trained import SHIPPED, shipped_model
+from fog_offload_agents.specs.trained import ALL_SHIPPED, shipped_model
 from fog_offload_benchmarks import train
 from fog_offload_env import InputError
 
@@ -47,7 +47,7 @@ def trained(algorithm, wrappers=(), **params):
     return "t"
 
 
-@pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.parametrize("name", ALL_SHIPPED)
 def test_shipped_weights_choose_the_same(name, remove_extra):
     specs = [name, f"{name}(sample=true)", f"{name}(wrappers=FlattenObservation)"]
     expected = list(map(choices, specs))

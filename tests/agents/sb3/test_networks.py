@@ -7,7 +7,7 @@ import torch
 
 from fog_offload_agents import make_agent
 from fog_offload_agents.specs.spec import make_player
-from fog_offload_agents.specs.trained import SHIPPED
+from fog_offload_agents.specs.trained import ALL_SHIPPED
 from fog_offload_env.lockstep import Lockstep
 from fog_offload_env.scenarios import resolve_settings
 from fog_offload_env.simulator.layouts import in_reach
@@ -15,7 +15,7 @@ from fog_offload_env.simulator.layouts import in_reach
 pytestmark = pytest.mark.full_size
 
 
-@pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.parametrize("name", ALL_SHIPPED)
 @torch.no_grad()
 def test_shipped_weights_choose_as_their_torch_policy_does(name):
     player, agent = make_player(name), make_agent(name)

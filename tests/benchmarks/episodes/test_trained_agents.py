@@ -23,7 +23,7 @@ from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 from fog_offload_agents import AGENTS, make_agent, play
 from fog_offload_agents.sb3 import FogOffloadVecEnv, NodeScorerPolicy, PolicyAgent
 from fog_offload_agents.sb3.weights import read_record
-from fog_offload_agents.specs.trained import SHIPPED, shipped_model
+from fog_offload_agents.specs.trained import ALL_SHIPPED, SHIPPED, shipped_model
 from fog_offload_benchmarks import bench, summarise, train
 from fog_offload_benchmarks.cli import app, main
 from fog_offload_env import InputError
@@ -146,7 +146,7 @@ def test_our_own_training_gets_no_such_notice(capsys):
     assert "was trained on" not in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.parametrize("name", ALL_SHIPPED)
 def test_batched_play_gives_the_log_of_the_gymnasium_loop(name):
     bench(agents=name, settings=SHORT, first_seed=31, seeds=2, out="o", tasks=True)
     env, tasks = make(**SHORT, observation="full"), pd.read_csv("o/tasks.csv")
@@ -166,7 +166,7 @@ def test_results_do_not_depend_on_the_other_seeds_or_on_workers():
 
 @pytest.mark.expensive
 def test_the_shipped_agents_keep_their_ranks():
-    agents = [*SHIPPED, "tod", "greedy", "shortest-queue"]
+    agents = [*ALL_SHIPPED, "tod", "greedy", "shortest-queue"]
     episodes = bench(agents=agents, seeds=32)
     for agent, reference, margin in [
         ("ppo", "greedy", 0.5),
@@ -186,7 +186,7 @@ def test_ppo_leads_tod_on_other_numbers_of_nodes(num_nodes):
     assert row["agent"] == "ppo"
 
 
-@pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.parametrize("name", ALL_SHIPPED)
 def test_shipped_weights_are_small_and_carry_their_command(name):
     path = shipped_model(name).path
     assert path.stat().st_size < 300_000
@@ -205,7 +205,7 @@ def test_loading_weights_unpickles_nothing_and_draws_no_random_number(monkeypatc
 
 def test_the_default_benchmark_leaves_out_a_model_that_does_not_fit(capsys):
     episodes = bench(settings={"num_nodes": 4, "num_tasks": 20}, seeds=1)
-    assert set(episodes["agent"]) == {*AGENTS, "ppo", "dqn", "ppo-general", "ppo-full"}
+    assert set(episodes["agent"]) == {*AGENTS, "ppo", "dqn", "ppo-general"}
     assert "Left out: ppo-mlp" in capsys.readouterr().err
 
 
