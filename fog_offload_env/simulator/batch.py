@@ -31,7 +31,7 @@ from fog_offload_env.simulator.tasks import next_labels
 from fog_offload_env.simulator.transition import write_energies, write_observation_and_reports
 from fog_offload_env.support.copying import CopiedWhole
 from fog_offload_env.support.jit import direct, kernel
-from fog_offload_env.world import Floats, Integers, Records
+from fog_offload_env.world import Floats, Integers, Records, World
 
 Flags = NDArray[np.bool_]
 
@@ -306,13 +306,17 @@ class Batch(CopiedWhole):
         world, problem = draw_episode(settings, rng)
         first, slots = place * settings.num_users, world.num_slots
         for user, own in enumerate(world.of_each_user()):
-            self._load(first + user, start_simulation(settings, own, self._log, slots, user))
+            self.load(first + user, own, settings, slots)
         if problem:  # which may need another shape of reports
             self.rules["report_shape"][first] = report_shape(settings, problem, world)
             self._fit_reports()
         return world, problem
 
-    def _load(self, env: int, fresh: Simulation) -> None:
+    def load(
+        self, env: int, world: World, settings: Settings | None = None, slots: int | None = None
+    ) -> None:
+        user = env % self._settings.num_users
+        fresh = start_simulation(settings or self._settings, world, self._log, slots, user)
         self._specialised = None
         for name, stacked, array, row in zip(
             fresh._fields, self.stack, fresh, self._rows_of(env), strict=True

@@ -23,10 +23,11 @@ WANTED = {
     r"|response tokens)",
 }
 IN_USE = r"\b(usage|used|util\w*|busy|demand)\b"
-SPARE = r"idle\b|\b(idl|free|avail|available|spare|unused|headroom)\b"
+IDLE = r"idle\b|\bidl\b"
+SPARE = rf"{IDLE}|\b(free|avail|available|spare|unused|headroom)\b"
+NOT_A_LOAD = r"\b(mem|memory|ram|swap|disk|net|network|gpu|cores|cpus|provisioned|temp\w*)\b"
 UNWANTED = {
-    "cpu": r"\b(mem|memory|ram|swap|disk|net|network|gpu|cores|cpus|provisioned|temp\w*)\b"
-    f"|{SPARE}",
+    "cpu": f"{NOT_A_LOAD}|{SPARE}",
     "link": r"\b(loss|error|latency|delay|rtt|jitter|signal|rssi|cpu|mem|memory|disk|ping)\b"
     r"|^distance$",
 }
@@ -76,7 +77,9 @@ def refuse_matrix(table: Table) -> None:
         )
 
 
-def series_places(table: Table, taken: list[int]) -> tuple[list[int], str | None]:
+def series_places(
+    table: Table, taken: list[int], given_unit: str | None
+) -> tuple[list[int], str | None]:
     """Return the columns to read as nodes, and their unit if the format fixes it."""
     for pattern, unit in FORMATS[table.format].columns.items():
         places = [p for p, name in enumerate(table.names) if re.search(pattern, name, re.I)]
@@ -87,6 +90,9 @@ def series_places(table: Table, taken: list[int]) -> tuple[list[int], str | None
         raise table.error(f"it has no column of measurements. {OTHER_FORMS}")
     possible = [place for place in numeric if not table.named(UNWANTED[table.kind], [place])]
     wanted = table.named(WANTED[table.kind], possible)
+    if given_unit in units.IDLE_SHARE:
+        idle = [one for one in table.named(IDLE, numeric) if not table.named(NOT_A_LOAD, [one])]
+        wanted = idle or wanted
     # Per cent goes before the same in MHz, and any unit before none.
     stated = {place: units.unit_in_name(table.names[place], KNOWN[table.kind]) for place in wanted}
     wanted = [p for p in wanted if stated[p] == "%"] or [p for p in wanted if stated[p]] or wanted
@@ -99,7 +105,7 @@ def series_places(table: Table, taken: list[int]) -> tuple[list[int], str | None
         or (len(places) > 1 and (mixed or not any(table.names)))
     ):
         places = wanted or possible or numeric
-        best = table.named(WHOLE, places) or table.named(r"idle\b|\bidl\b", numeric) or places
+        best = table.named(WHOLE, places) or table.named(IDLE, numeric) or places
         best = [place for place in best if len(set(table.sample(place))) > 1] or best
         each = [table.reference(place) for place in best if not table.named(PART, [place])]
         doubt = "cannot tell which column to read"

@@ -116,7 +116,7 @@ def _read(source: SeriesSource, kind: str) -> SeriesFile:
     labels = machines.label_places(table, time + places + limits) if looks_for_machines else []
     if not places:
         numbered = [place for place in labels if table.holds(place)]
-        places, fixed = columns.series_places(table, time + keys + numbered + limits)
+        places, fixed = columns.series_places(table, time + keys + numbered + limits, source.unit)
         unit = fixed or unit
     beside = [one for place in places for one in unit_column(table, place, columns.KNOWN[kind])]
     labels = [place for place in labels if place not in places + beside]

@@ -27,6 +27,13 @@ def test_an_idle_column_is_asked_about(heading):
 
 
 @pytest.mark.parametrize(
+    "text", ["idle\n90\n70", "cpuidle,mem\n90,1\n70,2", "cpu,idle,gpu idle\n10,90,5\n30,70,6"]
+)
+def test_an_idle_unit_finds_the_idle_column(text):
+    assert free_shares(read(text, unit="idle%")) == [pytest.approx([0.9, 0.7])]
+
+
+@pytest.mark.parametrize(
     ("capacity", "free"), [(2000, [0.75, 0.5]), ("4000", [0.875, 0.75]), ("max", [0.5, 0.75])]
 )
 def test_a_usage_is_a_share_of_its_capacity(capacity, free):
