@@ -8,6 +8,8 @@ KERNEL_TESTS := tests/env tests/agents $(addprefix tests/benchmarks/,episodes/te
 PLAIN_NUMBA_TESTS := $(addprefix tests/env/,simulator support test_vector.py test_parallel.py) \
 	$(addprefix tests/agents/,test_every_agent.py test_kernel_agent.py test_overruled.py) \
 	$(addprefix tests/benchmarks/episodes/,test_golden.py test_users.py)
+# The tests start hundreds of processes, each of which would otherwise compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
 # Building a package from source would take long, and would most often fail.
 INSTALL := $(BIN)/pip install --only-binary :all:
 CANNOT_INSTALL = { echo "Error: pip could not install what 'make $(MAKECMDGOALS)' needs, for the reason \
