@@ -56,6 +56,9 @@ def growth(play):
     """Return the bytes that stay allocated for each further episode."""
     play(0)  # which compiles, and fills the caches
     gc.disable()
+    # CPython keeps up to 2,000 spare tuples of each size, which look like growth until it has them.
+    spare = [tuple(range(size)) for size in range(1, 21) for _ in range(2000)]
+    del spare
     tracemalloc.start()
     try:
         play(1)
