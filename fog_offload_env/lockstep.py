@@ -60,7 +60,8 @@ class Lockstep(CopiedWhole):
         nodes = np.ascontiguousarray(nodes, np.int64)
         # Kernels check no bounds.
         assert self.steps_left and nodes.shape == (self.num_rows,)
-        assert nodes.view(np.uint64).max() < self.settings.num_nodes  # a negative one is huge
+        # Without its sign, a negative node is huge.
+        assert not np.count_nonzero(nodes.view(np.uint64) >= self.settings.num_nodes)
         self.steps_left -= 1
         if isinstance(self._batch, SharedBatch):
             return self._batch.step_worlds(nodes)

@@ -69,7 +69,7 @@ def checked_nodes(nodes: np.ndarray, num_nodes: int) -> np.ndarray:
 
 def masked(scores: np.ndarray, reachable: np.ndarray) -> np.ndarray:
     """Put every node that is out of reach below all the others, even if those are at -inf."""
-    if not (scores < np.inf).all():
+    if np.count_nonzero(scores < np.inf) < scores.size:
         raise InputError("Its scores hold NaN or infinity. Check its weights and its inputs.")
     return np.where(reachable, np.maximum(scores, -1e300, dtype=float), -np.inf)
 

@@ -124,7 +124,7 @@ class Policy:
     ) -> np.ndarray:
         num_nodes = self._num_nodes or reachable.shape[1]
         decisive = self._decisive(seen, num_nodes)
-        if idle is None or not idle.any():
+        if idle is None or not np.count_nonzero(idle):  # which is quicker than `any`
             nodes = self._chosen(decisive, reachable, range(len(seen)), num_nodes)
         else:
             nodes, rows = np.full(len(seen), num_nodes - 1), np.flatnonzero(~idle)

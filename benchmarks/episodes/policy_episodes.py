@@ -36,15 +36,15 @@ def choose_nodes(
     step = worlds.reset()
     rows = [user_seed(first + world, user) for world in range(size) for user in range(users)]
     agent.reset_batch(settings.problem, rows)
-    choices = np.empty((size * users, worlds.steps_left), np.int64)
-    has_task = np.empty(choices.shape, bool)
+    choices = np.empty((worlds.steps_left, size * users), np.int64)
+    idle = np.empty(choices.shape, bool)
     with one_thread():
         for number in range(worlds.steps_left):
             if reached is not None:
                 reached[0] = number
             infos = worlds.infos(step) if agent.needs_infos else []
-            nodes = agent.act_on_batch(step.observations, infos, step.task_sizes == 0)
-            choices[:, number], has_task[:, number] = nodes, step.task_sizes > 0
+            idle[number] = step.task_sizes == 0
+            choices[number] = nodes = agent.act_on_batch(step.observations, infos, idle[number])
             step = worlds.step(nodes)
-    choices = choices[has_task].reshape(size * users, settings.num_tasks)
+    choices = choices.T[~idle.T].reshape(size * users, settings.num_tasks)
     return choices[[(seed - first) * users + user for seed in seeds for user in range(users)]]
