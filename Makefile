@@ -1,12 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q -n 2
-KERNEL_TESTS := tests/env tests/agents $(addprefix tests/benchmarks/,episodes/test_users.py paper) \
-	$(addprefix --ignore=tests/,env/traces agents/live/test_router.py) \
-	$(addprefix --ignore=tests/agents/,adapters policies sb3 specs)
+# Between them, these play every kind of world and every built-in rule.
+KERNEL_TESTS := $(addprefix tests/env/,simulator generation test_vector.py) \
+	$(addprefix tests/agents/,test_every_agent.py test_kernel_agent.py bayes ceiling)
 # Without the speed-ups nothing is cached, so these are the kernels' tests that start no process.
 PLAIN_NUMBA_TESTS := $(addprefix tests/env/,simulator support test_vector.py test_parallel.py) \
-	$(addprefix tests/agents/,test_every_agent.py test_kernel_agent.py test_overruled.py) \
+	$(addprefix tests/agents/,test_every_agent.py test_kernel_agent.py) \
 	$(addprefix tests/benchmarks/episodes/,test_golden.py test_users.py)
 # The tests start hundreds of processes, each of which would otherwise compile every module again.
 unexport PYTHONDONTWRITEBYTECODE

@@ -69,12 +69,13 @@ class Plan(NamedTuple):
     def batches(self) -> Iterator[list[Job]]:
         """Yield the jobs in the groups in which they run."""
         # Seed by seed, so that an agent that cannot run stops the benchmark at its start.
-        for first, (scenario, entrant) in product(self.seeds, self.pairs()):
-            job = Job(scenario, self.scenarios[scenario], entrant, first)
-            size = job.block_size
-            if first % size == 0 or first == self.seeds.start:
-                stop = min(first - first % size + size, self.seeds.stop)
-                yield [job._replace(seed=seed) for seed in range(first, stop)]
+        for first in self.seeds:
+            for scenario, entrant in self.pairs():
+                job = Job(scenario, self.scenarios[scenario], entrant, first)
+                size = job.block_size
+                if first % size == 0 or first == self.seeds.start:
+                    stop = min(first - first % size + size, self.seeds.stop)
+                    yield [job._replace(seed=seed) for seed in range(first, stop)]
 
 
 def make_plan(
