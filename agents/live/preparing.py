@@ -38,10 +38,6 @@ class Arguments(BaseModel):
         return tuple(self.cores) if self.cores else None
 
 
-def _first_node(observations: np.ndarray) -> np.ndarray:
-    return np.zeros(len(observations), int)
-
-
 def ready_agent(given: Any, units: Units, num_nodes: int, cores: tuple[int, ...] | None) -> Any:
     """Return the agent, once all the code that it needs has been compiled."""
     is_object = hasattr(given, "act") and not isinstance(given, type)
@@ -56,7 +52,8 @@ def ready_agent(given: Any, units: Units, num_nodes: int, cores: tuple[int, ...]
     try:
         twin = copy.deepcopy(agent) if is_object else make_player(given)
     except Exception:  # it holds something that cannot be copied, such as a lock
-        twin = Policy(_first_node, observation_layout=getattr(agent, "observation_layout", None))
+        layout = getattr(agent, "observation_layout", None)
+        twin = Policy(lambda _: np.zeros((1, num_nodes)), observation_layout=layout)
         twin = copy.copy(agent) if isinstance(agent, CompiledAgent) else twin
     episode = Episode(twin, units._replace(num_tasks=2), num_nodes, cores, 0)
     for task in range(2):

@@ -6,11 +6,11 @@ from itertools import count, takewhile
 import numpy as np
 
 from fog_offload_agents.networks.steps import (
+    add_and_mask,
     add_and_rectify,
     add_context_and_rectify,
     scorer_inputs,
 )
-from fog_offload_env.simulator.layouts import in_reach
 
 Function = Callable[[np.ndarray], np.ndarray]
 
@@ -22,11 +22,6 @@ class _Network:
     def _product(self, values: np.ndarray, layer: str) -> np.ndarray:
         product: np.ndarray = values @ self._weights[f"{layer}.weight"].T
         return product
-
-    def _linear(self, values: np.ndarray, layer: str) -> np.ndarray:
-        values = self._product(values, layer)
-        values += self._weights[f"{layer}.bias"]
-        return values
 
     def _rectified(self, values: np.ndarray, layer: str) -> np.ndarray:
         values = self._product(values, layer)
@@ -46,18 +41,20 @@ class Perceptron(_Network):
         values = np.asarray(observations, np.float32)
         for layer in self._hidden:
             values = self._rectified(values, layer)
-        return self._linear(values, "action_net")
+        scores: np.ndarray = self._product(values, "action_net") + self._weights["action_net.bias"]
+        return scores
 
 
 class Scorer(_Network):
     """`NodeScorer.scores`, which the tests hold it equal to."""
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
-        inputs, counts = scorer_inputs(observations)
-        available = in_reach(observations)
+        inputs, shares = scorer_inputs(observations)
         codes = self._rectified(self._rectified(inputs, "encode.0"), "encode.2")
-        means = (available / counts)[:, None] @ codes.reshape(*available.shape, -1)
-        contexts = self._linear(self._rectified(means[:, 0], "summarise.0"), "context")
-        mixed = self._product(codes, "own")
-        add_context_and_rectify(mixed.reshape(*available.shape, -1), contexts)
-        return np.where(available, self._linear(mixed, "score.1").reshape(available.shape), -np.inf)
+        means = shares[:, None] @ codes.reshape(*shares.shape, -1)
+        contexts = self._product(self._rectified(means[:, 0], "summarise.0"), "context")
+        mixed, weights = self._product(codes, "own"), self._weights
+        add_context_and_rectify(mixed.reshape(*shares.shape, -1), contexts, weights["context.bias"])
+        scores = self._product(mixed, "score.1").reshape(shares.shape)
+        add_and_mask(scores, weights["score.1.bias"], shares)
+        return scores

@@ -21,18 +21,22 @@ def count_inputs(layout: Layout) -> int:
 
 @kernel
 def list_inputs(
-    observations: Observation, head: int, block: int, inputs: np.ndarray, counts: np.ndarray
+    observations: Observation, head: int, block: int, inputs: np.ndarray, shares: np.ndarray
 ) -> None:
-    """Fill in the scorer's inputs, scaled to [-1, 1], and the `counts` of nodes in reach."""
+    """Fill in the scorer's inputs, scaled to [-1, 1], and each node's share of a mean over nodes.
+
+    Only a node that is out of reach has a share of 0.
+    """
     row = 0
     for number in range(len(observations)):
         seen, count = observations[number], 0
         for first in range(head, len(seen), block):
             if seen[first + AVAILABLE] != 0:
                 count += 1
-        counts[number, 0] = max(count, 1)
-        crowd = counts[number, 0] / (counts[number, 0] + np.float32(TYPICAL_NODE_COUNT))
-        for first in range(head, len(seen), block):
+        in_reach = np.float32(max(count, 1))
+        crowd = in_reach / (in_reach + np.float32(TYPICAL_NODE_COUNT))
+        for node, first in enumerate(range(head, len(seen), block)):
+            shares[number, node] = ONE / in_reach if seen[first + AVAILABLE] != 0 else ZERO
             own = inputs[np.uint64(row)]
             for column in range(block):
                 own[np.uint64(column)] = TWO * seen[np.uint64(first + column)] - ONE
@@ -51,10 +55,19 @@ def add_and_rectify(values: np.ndarray, bias: np.ndarray) -> None:
 
 
 @kernel
-def add_context_and_rectify(values: np.ndarray, contexts: np.ndarray) -> None:
-    """Do the same with a bias of its own for each observation, which is the first axis."""
+def add_context_and_rectify(values: np.ndarray, contexts: np.ndarray, bias: np.ndarray) -> None:
+    """Add `bias` to each observation's context, and then that to the rows of its nodes."""
     for number in range(len(contexts)):
+        for column in range(len(bias)):
+            contexts[number, column] += bias[column]
         add_and_rectify(values[number], contexts[number])
+
+
+@kernel
+def add_and_mask(scores: np.ndarray, bias: np.ndarray, shares: np.ndarray) -> None:
+    """Add the one bias to the score of each node in reach, and give the others -inf."""
+    for number, node in np.ndindex(shares.shape):
+        scores[number, node] = scores[number, node] + bias[0] if shares[number, node] else -np.inf
 
 
 def scorer_inputs(observations: Observation) -> tuple[np.ndarray, np.ndarray]:
@@ -63,6 +76,6 @@ def scorer_inputs(observations: Observation) -> tuple[np.ndarray, np.ndarray]:
     layout = layout_of(observations.shape[1])
     blocks = observations[:, layout.head :].reshape(len(observations), -1, layout.block)
     inputs = np.empty((len(blocks) * blocks.shape[1], count_inputs(layout)), np.float32)
-    counts = np.empty((len(blocks), 1), np.float32)
-    list_inputs(observations, layout.head, layout.block, inputs, counts)
-    return inputs, counts
+    shares = np.empty(blocks.shape[:2], np.float32)
+    list_inputs(observations, layout.head, layout.block, inputs, shares)
+    return inputs, shares

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fog_offload_agents.kernels.compiled import kernel
 from fog_offload_env.errors import InputError, abridged, unknown_name
 
 SAMPLING = False, True, "logits", "probabilities"
@@ -67,11 +68,26 @@ def checked_nodes(nodes: np.ndarray, num_nodes: int) -> np.ndarray:
     return nodes.astype(np.int64)
 
 
+@kernel
+def _mask(scores: np.ndarray, reachable: np.ndarray) -> bool:
+    """Return whether all the scores were below infinity, as NaN is not."""
+    for place in np.ndindex(scores.shape):
+        if not scores[place] < np.inf:
+            return False
+        scores[place] = max(scores[place], -1e300) if reachable[place] else -np.inf
+    return True
+
+
 def masked(scores: np.ndarray, reachable: np.ndarray) -> np.ndarray:
     """Put every node that is out of reach below all the others, even if those are at -inf."""
-    if np.count_nonzero(scores < np.inf) < scores.size:
+    if scores.shape != reachable.shape:  # kernels check no bounds
+        raise InputError(
+            f"It was reset for {scores.shape[1]} nodes, but the observation has "
+            f"{reachable.shape[1]}. Call reset with the problem of this env."
+        )
+    if not _mask(scores := scores.astype(float, "C"), reachable):
         raise InputError("Its scores hold NaN or infinity. Check its weights and its inputs.")
-    return np.where(reachable, np.maximum(scores, -1e300, dtype=float), -np.inf)
+    return scores
 
 
 def look_like_probabilities(scores: np.ndarray) -> bool:

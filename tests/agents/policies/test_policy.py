@@ -37,6 +37,14 @@ def by_hand(choose, scenario="paper"):
     return pytest.approx(means)
 
 
+def test_an_observation_of_other_nodes_than_the_problem_is_refused():
+    agent = Policy(lambda seen: np.zeros((len(seen), 10)))
+    agent.reset(gym.make(ENV_ID).unwrapped.problem)
+    observation, info = gym.make(ENV_ID, num_nodes=4).reset(seed=0)
+    with pytest.raises(InputError, match="reset for 10 nodes, but the observation has 4"):
+        agent.act(observation, info)
+
+
 def test_scores_are_masked_and_nodes_are_taken_as_they_are():
     def best_in_reach(observation, info):
         return np.where(info["action_mask"], shortest(observation[None])[0], -np.inf).argmax()
