@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from fog_offload_benchmarks.measuring.tallies import tally_company
+
 HERDING_WINDOW = 50
 CROWDING_SPAN, CROWDING_WINDOW = 10, 100
 
@@ -11,9 +13,10 @@ class Offloads:
 
     def __init__(self, nodes: np.ndarray, births: np.ndarray, num_nodes: int) -> None:
         offloaded = nodes < num_nodes - 1
-        self._users, self._helpers = offloaded.nonzero()[0], nodes[offloaded]
+        self._users, self._helpers = offloaded.nonzero()[0], nodes[offloaded].astype(np.int64)
         self._slots, self._num_slots = births[offloaded].astype(np.int64), int(births.max()) + 1
         self._num_users, self._num_nodes = len(nodes), num_nodes
+        self._by_slot = np.argsort(self._slots, kind="stable")
 
     def collisions(self) -> int:
         """Count the tasks that went to a helper in the same slot as another task."""
@@ -34,11 +37,7 @@ class Offloads:
         return float(self._others_within(span).sum() / expected) if expected else np.nan
 
     def _others_within(self, length: int) -> np.ndarray:
-        cells = self._slots // length * self._num_nodes + self._helpers
-        return np.asarray(_equals(cells) - _equals(cells * self._num_users + self._users))
-
-
-def _equals(values: np.ndarray) -> np.ndarray:
-    """Return how often each value occurs."""
-    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return counts[places]
+        counts = np.zeros((self._num_users + 1, self._num_nodes), np.int64)
+        spans, others = self._slots // length, np.empty_like(self._slots)
+        tally_company(self._by_slot, spans, self._users, self._helpers, counts, others)
+        return others

@@ -80,3 +80,29 @@ def tally_around(
             tasks = min(max(tasks, 0), len(totals) - 1)
             sums[0, place] += totals[tasks]
             sums[1, place] += tasks
+
+
+@kernel
+def tally_company(
+    order: Integers,
+    spans: Integers,
+    users: Integers,
+    helpers: Integers,
+    counts: Integers,
+    others: Integers,
+) -> None:
+    """Fill in how many tasks of other users went to each task's helper in its span of slots.
+
+    `order` sorts the tasks by span. `counts` is zeros, with a row for each user and one for all.
+    """
+    start = 0
+    for stop in range(1, len(order) + 1):
+        if stop == len(order) or spans[order[stop]] != spans[order[start]]:
+            for task in order[start:stop]:
+                counts[users[task], helpers[task]] += 1
+                counts[-1, helpers[task]] += 1
+            for task in order[start:stop]:
+                others[task] = counts[-1, helpers[task]] - counts[users[task], helpers[task]]
+            for task in order[start:stop]:
+                counts[users[task], helpers[task]] = counts[-1, helpers[task]] = 0
+            start = stop
