@@ -6,7 +6,9 @@ from typing import Any
 import matplotlib
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
@@ -22,51 +24,111 @@ MOST_VECTOR_CELLS = 100_000
 OUTCOMES = [(True, "k", -0.18, "|", "done"), (False, "#d55e00", 0.18, "x", "failed")]
 
 
+class Timeline:
+    """The axes of a timeline. They take long to make, so they can show one episode after another.
+
+    `scale` shrinks the marks and the number of ticks for a small figure.
+    """
+
+    def __init__(self, figure: Figure, scale: float = 1) -> None:
+        self.figure, self._axes = figure, figure.add_subplot(xlabel="slot")
+        for success, colour, _, marker, label in OUTCOMES:
+            look: Any = {"ms": (5 if success else 3.5) * scale, "mew": 0.8 * scale, "label": label}
+            self._axes.plot([], [], marker, color=colour, **look)
+        self._axes.yaxis.set_major_locator(MaxNLocator(int(NUMBERED_NODES * scale), integer=True))
+        self._axes.legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=2,
+            frameon=False,
+            markerscale=2,
+            borderpad=0,
+            borderaxespad=0.3,
+            handletextpad=0,
+            columnspacing=0.5,
+        )
+        blues = matplotlib.colormaps["Blues"](np.linspace(0, 0.5, 64))
+        self._palette = ListedColormap(blues).with_extremes(bad="#f1dd89")
+        colours = ScalarMappable(LogNorm(1, 2), self._palette)
+        self._bar = figure.colorbar(colours, ax=self._axes, label="true speed (CPU)", pad=0.01)
+
+    def show_world(self, world: World, slots: int) -> None:
+        speeds = _speeds(world, slots)
+        starts = np.flatnonzero(np.diff(np.nan_to_num(speeds), prepend=-1).any(axis=0))
+        low, high = np.nanmin(speeds) / 1.2, np.nanmax(speeds) * 1.2
+        for earlier in self._axes.collections:
+            earlier.remove()
+        image = self._axes.pcolormesh(
+            np.append(starts, slots) - 0.5,
+            np.arange(len(speeds) + 1) - 0.5,
+            speeds[:, starts],
+            cmap=self._palette,
+            norm=LogNorm(low, high),
+            rasterized=len(speeds) * len(starts) > MOST_VECTOR_CELLS,
+        )
+        image.set(edgecolor="face", lw=0.1)  # or a PDF viewer shows seams
+        local = len(speeds) - 1
+        self._axes.set_xlim(-0.5, slots - 0.5)
+        self._axes.set_ylim(local + 0.5, -0.5)
+        self._axes.set_ylabel(f"node ({local} is local)")
+        self._bar.update_normal(image)
+        ticks = [x for x in LogLocator(subs=(1, 2, 5)).tick_values(low, high) if low <= x <= high]
+        self._bar.set_ticks(ticks, labels=[f"{tick:g}" for tick in ticks])
+        self._bar.minorticks_off()
+        if self._bar.solids:
+            self._bar.solids.set(rasterized=False, edgecolor="face")
+
+    def show_choices(self, shown: Records, title: str) -> list[Artist]:
+        """Return the parts of the figure that show them."""
+        for marks, (success, _, offset, _, _) in zip(self._axes.lines, OUTCOMES, strict=True):
+            tasks = shown["success"] == success
+            marks.set_data(_births(shown)[tasks], shown["node"][tasks] + offset)
+        return [*self._axes.lines, self._axes.set_title(title, loc="left")]
+
+    def show(self, world: World, shown: Records, title: str) -> Figure:
+        self.show_world(world, _births(shown)[-1] + 1)
+        self.show_choices(shown, title)
+        return self.figure
+
+
+def page_timeline(dpi: int | None = None) -> Timeline:
+    """Return an empty timeline at the width of the HTML page."""
+    figure = Figure((11, 4), dpi)  # fixed margins, since finding them would double the drawing time
+    figure.subplots_adjust(left=0.06, right=1.06, bottom=0.12, top=0.91)
+    FigureCanvasAgg(figure)
+    return Timeline(figure)
+
+
 def timeline_figure(world: World, choices: Records, title: str) -> Figure:
     """Draw the start of an episode at the width of the HTML page."""
-    figure = Figure((11, 4))  # fixed margins, since finding them would double the drawing time
-    figure.subplots_adjust(left=0.06, right=1.06, bottom=0.12, top=0.91)
-    _draw(figure, world, _born_before(TIMELINE_SLOTS, choices), shortened(title), 1)
-    return figure
+    return page_timeline().show(world, _born_before(TIMELINE_SLOTS, choices), shortened(title))
 
 
 def timeline_pictures(
-    world: World, choices: Mapping[str, Records], dpi: int
+    timeline: Timeline, world: World, choices: Mapping[str, Records]
 ) -> Iterator[tuple[str, np.ndarray]]:
     """Yield the pixels of `timeline_figure` for each title's choices, which are of one episode.
 
     The world is most of the drawing, so it is drawn once.
     """
-    figure = timeline_figure(world, next(iter(choices.values())), "")
-    figure.set_dpi(dpi)
-    canvas, axes = FigureCanvasAgg(figure), figure.axes[0]
-    for marks in axes.lines:
-        marks.set_animated(True)
-    canvas.draw()  # type: ignore[no-untyped-call]
-    background = canvas.copy_from_bbox(figure.bbox)  # type: ignore[no-untyped-call]
-    for title, own in choices.items():
-        canvas.restore_region(background)  # type: ignore[no-untyped-call]
-        for marks, points in zip(
-            axes.lines, _marks(_born_before(TIMELINE_SLOTS, own)), strict=True
-        ):
-            marks.set_data(*points)
-            axes.draw_artist(marks)
-        axes.draw_artist(axes.set_title(shortened(title), loc="left"))
-        yield title, np.array(canvas.buffer_rgba())  # type: ignore[no-untyped-call]
-
-
-def _marks(shown: Records) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield the slots and heights of the marks for each of the `OUTCOMES`."""
-    for success, _, offset, _, _ in OUTCOMES:
-        tasks = shown["success"] == success
-        yield _births(shown)[tasks], shown["node"][tasks] + offset
+    shown = {title: _born_before(TIMELINE_SLOTS, own) for title, own in choices.items()}
+    first = next(iter(shown.values()))
+    timeline.show_world(world, _births(first)[-1] + 1)
+    timeline.show_choices(first[:0], "")
+    canvas: Any = timeline.figure.canvas
+    canvas.draw()
+    background = canvas.copy_from_bbox(timeline.figure.bbox)
+    for title, own in shown.items():
+        canvas.restore_region(background)
+        for part in timeline.show_choices(own, shortened(title)):
+            timeline.figure.draw_artist(part)
+        yield title, np.array(canvas.buffer_rgba())
 
 
 def printed_timeline(world: World, choices: Records, title: str) -> Figure:
     with print_settings():
-        figure = PrintFigure(2.3)
-        _draw(figure, world, _born_before(PRINTED_SLOTS, choices), shortened(title, 20), 0.6)
-    return figure
+        timeline = Timeline(PrintFigure(2.3), scale=0.6)
+        return timeline.show(world, _born_before(PRINTED_SLOTS, choices), shortened(title, 20))
 
 
 def timeline_data(world: World, choices: Records) -> pd.DataFrame:
@@ -96,44 +158,3 @@ def _speeds(world: World, slots: int) -> np.ndarray:
     for slot, node, length in world.outages[world.outages["slot"] < slots].tolist():
         speeds[node, slot : slot + length] = np.nan
     return speeds
-
-
-def _draw(figure: Figure, world: World, shown: Records, title: str, scale: float) -> None:
-    births = _births(shown)
-    speeds = _speeds(world, births[-1] + 1)
-    axes = figure.add_subplot(xlabel="slot", ylabel=f"node ({len(speeds) - 1} is local)")
-    starts = np.flatnonzero(np.diff(np.nan_to_num(speeds), prepend=-1).any(axis=0))
-    palette = matplotlib.colormaps["Blues"](np.linspace(0, 0.5, 64))
-    low, high = np.nanmin(speeds) / 1.2, np.nanmax(speeds) * 1.2
-    image = axes.pcolormesh(
-        np.append(starts, births[-1] + 1) - 0.5,
-        np.arange(len(speeds) + 1) - 0.5,
-        speeds[:, starts],
-        cmap=ListedColormap(palette).with_extremes(bad="#f1dd89"),
-        norm=LogNorm(low, high),
-        rasterized=len(speeds) * len(starts) > MOST_VECTOR_CELLS,
-    )
-    image.set(edgecolor="face", lw=0.1)  # or a PDF viewer shows seams
-    axes.invert_yaxis()
-    for (success, colour, _, marker, label), points in zip(OUTCOMES, _marks(shown), strict=True):
-        look: Any = {"ms": (5 if success else 3.5) * scale, "mew": 0.8 * scale, "label": label}
-        axes.plot(*points, marker, color=colour, **look)
-    axes.yaxis.set_major_locator(MaxNLocator(int(NUMBERED_NODES * scale), integer=True))
-    axes.set_title(title, loc="left")
-    axes.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=2,
-        frameon=False,
-        markerscale=2,
-        borderpad=0,
-        borderaxespad=0.3,
-        handletextpad=0,
-        columnspacing=0.5,
-    )
-    # Making ticks is most of the drawing time, so the bar gets only those that it labels.
-    ticks = [one for one in LogLocator(subs=(1, 2, 5)).tick_values(low, high) if low <= one <= high]
-    bar = figure.colorbar(image, label="true speed (CPU)", pad=0.01, ticks=ticks, format="{x:g}")
-    bar.minorticks_off()
-    if bar.solids:
-        bar.solids.set(rasterized=False, edgecolor="face")

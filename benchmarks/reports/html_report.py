@@ -13,7 +13,7 @@ from fog_offload_benchmarks.charts.chart import Chart
 from fog_offload_benchmarks.charts.curves import AXIS_LABELS
 from fog_offload_benchmarks.charts.for_page import page_data
 from fog_offload_benchmarks.charts.lines import draw_lines
-from fog_offload_benchmarks.charts.timeline import timeline_pictures
+from fog_offload_benchmarks.charts.timeline import page_timeline, timeline_pictures
 from fog_offload_benchmarks.display.pages import embedded_json, embedded_png, render_page
 from fog_offload_benchmarks.display.plots import Style, plain_text
 from fog_offload_benchmarks.display.remarks import changed_settings, footnotes, remarks
@@ -44,8 +44,8 @@ SVG_DASHES = {"--": "7 3", "-.": "9 3 2 3", ":": "2 3"}
 
 
 def render_report(store: Store, contents: Contents, progress: bool) -> str:
-    page, parts = _Page(store, contents), contents.scenarios
     with plain_text():
+        page, parts = _Page(store, contents), contents.scenarios
         each = with_progress(parts, len(parts), "scenarios' figures") if progress else parts
         scenarios = [page.scenario(part) for part in each]
     seeds = contents.episodes["seed"]
@@ -87,6 +87,7 @@ class _Page:
             for agent, label in contents.labels.items()
         }
         self.charts: list[dict[str, Any]] = []
+        self._timeline = page_timeline(dpi=130)
 
     def _placed(self, charts: list[Chart]) -> list[dict[str, Any]]:
         numbers = {agent: place for place, agent in enumerate(self.agents)}
@@ -157,7 +158,7 @@ class _Page:
         choices = {self._contents.labels[agent]: found.choices[agent] for agent in drawn}
         pictures = [
             (label, _embedded(pixels))
-            for label, pixels in timeline_pictures(found.world, choices, dpi=130)
+            for label, pixels in timeline_pictures(self._timeline, found.world, choices)
         ]
         reference = self._contents.labels.get(part.rows["reference"].iloc[0])
         facts = {"seed": found.seed, "outages": len(found.world.outages), "reference": reference}
