@@ -63,7 +63,7 @@ def _start(installation: Installation, _: int) -> Timings:
 
 
 def _bench(installation: Installation, _: int) -> Timings:
-    agents = FIRST_RULES + FIRST_NETWORKS * has_rl_extra()
+    agents = FIRST_RULES + FIRST_NETWORKS if has_rl_extra() else FIRST_RULES
     arguments = ["bench", *(f"--agent={name}" for name in agents)]
     for kind in "first run", "compiled", "compiled":
         yield f"bench of {len(agents)} agents, {kind}", installation.seconds(COMMAND, *arguments)

@@ -32,11 +32,12 @@ class Chart(NamedTuple):
     last_apart: bool = False  # no line leads to the last point
     level: float | None = None  # the value at which to draw a reference line
     event: float | None = None  # the x at which to draw a vertical line
-    # The report's script does not get the rest. All but the first are for line charts.
+    # The report's script does not get the rest.
     metric: str = ""  # the column of the episodes whose means it shows, if that is all it shows
     short_x: bool = False  # so 20,000 is written as 20k
     axes: Mapping[str, Any] = {}  # arguments of `Axes.set`, such as `title` and `ylim`
     panels: Sequence["Chart"] = ()  # drawn side by side, in place of the chart's own data
+    is_rough: bool = False  # so the page may round each line to four digits of its largest value
 
 
 def side_by_side(name: str, caption: str, panels: Sequence[Chart]) -> Chart:

@@ -94,6 +94,7 @@ def profile_chart(
         measure,
         "share of episodes above it",
         is_share=True,
+        is_rough=True,
     )
 
 

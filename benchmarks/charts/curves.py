@@ -88,5 +88,6 @@ def curve_chart(curves: pd.DataFrame, name: str) -> Chart:
         data,
         *(AXIS_LABELS | BREAKDOWN_LABELS)[name],
         is_share="regret" not in name and "reward" not in name and not passes_one,
+        is_rough=True,
         **options,
     )

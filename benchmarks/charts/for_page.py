@@ -10,8 +10,7 @@ from fog_offload_benchmarks.charts.chart import Chart
 from fog_offload_env.world import Floats
 
 MOST_POINTS = 250  # per line; a screen cannot show more detail
-# Of a line's largest value. The swept values and means of a sweep may differ by powers of ten.
-DIGITS_IN_A_CURVE, DIGITS_ELSEWHERE = 4, 14
+ROUGH_DIGITS, ALL_DIGITS = 4, 14  # of a line's largest value
 
 
 def page_data(chart: Chart, numbers: Mapping[str, int]) -> dict[str, Any]:
@@ -19,8 +18,7 @@ def page_data(chart: Chart, numbers: Mapping[str, int]) -> dict[str, Any]:
     data, series = chart.data, []
     mean, low, high = (data[name].to_numpy(float) for name in ("mean", "low", "high"))
     x = data["x"].to_numpy(float) if "x" in data else np.zeros(len(data))
-    is_curve = chart.kind != "ranking" and not chart.name.startswith("sweep")
-    digits = DIGITS_IN_A_CURVE if is_curve else DIGITS_ELSEWHERE
+    digits = ROUGH_DIGITS if chart.is_rough else ALL_DIGITS
     owners, agents = pd.factorize(data["agent"])
     for owner, agent in enumerate(agents):
         own = np.flatnonzero(owners == owner)
@@ -30,7 +28,7 @@ def page_data(chart: Chart, numbers: Mapping[str, int]) -> dict[str, Any]:
         packed = {"x": _packed(x[None, own], digits + 1), "y": _packed(values, digits)}
         series.append({"agent": numbers[str(agent)], **packed})
     options = chart._asdict()
-    for name in "name", "caption", "data", "metric", "short_x", "axes", "panels":
+    for name in "name", "caption", "data", "metric", "short_x", "axes", "panels", "is_rough":
         del options[name]
     parts = list(data["part"].unique()) if "part" in data else []
     return options | {"ticks": list(chart.ticks.items()), "parts": parts, "packed": series}

@@ -109,14 +109,17 @@ class Contents:
         return breakdown_table(self.store) if self.store else pd.DataFrame()
 
     @cached_property
+    def _privileged(self) -> set[str]:
+        return set(self.summary["agent"][self.summary["privileged"]])
+
+    @cached_property
     def labels(self) -> dict[str, str]:
         """Each agent's label as it is shown, best agent first."""
         keys = ["scenario", *swept_keys(self.summary)]
         places = self.summary.groupby(keys, dropna=False)["mean_reward"].rank(pct=True)
         order = places.groupby(self.summary["agent"], sort=False).mean()
-        privileged = self.summary.groupby("agent")["privileged"].first()
         ranked = order.sort_values(ascending=False, kind="stable").index
-        return {agent: agent_label(agent, privileged[agent]) for agent in ranked}
+        return {agent: agent_label(agent, agent in self._privileged) for agent in ranked}
 
     @cached_property
     def by_interest(self) -> list[str]:
@@ -126,34 +129,30 @@ class Contents:
         agents = (agent for agent in self.labels if agent in whole)
         # A privileged agent with a custom label is more often a baseline than the method under
         # test.
-        relabelled = set(self.summary["agent"][self.summary["privileged"]]) - {*OUR_NAMES}
+        relabelled = {one for one in self._privileged if not _is_a_baseline(one)}
         return sorted(
-            agents, key=lambda one: (one != reference, one in OUR_NAMES, one in relabelled)
+            agents, key=lambda one: (one != reference, _is_a_baseline(one), one in relabelled)
         )
 
     @cached_property
     def subject(self) -> str | None:
         """The user's own agent: the reference if that is one, or else the best. Or the leader."""
-        privileged = set(self.summary["agent"][self.summary["privileged"]])
-        fair = [
-            agent for agent in self.labels if agent in self.by_interest and agent not in privileged
-        ]
+        fair = [one for one in self.labels if one in {*self.by_interest} - self._privileged]
         own = [one for one in self.by_interest if one in fair and not _is_a_baseline(one)]
         return next(iter(own or fair), None)
 
     @cached_property
     def styles(self) -> dict[str, Style]:
         """Each agent's colour, for the page and for print alike."""
-        privileged = self.summary.groupby("agent")["privileged"].first()
         # The user's agent is first, so that it keeps its colour under another reference.
         order = dict.fromkeys(filter(None, [self.subject, *self.by_interest, *self.labels]))
-        return agent_styles(Entrant(one, one, privileged[one], None) for one in order)
+        return agent_styles(Entrant(one, one, one in self._privileged, None) for one in order)
 
     @property
     def leading(self) -> list[str]:
         """The first agents of `by_interest`, as many as fit in one figure of curves."""
         agents = self.by_interest
-        own = 1 + sum(agent not in OUR_NAMES for agent in agents[1:])
+        own = 1 + sum(not _is_a_baseline(agent) for agent in agents[1:])
         if len(agents) <= MOST_AGENTS or own > FEW_AGENTS:
             return agents[:MOST_AGENTS]
         return agents[:FEW_AGENTS]

@@ -22,6 +22,7 @@ from fog_offload_benchmarks.statistics.samples import (
 from fog_offload_benchmarks.storage.store import AgentRecord, Store
 from fog_offload_env.scenarios import NAMED, resolve_settings
 from fog_offload_env.scenarios.configuration import SET_BY_A_WORLD
+from fog_offload_env.scenarios.resolving import derived_settings
 
 # With a stored scenario's name, the fact that lists the settings that were given for it. A file's
 # own values may be gone or edited by the time of a report.
@@ -89,12 +90,8 @@ def _changed_keys(scenario: str, settings: dict[str, Any]) -> list[str]:
     """Return the settings that differ from a named scenario's, and do not follow from others."""
     own = resolve_settings(scenario).model_dump(mode="json")
     own["breakpoints"] = round(own["breakpoints"] / own["num_tasks"] * settings["num_tasks"])
-    own["failure_penalty"] = settings["max_latency"]
-    if settings["load"] is not None:
-        own["time_scale"] = settings["time_scale"]
-    if settings["world"]:
-        own |= {key: settings[key] for key in SET_BY_A_WORLD}
-    return [key for key in own if settings[key] != own[key]]
+    derived = derived_settings(settings) | (SET_BY_A_WORLD if settings["world"] else set())
+    return [key for key in own if key not in derived and settings[key] != own[key]]
 
 
 def _assignment(key: str, value: Any) -> str:

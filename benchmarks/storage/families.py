@@ -12,7 +12,7 @@ from fog_offload_benchmarks.storage.database import old_stores
 from fog_offload_benchmarks.storage.identity import how_agents_differ
 from fog_offload_benchmarks.storage.store import AgentRecord, Store
 from fog_offload_env.scenarios.configuration import FROM_FILES, SET_BY_A_WORLD
-from fog_offload_env.scenarios.resolving import WORLD_ARGUMENT
+from fog_offload_env.scenarios.resolving import WORLD_ARGUMENT, derived_settings
 
 
 def shared_curves(store: Store, cells: Iterable[Cell]) -> Iterator[tuple[list[Cell], list[Cell]]]:
@@ -100,13 +100,9 @@ def _differs(name: str, one: dict[str, Any], other: dict[str, Any], swept: froze
         return False
     if name in SET_BY_A_WORLD and swept & {"world", "traces"}:
         return False
-    if name == "time_scale":
-        return one["load"] is None or other["load"] is None
-    if name == "failure_penalty":
-        return any(each[name] != each["max_latency"] for each in (one, other))
     if name == "breakpoints":
         lengths = one["num_tasks"], other["num_tasks"]
         rates = one[name] / lengths[0], other[name] / lengths[1]
         rounding = 1 / min(lengths)
         return "num_tasks" not in swept or not math.isclose(*rates, abs_tol=rounding)
-    return True
+    return name not in derived_settings(one) & derived_settings(other)

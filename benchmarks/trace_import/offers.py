@@ -129,7 +129,7 @@ def read_or_offer(spec: Spec, check: Callable[[Reading], object]) -> Reading:
 def listed(offers: list[Offer], written: Callable[[Options], str], advice: str) -> str:
     lines = [f"{advice} whose outcome fits your file."]
     for offer in offers:
-        indent = "  " * offer.ignores_times
+        indent = "  " if offer.ignores_times else ""
         if offer.ignores_times:
             lines.append("Or, if all the rows are one machine and their times are to be ignored:")
         lines += [f"{indent}For {offer.outcome}:", f"{indent}  {written(offer.options)}"]

@@ -46,6 +46,15 @@ def departures(scenario: str, stored: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in stored.items() if value != own.get(name)}
 
 
+def derived_settings(stored: dict[str, Any]) -> set[str]:
+    """Return the names of the `stored` settings whose values follow from its other settings."""
+    follows = {
+        "time_scale": stored["load"] is not None,
+        "failure_penalty": stored["failure_penalty"] == stored["max_latency"],
+    }
+    return {name for name in follows if follows[name]}
+
+
 def resolver(scenario: str | PathLike[str]) -> Callable[[dict[str, Any]], Settings]:
     """Read a scenario's files once, and return a function from overrides to settings."""
     return partial(_on_top_of, _layers_of(scenario))
