@@ -58,8 +58,8 @@ def ready_agent(given: Any, units: Units, num_nodes: int, cores: tuple[int, ...]
     episode = Episode(twin, units._replace(num_tasks=2), num_nodes, cores, 0)
     for task in range(2):
         call = Call(task, units.mean_kb / units.kb_per_size, task * units.slot, lambda *_: None)
-        chosen = episode.place(call, np.ones(num_nodes, np.int8))[1]
-        is_overruled = task and isinstance(twin, BookingAgent)  # which needs code of its own
-        call.index = (chosen + is_overruled) % num_nodes
+        call.index = episode.place(call, np.ones(num_nodes, np.int8))[1]
+        if task and isinstance(twin, BookingAgent):  # being overruled needs code of its own
+            call.index = (call.index + 1) % num_nodes
         episode.report(call, 0.0, units.slot / 2, True)
     return agent

@@ -221,8 +221,8 @@ class Router:
             time.sleep(min(max(due - (self._clock() - self._start), 0.0), LONGEST_SLEEP))
 
     def _next_deadline(self, now: float) -> float | None:
-        for call in self._under_way:
-            return call.birth + self.deadline
+        if self._under_way:
+            return next(iter(self._under_way)).birth + self.deadline
         self._watcher = threading.Thread()  # so the next call starts another
         return None
 

@@ -42,8 +42,9 @@ class Architecture(StoredArchitecture, frozen=True):
 
 def weights_bytes(policy: BasePolicy, architecture: Architecture, origin: dict[str, Any]) -> bytes:
     """Return the file's content. `origin` records how the weights were made."""
+    basic_version = 2 if WRAPPING in origin else 1
     record = {
-        "format_version": FORMAT_VERSION if architecture.observation else 1 + (WRAPPING in origin),
+        "format_version": FORMAT_VERSION if architecture.observation else basic_version,
         "architecture": architecture.model_dump(exclude_none=True),
         **origin,
     }

@@ -126,7 +126,7 @@ class _Page:
             "users": settings["num_users"],
             "charts": self._placed(part.charts),
             "tables": _paired_first([*map(_without_constants, tables)]),
-            "num_open": 1 + any(table.is_paired for table in tables),
+            "num_open": 2 if any(table.is_paired for table in tables) else 1,
             "footnotes": footnotes(part.rows, self._reference),
             "failures": [printable(one, keep="\n") for one in contents.failures_at(part.where)],
             "pictures": self._pictures(part) if part is contents.scenarios[0] else [],

@@ -147,9 +147,8 @@ def sample_of(
     plain = settings.model_copy(update={"world_function": None})  # no seed is asked for yet
     first_user = plain.model_copy(update={"num_users": 1})
     sample = start_simulation(plain, world_of_seed(first_user, 0), log)
-    held = settings.num_nodes * (
-        MEMORY.itemsize + RECORD.itemsize * (settings.observation == "full")
-    )
+    history = RECORD.itemsize if settings.observation == "full" else 0
+    held = settings.num_nodes * (MEMORY.itemsize + history)
     for name, array in sample._asdict().items():
         held += array.nbytes // _users_sharing(settings, name)
     observed = 4 * LAYOUTS[settings.observation].size(settings.num_nodes)

@@ -88,11 +88,11 @@ def _head(sim: Simulation, device: np.void, centre: float) -> FurtherHead:
         feedback_delay=squash(episode["feedback_delay"], longest),
         queue_age=squash(episode["now"] % episode["queue_period"], longest / 4),
         other_users=1 - 1 / episode["num_users"],
-        hides_queues=1.0 * episode["hides_queues"],
-        hides_waiting=1.0 * episode["hides_waiting"],
-        single_uplink=1.0 * episode["has_one_radio"],
-        shared_service=1.0 * (is_told and episode["shares_cores"]),
-        per_user_service=1.0 * (is_told and episode["serves_per_user"]),
+        hides_queues=1.0 if episode["hides_queues"] else 0.0,
+        hides_waiting=0.0 if is_told else 1.0,
+        single_uplink=1.0 if episode["has_one_radio"] else 0.0,
+        shared_service=1.0 if is_told and episode["shares_cores"] else 0.0,
+        per_user_service=1.0 if is_told and episode["serves_per_user"] else 0.0,
         arrival_rate=1 - squash(device["slow_gap"], longest / 20),
         recent_arrival_rate=1 - squash(device["quick_gap"], longest / 20),
         mean_latency=squash(device["latency"], longest / 4),
@@ -105,11 +105,12 @@ def _head(sim: Simulation, device: np.void, centre: float) -> FurtherHead:
 def _terms(sim: Simulation, known: np.void, index: int, middle: float) -> Terms:
     episode, size = sim.episode[0], next_task_size(sim)
     is_cloud, is_local = index == episode["cloud"], index == len(sim.nodes) - 1
-    on_link, round_trip = size * sim.transmission[index], episode["cloud_rtt"] * is_cloud
+    on_link, round_trip = size * sim.transmission[index], episode["cloud_rtt"] if is_cloud else 0.0
     backlog = link_backlog(sim, index) if episode["sending_waits"] else 0.0
     known["queue"], known["sending"] = sim.queue[index], on_link + backlog + round_trip
     charge = episode["energy_weight"] * episode["send_energy"] * on_link
-    charge += episode["cloud_price"] * size * is_cloud
+    charge += episode["cloud_price"] * size if is_cloud else 0.0
+    charge_per_slot = episode["energy_weight"] * episode["local_energy"] if is_local else 0.0
     share = 0.0 if is_cloud or episode["hides_waiting"] else 1.0
     if has_lines(sim) and share:
         share /= line_of(sim, index)["cores"]
@@ -118,7 +119,7 @@ def _terms(sim: Simulation, known: np.void, index: int, middle: float) -> Terms:
         link_backlog=squash(backlog, middle),
         round_trip=squash(round_trip, middle),
         charge=squash(charge, middle),
-        charge_per_slot=squash(episode["energy_weight"] * episode["local_energy"] * is_local, 10),
+        charge_per_slot=squash(charge_per_slot, 10),
         share_of_a_core=share,
     )
 

@@ -264,4 +264,5 @@ def report_shape(
     rows = problem.traffic.most_under_way if problem else settings.most_under_way
     if settings.labels_tasks or (world and (world.has_deadlines or world.has_classes)):
         return rows, LABELLED_COLUMNS
-    return rows, len(Report._fields) + (settings.has_outages or bool(settings.world_function))
+    further_columns = 1 if settings.has_outages or settings.world_function else 0
+    return rows, len(Report._fields) + further_columns

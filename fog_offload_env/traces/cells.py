@@ -49,9 +49,9 @@ def read_numbers(
     1,000, so that 1.234 cannot mean 1234.
     """
     digits = cells = _without_placeholders(table, table[place])
-    for beside in (units := unit_column(table, place, known)):
+    if units := unit_column(table, place, known):
         table.format = "unit-column" if table.format == PLAIN else table.format
-        with_unit = (cells + " " + table[beside]).rename(table.labels(place))
+        with_unit = (cells + " " + table[units[0]]).rename(table.labels(place))
         cells = with_unit.where(cells.str.contains(r"\d"), cells)
     values, suffix, factors = _plain(cells), "", np.ones(len(cells))
     if values is None:
@@ -150,7 +150,7 @@ def _decimal_mark(table: Table, digits: "pd.Series[str]", small: bool) -> str:
     line, text = doubtful
     table.marks_shown = table.marks_shown or {
         _mark_shown_by(match[1], False)
-        for place in range(len(table.names))
+        for place in table.places
         if table.holds(place) and not table.holds(place, DATE_OR_CLOCK)
         for match in map(NUMBER.fullmatch, table.sample(place))
         if match

@@ -9,7 +9,7 @@ import pandas as pd
 from fog_offload_env.traces import units
 from fog_offload_env.traces.cells import Numbers
 from fog_offload_env.traces.formats import FORMATS
-from fog_offload_env.traces.layout import DATE_OR_CLOCK, SAMPLE_LINES, TIME_NAME
+from fog_offload_env.traces.layout import SAMPLE_LINES, TIME_NAME
 from fog_offload_env.traces.spec import OTHER_FORMS
 from fog_offload_env.traces.table import Table
 
@@ -53,9 +53,8 @@ def numeric_places(table: Table, taken: Collection[int]) -> list[int]:
         may_be = not cells or any(re.fullmatch(r"[\W\d]*\d[\W\d]*|#\S+[!?]", c) for c in cells)
         return table.holds(place) or bool(name and may_be and not table.named(REMARK, [place]))
 
-    left_out = {*taken, *table.named(f"^({TIME_NAME.pattern})$")}
-    places = [p for p in range(len(table.names)) if p not in left_out and is_numeric(p)]
-    places = [place for place in places if not table.holds(place, DATE_OR_CLOCK)]
+    left_out = {*taken, *table.named(f"^({TIME_NAME.pattern})$"), *table.dated_places()}
+    places = [p for p in table.places if p not in left_out and is_numeric(p)]
     if any(table.names) and len(places) > 1:
         places = [place for place in places if not table.named(COUNTER, [place])] or places
     return places
@@ -187,7 +186,7 @@ def question_meaning(table: Table, columns: dict[int, Numbers], unit: str | None
     # In a long table, the rows may name what they measure.
     named_by_rows = (
         all("idle" in cell.lower() for cell in table.sample(place) or [""])
-        for place in set(range(len(table.names))) - set(table.named("state|status"))
+        for place in set(table.places) - set(table.named("state|status"))
     )
     is_idle = table.named(f"{SPARE}|^id$", columns) or any(named_by_rows)
     if is_idle and unit not in (*units.IDLE_SHARE, *units.SPEED):

@@ -71,7 +71,8 @@ def _only(names: list[str], kind: str) -> str:
 def _limited(chunks: Iterable[bytes]) -> bytes:
     whole = io.BytesIO()
     for chunk in chunks:
-        _check_size(whole.write(chunk) and whole.tell())
+        whole.write(chunk)
+        _check_size(whole.tell())
     return whole.getvalue()
 
 

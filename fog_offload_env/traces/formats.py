@@ -93,7 +93,9 @@ def _iperf(text: str) -> str:
         # Version 2 marks a summary only by its span.
         if re.search("omitted|sender|receiver", rest) or start == 0 < latest < end - 0.05:
             continue
-        test, latest = test + (start == 0 < latest), start
+        if start == 0 < latest:
+            test += 1
+        latest = start
         base, bits = (1000, 1) if unit == "bits" else (1024, 8)
         others = 0.0 if stream == "SUM" else intervals.get((test, start), (0, 0.0))[1]
         own = float(rate) * bits * base ** " KMGT".index(prefix or " ")

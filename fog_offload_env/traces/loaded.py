@@ -151,7 +151,7 @@ class Traces:
     def abrupt_moves(self, num_nodes: int, num_tasks: int) -> int:
         """Return how often in an episode, on average, a node's CPU halves or doubles at once."""
         rates = [
-            (inside + at_seam * wraps(series.length, num_tasks)) / series.length
+            (inside + at_seam if wraps(series.length, num_tasks) else inside) / series.length
             for series, (inside, at_seam) in zip(self.cpu, self._abrupt_counts, strict=True)
         ]
         return math.ceil(round(num_tasks * _over_nodes(rates, num_nodes), 6))

@@ -29,7 +29,7 @@ Names = tuple[Integers, list[str]]  # each row's name as a number, and the names
 def label_places(table: Table, taken: list[int]) -> list[int]:
     """Return the columns that may tell series apart, by their text or by their headings."""
     unwanted = {*table.named(f"{REMARK}|{UNWANTED[table.kind]}")} - {*table.named(MACHINE)}
-    free = [place for place in range(len(table.names)) if place not in {*taken, *unwanted}]
+    free = [place for place in table.places if place not in {*taken, *unwanted}]
     measured = numeric_places(table, [*taken, *unwanted])
     wanted = table.named(WANTED[table.kind])
     no_ids = wanted + table.named(_CALENDAR) if wanted else free

@@ -24,6 +24,7 @@ from fog_offload_env.traces.containers import (
 )
 from fog_offload_env.traces.formats import FORMATS, format_of
 from fog_offload_env.traces.layout import (
+    DATE_OR_CLOCK,
     MISSING,
     NUMBER,
     SAMPLE_LINES,
@@ -116,6 +117,14 @@ class Table:
         self.format = format_of(start, self.kind, source)
         return Layout(",", names, 2, 0, rows)
 
+    @property
+    def places(self) -> range:
+        return range(len(self.names))
+
+    def dated_places(self) -> list[int]:
+        """Return the columns that hold dates or times of day."""
+        return [place for place in self.places if self.holds(place, DATE_OR_CLOCK)]
+
     def with_defaults(self, source: AnySource) -> AnySource:
         """Fill in the keys that the file's format implies."""
         preset = FORMATS[self.format].keys.items()
@@ -163,12 +172,11 @@ class Table:
         return name if name.lower() not in MISSING and self.names.count(name) == 1 else place + 1
 
     def place_of(self, column: Column) -> int:
-        everywhere = range(len(self.names))
         forms: list[Callable[[str], str]] = []
         if isinstance(column, str):
             forms = [str, folded, lambda name: folded(words_of(name)).replace(" ", "")]
         for form in forms:
-            places = [p for p in everywhere if form(self.names[p]) == form(str(column)) != ""]
+            places = [p for p in self.places if form(self.names[p]) == form(str(column)) != ""]
             if len(places) > 1:
                 raise self.error(
                     f"the name {column!r} fits several columns: {self.labels(*places)}. Give a "
@@ -176,13 +184,13 @@ class Table:
                 )
             if places:
                 return places[0]
-        if str(column) in (str(place + 1) for place in everywhere):
+        if str(column) in (str(place + 1) for place in self.places):
             return int(column) - 1
-        raise self.error(f"it has no column {column!r}. Choose from: {self.labels(*everywhere)}.")
+        raise self.error(f"it has no column {column!r}. Choose from: {self.labels(*self.places)}.")
 
     def named(self, pattern: str, places: Iterable[int] | None = None) -> list[int]:
         """Return the columns, among `places` or among all, whose headings match a pattern."""
-        places = range(len(self.names)) if places is None else places
+        places = self.places if places is None else places
         return [place for place in places if re.search(pattern, self._words[place])]
 
     def sample(self, place: int) -> list[str]:
@@ -263,7 +271,8 @@ class Table:
 
     def _without_totals(self, lines: list[int], last: Sequence[list[str]]) -> list[int]:
         totals = len(list(takewhile(lambda row: any(map(_TOTAL.fullmatch, row)), reversed(last))))
-        count = len(lines) - totals % max(len(last), 1)  # a word on every row marks no totals
+        # A word on every row marks no totals.
+        count = len(lines) - totals if totals < len(last) else len(lines)
         if not self._read:
             self.notes += [f"Skipped the totals on line {one}." for one in lines[count:]]
         return lines[:count]

@@ -9,7 +9,6 @@ import pandas as pd
 from fog_offload_env.traces import units
 from fog_offload_env.traces.cells import read_numbers, refuse_sum, unit_column
 from fog_offload_env.traces.columns import WANTED, numeric_places, stated_unit
-from fog_offload_env.traces.layout import DATE_OR_CLOCK
 from fog_offload_env.traces.loaded import TaskColumn, in_mean_gaps
 from fog_offload_env.traces.spec import NO_COLUMN, TaskSource
 from fog_offload_env.traces.table import Table
@@ -88,7 +87,7 @@ def read_task_file(source: TaskSource) -> TaskFile:
 
 
 def _question_arrivals(table: Table, source: TaskSource, time: list[int], free: list[int]) -> None:
-    dated = [place for place in range(len(table.names)) if table.holds(place, DATE_OR_CLOCK)]
+    dated = table.dated_places()
     rising = [table.reference(place) for place in dated + [p for p in free if rises(table, p)]]
     if not time:
         raise table.ask("cannot tell which column holds the arrival times", "time_column", rising)

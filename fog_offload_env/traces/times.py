@@ -32,7 +32,7 @@ def time_places(table: Table, source: Source, taken: list[int] | None = None) ->
     """
     if source.time_column == NO_COLUMN:
         return []
-    dated = [place for place in range(len(table.names)) if table.holds(place, DATE_OR_CLOCK)]
+    dated = table.dated_places()
     # Of a date and a time stamp, the one that changes more is the time.
     places = sorted(
         table.named(f"^({TIME_NAME.pattern})$") or dated,
@@ -63,7 +63,7 @@ def _are_durations(table: Table, place: int) -> bool:
 
 
 def _rising_column(table: Table, taken: list[int]) -> list[int]:
-    numeric = [place for place in range(len(table.names)) if table.holds(place)]
+    numeric = [place for place in table.places if table.holds(place)]
     if len(numeric) < 2 or (first := numeric[0]) in taken:
         return []
     name, is_short = table.names[first], len(table.rows) < 5
@@ -203,7 +203,7 @@ def in_order_of_time(
 
 
 def _several_series(table: Table, doubt: str, line: object) -> Question:
-    counts = {p: len(set(table.sample(p))) for p in range(len(table.names)) if not rises(table, p)}
+    counts = {p: len(set(table.sample(p))) for p in table.places if not rises(table, p)}
     labels = [
         [table.reference(p)] for p, count in counts.items() if 1 < count <= len(table.rows) / 2
     ]

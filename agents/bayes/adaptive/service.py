@@ -162,12 +162,14 @@ def weigh_ways(service: Service, ledger: Ledger, index: int, ended: int, work: f
         way, share = ways[number], _share_of_a_core(ways[number], place, max(present, 1.0))
         fit = _fit(way, service.served[ended, number], share, work, node["successes"])
         yardstick = fit if number == len(ways) - 1 else yardstick  # that way can explain any task
-        service.pooled[number] -= is_helper * way["evidence"]
+        if is_helper:
+            service.pooled[number] -= way["evidence"]
         way["evidence"] += max(fit - yardstick, WORST_TASK)
         best = max(best, way["evidence"])
     for number in range(len(ways)):
         ways[number]["evidence"] = max(ways[number]["evidence"] - best, LEAST_EVIDENCE)
-        service.pooled[number] += is_helper * ways[number]["evidence"]
+        if is_helper:
+            service.pooled[number] += ways[number]["evidence"]
     _believe_likeliest(service, index, is_helper)
 
 
@@ -193,7 +195,7 @@ def _believe_likeliest(service: Service, index: int, is_helper: bool) -> None:
     for evidence in service.pooled:
         top = max(top, evidence)
     for number in range(len(service.pooled)):
-        behind = is_helper * (top - service.pooled[number])
+        behind = top - service.pooled[number] if is_helper else 0.0
         score = service.ways[index, number]["evidence"]
         score -= MOST_FROM_OTHERS * behind / (behind + MOST_FROM_OTHERS)
         if score > best:
