@@ -4,7 +4,7 @@ import math
 import re
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
@@ -256,19 +256,22 @@ def _cartpole_like(case: str) -> str:
     return f"CartPole-v1, {envs[0] if envs else 'single'}"
 
 
-def measure_speed(against: str | None = None) -> TextTable:
+def measure_speed(against: str | None = None, cases: Collection[str] = ()) -> TextTable:
     """Run the cases in turn, round after round, so that the machine's drift falls on them alike.
 
     `against` is the Python of another installation, whose cases are run in between ours.
+    To run only some `cases`, name the CartPoles that they are compared with too, the single one
+    first.
     """
+    cases = cases or CASES
     with compile_notice(), _cases_of(against) as other:
         _warm_up, *rounds = [
-            [(case(), other(name)) for name, case in CASES.items()]
+            [(CASES[name](), other(name)) for name in cases]
             for _ in with_progress(range(1 + ROUNDS), 1 + ROUNDS, "rounds")
         ]
     ours, theirs = np.transpose(rounds)
-    rows, times_of = [], dict(zip(CASES, ours, strict=True))
-    for name, times, others in zip(CASES, ours, theirs, strict=True):
+    rows, times_of = [], dict(zip(cases, ours, strict=True))
+    for name, times, others in zip(cases, ours, theirs, strict=True):
         seconds, ratios = np.median(times), times_of[_cartpole_like(name)] / times
         rows.append(
             [

@@ -10,22 +10,8 @@ from docs.regenerate.outputs import Output, Table
 STEPS = Experiment("speed-steps", ["fog-offload speed steps"], 2, verbatim=True)
 WAITS = Experiment("speed-waits", ["fog-offload speed start bench train"], 6, verbatim=True)
 PLAIN_NUMBA = Experiment(
-    "speed-speedups",
-    [
-        "python docs/regenerate/plain_numba.py",
-        "fog-offload speed start steps --against ./plain-numba",
-    ],
-    30,
-    verbatim=True,
+    "speed-speedups", ["python -P docs/regenerate/plain_numba.py"], 8, verbatim=True
 )
-SPEEDUP_CASES = [
-    "first step, after an install",
-    "first step, in a later process",
-    "FogOffload-v0, single",
-    "FogOffload-v0, 256 envs",
-    "harness, compiled tod",
-    "harness, a plain Python agent",
-]
 SIZES = [
     "--agent tod --seeds 1000 --jobs 1",
     "--agent tod --seeds 5000 --jobs 1",
@@ -44,9 +30,9 @@ SCALE = Experiment(
 )
 
 
-def printed_rows(folder: Folder, experiment: Experiment, command: int = 0) -> list[list[str]]:
+def printed_rows(folder: Folder, experiment: Experiment) -> list[list[str]]:
     """Return the cells of the rows that `fog-offload speed` printed."""
-    lines = folder.printed(experiment, command).splitlines()
+    lines = folder.printed(experiment).splitlines()
     rows = (re.split(r"\s{2,}", line.strip()) for line in lines)
     return [row for row in rows if len(row) > 1 and re.fullmatch(r"[\d.]+|nan", row[1])]
 
@@ -67,8 +53,8 @@ def speedups(folder: Folder) -> str:
             time,
             *rest[-2:],
         ]
-        for name, time, *rest in printed_rows(folder, PLAIN_NUMBA, command=1)
-        if name in SPEEDUP_CASES
+        for name, time, *rest in printed_rows(folder, PLAIN_NUMBA)
+        if "CartPole" not in name
     ]
     return table(["case", "with the speed-ups", "without them", "times as fast"], rows)
 
