@@ -14,21 +14,21 @@ from docs.regenerate.pages.tuning import FOR_SERVERS
 from docs.regenerate.shared import ON_SERVERS, SERVER_SCENARIOS, V3
 from docs.regenerate.statistics import by_seed, margin
 from fog_offload_agents.specs.trained import ALL_SHIPPED
-from fog_offload_benchmarks.display.plots import tidy
+from fog_offload_benchmarks.display.plots import COLOURS, tidy
 
 RANKED = [
     *("tod", "tod-tuned", "bayes", "bayes-adaptive", "ppo-general", "ppo-full", "c3"),
     *("shortest-queue", "random", "greedy"),
 ]
 BY_CLASS = ["greedy", "bayes-adaptive", "ppo-full", "ppo-general", "c3", "tod"]
-# Each leader's colour and marker.
+# Each leader's colour, as in the page's other figures, and its marker.
 LEADERS = {
     "bayes-adaptive": ("#0072b2", "o"),
     "ppo-full": ("#56b4e9", "s"),
-    "bayes": ("#009e73", "^"),
-    "ppo-general": ("#cc79a7", "D"),
+    "bayes": (COLOURS["bayes"], "^"),
+    "ppo-general": ("#009e73", "D"),
     "c3": ("#e69f00", "v"),
-    "tod": ("#000000", "x"),
+    "tod": (COLOURS["tod"], "x"),
 }
 PANELS = ["paper", "shared-nodes", "multi-core"]
 VISIBILITIES = ["full", "own", "round-trip"]
