@@ -10,7 +10,7 @@ from fog_offload_benchmarks.speed import measure_speed
 from fog_offload_benchmarks.wall_times import measure_waits
 from fog_offload_env.support.speedups import SWITCH
 
-# Without the speed-ups, all the cases would take over half an hour.
+# Without the speed-ups, the other cases would take far longer.
 CASES = [
     "CartPole-v1, single",
     "CartPole-v1, 256 envs",

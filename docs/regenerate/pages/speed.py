@@ -10,7 +10,7 @@ from docs.regenerate.outputs import Output, Table
 STEPS = Experiment("speed-steps", ["fog-offload speed steps"], 2, verbatim=True)
 WAITS = Experiment("speed-waits", ["fog-offload speed start bench train"], 6, verbatim=True)
 PLAIN_NUMBA = Experiment(
-    "speed-speedups", ["python -P docs/regenerate/plain_numba.py"], 8, verbatim=True
+    "speed-speedups", ["python -P docs/regenerate/plain_numba.py"], 20, verbatim=True
 )
 SIZES = [
     "--agent tod --seeds 1000 --jobs 1",
