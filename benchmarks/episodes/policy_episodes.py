@@ -1,49 +1,21 @@
 """Playing a trained policy on many seeds at once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from fog_offload_agents import Policy
-from fog_offload_agents.networks.player import NetworkPlayer
 from fog_offload_agents.policies.functions import one_thread
 from fog_offload_benchmarks.episodes.step_counter import StepCounter
 from fog_offload_benchmarks.episodes.users import likely_steps, user_seed
 from fog_offload_env.lockstep import Lockstep
 from fog_offload_env.settings import Settings
-from fog_offload_env.simulator.layouts import LAYOUTS
-
-ROUNDING_TRIALS = 30
 
 
 def block_size(settings: Settings) -> int:
     """Return how many seeds are played together: fewer where episodes are large."""
     rows = min(32, 2_000_000 // likely_steps(settings), 1000 // settings.num_nodes)
     return max(1, rows // settings.num_users)
-
-
-def seeds_to_play(agent: Policy, settings: Settings, needed: int) -> int:
-    """Return how many seeds of a block to play, so that its first `needed` get the same scores.
-
-    Rounding depends on a batch's shape, and can tip a close choice. Our own networks add up their
-    numbers in an order that depends on that shape alone, so random inputs show which shorter
-    batches round as the whole block does. Nothing of the kind is known of other policies.
-    """
-    size, users = block_size(settings), settings.num_users
-    if needed == size or type(agent) is not NetworkPlayer:
-        return size
-    width = LAYOUTS[agent.observation_layout or settings.observation].size(settings.num_nodes)
-    inputs = np.random.default_rng(0).random((ROUNDING_TRIALS, size * users, width), np.float32)
-
-    def scores(count: int) -> Iterator[np.ndarray]:
-        return (agent.function(batch[: count * users])[: needed * users] for batch in inputs)
-
-    with one_thread():
-        whole = list(scores(size))
-        for count in range(needed, size):
-            if all(map(np.array_equal, scores(count), whole)):
-                return count
-    return size
 
 
 def choose_nodes(
@@ -54,11 +26,11 @@ def choose_nodes(
 ) -> np.ndarray:
     """Return each task's node, in a row for each user in each of these seeds of one block.
 
-    The block is played from its first seed, so that a seed's result does not depend on which
-    others were asked for.
+    Rounding depends on a batch's shape, and can tip a close choice. So the whole block is
+    played, and a seed's result does not depend on which others were asked for.
     """
-    first = seeds[0] - seeds[0] % block_size(settings)
-    size, users = seeds_to_play(agent, settings, max(seeds) - first + 1), settings.num_users
+    size, users = block_size(settings), settings.num_users
+    first = seeds[0] - seeds[0] % size
     worlds = Lockstep(settings, size, reports=agent.needs_infos)
     worlds.seed(first)
     step = worlds.reset()
