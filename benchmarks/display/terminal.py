@@ -28,7 +28,7 @@ from fog_offload_benchmarks.statistics.best import BEST, TIED
 from fog_offload_benchmarks.statistics.ranking import across_scenarios
 from fog_offload_benchmarks.statistics.summary import summary_table
 from fog_offload_benchmarks.statistics.sweeps import slices, unswept
-from fog_offload_env.support.jit import on_compiling, remark_on_later_runs
+from fog_offload_env.support.jit import on_compiling, remark_on_the_wait
 
 Item = TypeVar("Item")
 
@@ -175,5 +175,5 @@ def with_progress(items: Iterable[Item], total: int, unit: str) -> Iterator[Item
 
 def compile_notice(shown: bool = True) -> AbstractContextManager[None]:
     """Say so if Numba compiles. If the notice is not `shown`, the env gives none either."""
-    text = f"Compiling. This takes some seconds. {remark_on_later_runs()}"
+    text = f"Compiling. {remark_on_the_wait()}"
     return on_compiling(lambda: say(text) if shown else None)

@@ -12,6 +12,7 @@ import numba
 from numba.core import event
 
 from fog_offload_env.support import speedups
+from fog_offload_env.support.plain_kernel import PlainKernel, plain_kernel
 
 if speedups.ENABLED:
     from fog_offload_env.support.speedups.kernels import Kernel, entry_point
@@ -55,13 +56,14 @@ class Compiler:
         function.__qualname__ += f"_{self.digest}"
         if speedups.ENABLED:
             return cast(Function, Kernel(function, OPTIONS, runtime, inline, cached))
-        # Numba's own cache stays off, because it would load a damaged entry.
-        return cast(Function, numba.jit(**OPTIONS)(function))
+        if numba.config.DISABLE_JIT:
+            return function
+        return cast(Function, plain_kernel(function, OPTIONS))
 
 
 def is_cached(function: Callable[..., Any]) -> bool:
     """Tell whether this is a kernel of ours that the disk cache keeps."""
-    return speedups.ENABLED and isinstance(function, Kernel) and function.is_cached
+    return isinstance(function, PlainKernel) and function.is_cached
 
 
 class CompileNotice(event.Listener):  # type: ignore[misc]
@@ -93,19 +95,19 @@ def on_compiling(say: Callable[[], object]) -> Iterator[None]:
         CompileNotice.listening -= 1
 
 
-def remark_on_later_runs() -> str:
-    """Return what a notice of compiling says of the runs to come."""
+def remark_on_the_wait() -> str:
+    """Return what a notice of compiling says of this run and of those to come."""
     if speedups.ENABLED:
-        return "Our own code is then cached for later runs."
+        return "This takes some seconds. Our own code is then cached for later runs."
     return (
-        "Every run will compile again and be slower, with the same results. FogOffload's "
-        f"speed-ups are off, because {speedups.OBSTACLE}"
+        "This can take a minute or more. Every run will compile again and be slower, with the "
+        f"same results. FogOffload's speed-ups are off, because {speedups.OBSTACLE}"
     )
 
 
 def _log_notice() -> None:
     logging.getLogger("fog_offload_env").warning(
-        "FogOffload is compiling its simulator. This takes some seconds. %s", remark_on_later_runs()
+        "FogOffload is compiling its simulator. %s", remark_on_the_wait()
     )
 
 

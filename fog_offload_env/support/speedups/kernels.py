@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, update_wrapper
+from functools import cached_property
 from typing import Any
 
 import numba
 
+from fog_offload_env.support.plain_kernel import PlainKernel
 from fog_offload_env.support.speedups.cache import DiskCache
 from fog_offload_env.support.speedups.compiling import Pipeline, callee_type
 
 
-class Kernel:
-    """A function that Python and other kernels can both call. It is compiled on first use."""
+class Kernel(PlainKernel):
+    """A kernel that compiles sooner, runs faster, and may be kept in the disk cache."""
 
     def __init__(
         self,
@@ -22,21 +23,14 @@ class Kernel:
         inline: bool,
         cached: bool,
     ) -> None:
-        update_wrapper(self, function)
-        self.py_func, self.is_cached = function, cached
         # Without the runtime, a call does not count references to each array that it passes on.
         # Inlined, it does not copy the whole simulation's tuple either.
-        self._options = options | {"_nrt": runtime, "forceinline": inline, "no_cfunc_wrapper": True}
-
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        return self.dispatcher(*arguments, **keywords)
-
-    def __reduce__(self) -> str:
-        return self.py_func.__name__
+        further = {"_nrt": runtime, "forceinline": inline, "no_cfunc_wrapper": True}
+        super().__init__(function, options | further)
+        self.is_cached = cached
 
     @cached_property
     def dispatcher(self) -> Any:
-        """What Python calls."""
         dispatcher = numba.jit(pipeline_class=Pipeline, **self._options)(self.py_func)
         if self.is_cached:
             with suppress(RuntimeError):  # no folder can hold a cache
