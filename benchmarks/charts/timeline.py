@@ -52,7 +52,9 @@ class Timeline:
         colours = ScalarMappable(LogNorm(1, 2), self._palette)
         self._bar = figure.colorbar(colours, ax=self._axes, label="true speed (CPU)", pad=0.01)
 
-    def show_world(self, world: World, slots: int) -> None:
+    def show_world(self, world: World, shown: Records) -> None:
+        """Draw the speeds up to the birth of the last task that is shown."""
+        slots = _births(shown)[-1] + 1
         speeds = _speeds(world, slots)
         starts = np.flatnonzero(np.diff(np.nan_to_num(speeds), prepend=-1).any(axis=0))
         low, high = np.nanmin(speeds) / 1.2, np.nanmax(speeds) * 1.2
@@ -86,7 +88,7 @@ class Timeline:
         return [*self._axes.lines, self._axes.set_title(title, loc="left")]
 
     def show(self, world: World, shown: Records, title: str) -> Figure:
-        self.show_world(world, _births(shown)[-1] + 1)
+        self.show_world(world, shown)
         self.show_choices(shown, title)
         return self.figure
 
@@ -113,7 +115,7 @@ def timeline_pictures(
     """
     shown = {title: _born_before(TIMELINE_SLOTS, own) for title, own in choices.items()}
     first = next(iter(shown.values()))
-    timeline.show_world(world, _births(first)[-1] + 1)
+    timeline.show_world(world, first)
     timeline.show_choices(first[:0], "")
     canvas: Any = timeline.figure.canvas
     canvas.draw()

@@ -137,8 +137,9 @@ class Contents:
     @cached_property
     def subject(self) -> str | None:
         """The user's own agent: the reference if that is one, or else the best. Or the leader."""
-        fair = [one for one in self.labels if one in {*self.by_interest} - self._privileged]
-        own = [one for one in self.by_interest if one in fair and not _is_a_baseline(one)]
+        eligible = set(self.by_interest) - self._privileged
+        fair = [one for one in self.labels if one in eligible]
+        own = [one for one in self.by_interest if one in eligible and not _is_a_baseline(one)]
         return next(iter(own or fair), None)
 
     @cached_property
