@@ -20,9 +20,8 @@ from fog_offload_benchmarks.statistics.samples import (
     swept_keys,
 )
 from fog_offload_benchmarks.storage.store import AgentRecord, Store
-from fog_offload_env.scenarios import NAMED, resolve_settings
-from fog_offload_env.scenarios.configuration import SET_BY_A_WORLD
-from fog_offload_env.scenarios.resolving import derived_settings
+from fog_offload_env.scenarios import NAMED
+from fog_offload_env.scenarios.resolving import departures
 
 # With a stored scenario's name, the fact that lists the settings that were given for it. A file's
 # own values may be gone or edited by the time of a report.
@@ -80,18 +79,10 @@ def _is_namesake(label: str, record: AgentRecord) -> bool:
 
 def _changes(cell: Cell, settings: dict[str, Any], facts: dict[str, Any]) -> str:
     if cell.scenario in NAMED:
-        keys = _changed_keys(cell.scenario, settings)
+        keys = list(departures(cell.scenario, settings, derived=False))
     else:
         keys = facts.get(OVERRIDDEN + cell.stored_scenario, [])
     return ", ".join(_assignment(key, settings[key]) for key in keys if key not in cell.point)
-
-
-def _changed_keys(scenario: str, settings: dict[str, Any]) -> list[str]:
-    """Return the settings that differ from a named scenario's, and do not follow from others."""
-    own = resolve_settings(scenario).model_dump(mode="json")
-    own["breakpoints"] = round(own["breakpoints"] / own["num_tasks"] * settings["num_tasks"])
-    derived = derived_settings(settings) | (SET_BY_A_WORLD if settings["world"] else set())
-    return [key for key in own if key not in derived and settings[key] != own[key]]
 
 
 def _assignment(key: str, value: Any) -> str:

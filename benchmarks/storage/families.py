@@ -1,6 +1,5 @@
 """Making sure that the points of one curve differ only in what was swept."""
 
-import math
 import reprlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,8 +10,8 @@ from fog_offload_benchmarks.planning.cells import Cell
 from fog_offload_benchmarks.storage.database import old_stores
 from fog_offload_benchmarks.storage.identity import how_agents_differ
 from fog_offload_benchmarks.storage.store import AgentRecord, Store
-from fog_offload_env.scenarios.configuration import FROM_FILES, SET_BY_A_WORLD
-from fog_offload_env.scenarios.resolving import WORLD_ARGUMENT, derived_settings
+from fog_offload_env.scenarios.configuration import FROM_FILES
+from fog_offload_env.scenarios.resolving import SET_BY_A_WORLD, WORLD_ARGUMENT, adjusted_to
 
 
 def shared_curves(store: Store, cells: Iterable[Cell]) -> Iterator[tuple[list[Cell], list[Cell]]]:
@@ -100,9 +99,4 @@ def _differs(name: str, one: dict[str, Any], other: dict[str, Any], swept: froze
         return False
     if name in SET_BY_A_WORLD and swept & {"world", "traces"}:
         return False
-    if name == "breakpoints":
-        lengths = one["num_tasks"], other["num_tasks"]
-        rates = one[name] / lengths[0], other[name] / lengths[1]
-        rounding = 1 / min(lengths)
-        return "num_tasks" not in swept or not math.isclose(*rates, abs_tol=rounding)
-    return name not in derived_settings(one) & derived_settings(other)
+    return bool(one[name] != adjusted_to(one, other)[name])

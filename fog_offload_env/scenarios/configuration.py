@@ -17,14 +17,18 @@ from fog_offload_env.errors import (
     refuse_unknown_keywords,
 )
 from fog_offload_env.scenarios.recovering import keywords_behind
-from fog_offload_env.scenarios.resolving import ONE_SETS_THE_OTHER, resolver, setting_of
+from fog_offload_env.scenarios.resolving import (
+    ONE_SETS_THE_OTHER,
+    SET_BY_A_WORLD,
+    resolver,
+    setting_of,
+)
 from fog_offload_env.settings import Settings
 from fog_offload_env.user_code.functions import UserFunction
 
 Scenario = str | PathLike[str] | Mapping[str, Any]
 
 CHOICES = [*Settings.model_fields, "scenario"]
-SET_BY_A_WORLD = {"num_nodes", "num_tasks", "num_users", "breakpoints"}
 FROM_FILES = "traces", "world", "world_function"
 SHAPE_THE_SPACES = "num_nodes", "num_users", "observation"
 OPTIONS = [*CHOICES, "reset_mask"]

@@ -3,6 +3,7 @@
 import os
 import tomllib
 from collections.abc import Callable
+from fractions import Fraction
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -20,6 +21,7 @@ from fog_offload_env.user_code.functions import UserFunction
 
 MAX_EXTENSIONS = 50  # of one scenario file by another
 ONE_SETS_THE_OTHER = {"load", "time_scale"}
+SET_BY_A_WORLD = {"num_nodes", "num_tasks", "num_users", "breakpoints"}
 WORLD_ARGUMENT = "world_function."  # starts a key that sets one argument of that function
 KEEP_THEIR_CASE = "world", "world_function"
 
@@ -40,19 +42,32 @@ def setting_of(key: Any) -> Any:
     return "world_function" if str(key).startswith(WORLD_ARGUMENT) else key
 
 
-def departures(scenario: str, stored: dict[str, Any]) -> dict[str, Any]:
-    """Return the `stored` settings (JSON data) that differ from those of the named scenario."""
+def departures(scenario: str, stored: dict[str, Any], derived: bool = True) -> dict[str, Any]:
+    """Return the `stored` settings (JSON data) that differ from those of the named scenario.
+
+    Unless `derived` is true, leave out those that differ only because others do.
+    """
     own = resolve_settings(scenario).model_dump(mode="json")
+    if not derived:
+        own = adjusted_to(stored, own)
     return {name: value for name, value in stored.items() if value != own.get(name)}
 
 
-def derived_settings(stored: dict[str, Any]) -> set[str]:
-    """Return the names of the `stored` settings whose values follow from its other settings."""
+def adjusted_to(stored: dict[str, Any], base: dict[str, Any]) -> dict[str, Any]:
+    """Return `base`, with each setting that follows from others as it would be in `stored`."""
+    both = stored, base
+    rate, base_rate = (Fraction(one["breakpoints"], one["num_tasks"]) for one in both)
+    rounding = sum(Fraction(1, 2 * one["num_tasks"]) for one in both)
+    is_resized = stored["num_tasks"] != base["num_tasks"]
     follows = {
         "time_scale": stored["load"] is not None,
-        "failure_penalty": stored["failure_penalty"] == stored["max_latency"],
+        "failure_penalty": all(one["failure_penalty"] == one["max_latency"] for one in both),
+        "breakpoints": is_resized and abs(rate - base_rate) <= rounding,
     }
-    return {name for name in follows if follows[name]}
+    if stored["world"]:
+        follows |= dict.fromkeys(SET_BY_A_WORLD, True)
+    scaled = {"breakpoints": round(base_rate * stored["num_tasks"])}
+    return base | scaled | {name: stored[name] for name in follows if follows[name]}
 
 
 def resolver(scenario: str | PathLike[str]) -> Callable[[dict[str, Any]], Settings]:

@@ -127,6 +127,8 @@ def test_a_changed_setting_follows_every_title_of_a_rebuilt_report(capsys):
         ({"time_scale": 0.1}, None, None),  # as light has it
         ({}, {"num_tasks": [50, 500], "load": [0.2], "max_latency": [9]}, None),
         ({"breakpoints": 150}, {"num_tasks": [500, 600]}, "breakpoints=150"),
+        ({"breakpoints": 4}, {"num_tasks": [200]}, "breakpoints=4"),  # its own rate gives 3
+        ({}, {"num_tasks": [100, 300]}, None),  # whose 1.5 and 4.5 changes are rounded
         ({"size_range": (1, 2.5), "cloud": True}, None, "size_range=1,2.5, cloud=true"),
     ],
 )
