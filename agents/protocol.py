@@ -6,6 +6,8 @@ import gymnasium
 
 from fog_offload_env import Problem, Report, reports
 
+RESET_FIRST = "Call agent.reset(env.unwrapped.problem, seed) first."
+
 
 class Agent(Protocol):
     """An agent is any object with the methods `reset`, `act` and `learn`.
@@ -33,13 +35,6 @@ def is_privileged(agent: object) -> bool:
     return bool(getattr(agent, "privileged", False))
 
 
-def begin_episode(env: gymnasium.Env[Any, Any], agent: Any, seed: int | None) -> tuple[Any, Any]:
-    """Reset the env and the agent, and return the first observation and info."""
-    first = env.reset(seed=seed)
-    begin_agent(env, agent, seed)
-    return first
-
-
 def begin_agent(env: gymnasium.Env[Any, Any], agent: Any, seed: int | None) -> None:
     if is_privileged(agent):
         agent.attach(env.unwrapped)
@@ -48,7 +43,8 @@ def begin_agent(env: gymnasium.Env[Any, Any], agent: Any, seed: int | None) -> N
 
 def play(env: gymnasium.Env[Any, Any], agent: Agent, seed: int | None = None) -> float:
     """Run one episode and return its total reward."""
-    observation, info = begin_episode(env, agent, seed)
+    observation, info = env.reset(seed=seed)
+    begin_agent(env, agent, seed)
     total, terminated, truncated = 0.0, False, False
     while not (terminated or truncated):
         observation, reward, terminated, truncated, info = env.step(agent.act(observation, info))

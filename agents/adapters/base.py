@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fog_offload_agents.bandits.arms import unit_reward
+from fog_offload_agents.protocol import RESET_FIRST
 from fog_offload_env import InputError, Problem, Report
 from fog_offload_env.errors import MissingExtra, abridged, refuse_unknown
 from fog_offload_env.feedback import is_idle
@@ -88,7 +89,7 @@ class Adapter(CopiedWhole, ABC):
 
     def act(self, observation: Observation, info: dict[str, Any]) -> int:
         if not self._num_nodes:
-            raise InputError("Call agent.reset(env.unwrapped.problem, seed) first.")
+            raise InputError(RESET_FIRST)
         if info and is_idle(info):
             return self._num_nodes - 1
         if len(observation) != BASIC.size(self._num_nodes):

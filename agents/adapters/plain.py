@@ -55,7 +55,7 @@ class Bandit(Adapter):
             raise InputError(
                 f"Cannot make a bandit from {factory!r}. Give its class or a function."
             )
-        if "warm_up" in arguments and not _takes(factory, "warm_up"):
+        if "warm_up" in arguments and _parameters(factory).isdisjoint({"warm_up", "**"}):
             super().__init__(arguments.pop("warm_up"))
         self.factory, self._arguments = factory, arguments
         self._names = {"choose": choose, "update": update}
@@ -98,12 +98,9 @@ class Bandit(Adapter):
 
 
 def _parameters(function: Callable[..., Any]) -> set[str]:
-    return set(inspect.signature(function).parameters)
-
-
-def _takes(function: Callable[..., Any], keyword: str) -> bool:
-    parameters = inspect.signature(function).parameters
-    return keyword in parameters or any(one.kind is one.VAR_KEYWORD for one in parameters.values())
+    """Return the names of a function's parameters, with `**` if it takes any other keyword."""
+    found = inspect.signature(function).parameters.values()
+    return {"**" if one.kind is one.VAR_KEYWORD else one.name for one in found}
 
 
 def _wanted(offered: dict[str, Any], parameters: set[str]) -> dict[str, Any]:

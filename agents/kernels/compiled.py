@@ -14,6 +14,7 @@ import numba
 import numpy as np
 from pydantic import Field
 
+from fog_offload_agents.protocol import RESET_FIRST
 from fog_offload_env import InputError, Problem, Report
 from fog_offload_env.env import FogOffloadEnv
 from fog_offload_env.feedback import is_idle
@@ -126,7 +127,7 @@ class CompiledAgent(OwnsArrays):
     @property
     def state(self) -> Any:
         if self._state is None:
-            raise InputError("Call agent.reset(env.unwrapped.problem, seed) first.")
+            raise InputError(RESET_FIRST)
         return self._state
 
     def reset(self, problem: Problem, seed: int | None = None) -> None:

@@ -8,8 +8,10 @@ import numpy as np
 from fog_offload_agents.policies import outputs
 from fog_offload_agents.policies.functions import OfShape, function_of
 from fog_offload_agents.policies.viewpoint import SAMPLING, Viewpoint, seed_for
-from fog_offload_agents.policies.wrapping import Info, Statistics, Wrapper, checked_wrappers
+from fog_offload_agents.policies.wrapping import Statistics, Wrapper, checked_wrappers
+from fog_offload_agents.protocol import RESET_FIRST
 from fog_offload_env import InputError, Problem, Report
+from fog_offload_env.env import Info
 from fog_offload_env.errors import abridged, refuse_unknown
 from fog_offload_env.feedback import with_observation
 from fog_offload_env.generation.generator import FIRST_TUNING_SEED
@@ -46,6 +48,7 @@ class Policy:
     _output: str | int | None = None
     _layout: str | None = None
     _viewpoint: Viewpoint | None = None
+    _chance: Sequence[np.random.RandomState] = ()
     _num_nodes = 0  # until a reset, the observations tell
 
     def __init__(
@@ -172,6 +175,8 @@ class Policy:
         self, observations: Observation, infos: Sequence[Info | None]
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the function's input, and the nodes among which its scores choose."""
+        if (self._wrappers and not self._viewpoint) or (self._sample and not self._chance):
+            raise InputError(RESET_FIRST)
         observations = in_layout(observations, self.observation_layout)
         reachable = in_reach(observations)
         if not self._viewpoint:

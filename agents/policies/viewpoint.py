@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from fog_offload_agents.policies.wrapping import (
-    Info,
     Statistics,
     WrappedRows,
     WrappedStep,
     Wrapper,
     checked_wrappers,
 )
+from fog_offload_agents.protocol import RESET_FIRST
 from fog_offload_env import InputError, Problem, Report, reports
+from fog_offload_env.env import Info
 from fog_offload_env.feedback import is_idle
 
 REWARD = Report._fields.index("reward")
@@ -68,6 +69,7 @@ class Wrapped:
       takes an env and returns it wrapped.
     """
 
+    _viewpoint: Viewpoint | None = None
     _tasks_left = 0
     _held: Sequence[Report] = ()
 
@@ -84,6 +86,8 @@ class Wrapped:
         self.agent.reset(problem, seed)
 
     def act(self, observation: Any, info: Info) -> Any:
+        if not self._viewpoint:
+            raise InputError(RESET_FIRST)
         # Read first, since a wrapper may write there.
         original = reports(info) if info and "reports" in info else []
         (seen,), _, (told,) = self._viewpoint(observation[None], [info])

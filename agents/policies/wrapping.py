@@ -14,12 +14,12 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.wrappers import NormalizeObservation
 
 from fog_offload_env import ENV_ID, InputError, Problem
+from fog_offload_env.env import Info
 from fog_offload_env.errors import abridged
 from fog_offload_env.scenarios.configuration import choices_in
 from fog_offload_env.simulator.layouts import LAYOUTS
 
 Env = gymnasium.Env[Any, Any]
-Info = dict[str, Any]
 Wrapper = Callable[..., Env]
 Statistics = Sequence[dict[str, Any]]  # the mean and the variance of each NormalizeObservation
 

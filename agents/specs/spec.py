@@ -10,7 +10,7 @@ from typing import Any
 
 import gymnasium
 
-from fog_offload_agents.adapters import ADAPTERS, Bandit
+from fog_offload_agents.adapters import ADAPTERS, Bandit, MABWiser, River
 from fog_offload_agents.model_files import STORED_WRAPPERS, is_training_folder
 from fog_offload_agents.networks.loading import load_player
 from fog_offload_agents.policies.functions import is_policy_function
@@ -96,8 +96,9 @@ def harness_options(factory: Any, kwargs: dict[str, Any]) -> dict[str, Any]:
     if not options or isinstance(factory, ModelFile):
         return {}
     own = argument_names(factory)
-    # A torch module only seems to take any keyword.
+    # A torch module only seems to take any keyword, and these libraries take none of ours.
     takes_any = "**" in own and not is_policy_function(factory, kwargs)
+    takes_any = takes_any and factory not in (MABWiser, River)
     return {} if takes_any else {k: v for k, v in options.items() if k not in own}
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fog_offload_agents.policies.viewpoint import seed_for
 from fog_offload_env.env import FogOffloadEnv, Info
 from fog_offload_env.multi_user import Network
 from fog_offload_env.settings import Settings
@@ -67,6 +68,4 @@ def likely_steps(settings: Settings) -> int:
 
 def user_seed(seed: int, user: int) -> int:
     """Copies that shared a seed would make the same random choices."""
-    if user == 0:
-        return seed
-    return int(np.random.SeedSequence(seed, spawn_key=(user,)).generate_state(1)[0])
+    return seed if user == 0 else seed_for(user, seed)

@@ -272,3 +272,21 @@ def test_a_mask_that_a_policy_cannot_keep_to_is_refused(mask, message):
     policy = Policy(mixed, wrappers=lambda env: Telling(env, lambda _: {"action_mask": mask}))
     with pytest.raises(InputError, match=message):
         rewards(policy)
+
+
+@pytest.mark.parametrize(
+    "agent",
+    [Policy(mixed, wrappers=frozen), Policy(mixed, sample=True), Wrapped(Local(), frozen)],
+    ids=["wrappers", "sample", "Wrapped"],
+)
+def test_an_agent_that_needs_a_reset_does_not_act_without_one(agent):
+    with pytest.raises(InputError, match=r"Call agent\.reset"):
+        agent.act(*gym.make(ENV_ID).reset(seed=0))
+
+
+@pytest.mark.parametrize("spec", ["river('UCB', delta=1{})", "mabwiser('UCB1'{})"])
+def test_the_adapter_of_a_library_takes_wrappers(spec):
+    env = gym.make(ENV_ID, **SMALL)
+    wrapped = make_agent(spec.format(", wrappers='RecordEpisodeStatistics'"))
+    assert isinstance(wrapped, Wrapped)
+    assert play(env, wrapped, 0) == play(env, make_agent(spec.format("")), 0)
