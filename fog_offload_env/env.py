@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
-from fog_offload_env.errors import ActionError, InputError, refuse_unknown
+from fog_offload_env.errors import ActionError, InputError
 from fog_offload_env.generation.generator import Drawn, draw_episode
 from fog_offload_env.rendering import Renderer
 from fog_offload_env.scenarios.configuration import (
@@ -100,10 +100,8 @@ class FogOffloadEnv(CopiedWhole, gymnasium.Env[Observation, Any]):
         **overrides: Any,
     ) -> None:
         self.spec = None
-        keywords = with_config(scenario, overrides)
-        render_mode = keywords.pop("render_mode", render_mode)
-        if render_mode is not None:
-            refuse_unknown("render_mode", [render_mode], self.metadata["render_modes"])
+        modes = self.metadata["render_modes"]
+        keywords, render_mode = with_config(scenario, overrides, render_mode, modes)
         self._numpy_info = keywords.pop("numpy_info", numpy_info)
         self._configuration = Configuration(keywords, "paper", KEYWORDS)
         refuse_several_users(self._configuration.settings)

@@ -2,13 +2,26 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 from fog_offload_env.errors import InputError
 
 _make_tuple = tuple.__new__
 # The columns of `info["reports"]` that may follow a report's ten fields.
 FURTHER_COLUMNS = "requested", "deadline", "task_class"
+_OUTDATED_BY = {"node": "_requested", "num_nodes": "_servers"}  # a detail, by the field it rests on
+
+
+class _KeepsDetails:
+    """For a named tuple with attributes besides its fields, which `_replace` would drop."""
+
+    __slots__ = ()
+
+    def _replace(self, /, **fields: Any) -> Any:
+        changed = super()._replace(**fields)  # type: ignore[misc]
+        outdated = {_OUTDATED_BY.get(field) for field in fields}
+        vars(changed).update({key: one for key, one in vars(self).items() if key not in outdated})
+        return changed
 
 
 class Traffic(NamedTuple):
@@ -34,7 +47,7 @@ class Traffic(NamedTuple):
         return getattr(self, "_num_users", 1)
 
 
-class _SharedTraffic(Traffic):
+class _SharedTraffic(_KeepsDetails, Traffic):
     _num_users: int
 
     def __repr__(self) -> str:
@@ -86,7 +99,7 @@ class Problem(NamedTuple):
         return getattr(self, "_observation", "basic")
 
 
-class _DetailedProblem(Problem):
+class _DetailedProblem(_KeepsDetails, Problem):
     _traffic: Traffic
     _servers: Servers
     _observation: str
@@ -179,7 +192,7 @@ class Report(NamedTuple):
         return getattr(self, "_task_class", 0)
 
 
-class _ReceivedReport(Report):
+class _ReceivedReport(_KeepsDetails, Report):
     _requested: int
     _energy: float
     _deadline: float | None
@@ -188,12 +201,6 @@ class _ReceivedReport(Report):
     def __repr__(self) -> str:
         origin = f", redirected from node {self.requested}" if self.redirected else ""
         return f"{Report._make(self)!r}{origin}"
-
-    def _replace(self, /, **fields: Any) -> Self:
-        changed = super()._replace(**fields)
-        changed._energy = self.energy
-        changed._deadline, changed._task_class = self.deadline, self.task_class
-        return changed
 
 
 def is_idle(info: Mapping[str, Any]) -> bool:

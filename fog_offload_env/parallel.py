@@ -10,7 +10,7 @@ import gymnasium
 import numpy as np
 
 from fog_offload_env.env import KEYWORDS, FogOffloadEnv, Info, step_too_soon, with_numpy_scalars
-from fog_offload_env.errors import ActionError, MissingExtra, refuse_unknown
+from fog_offload_env.errors import ActionError, MissingExtra
 from fog_offload_env.multi_user import Network
 from fog_offload_env.scenarios.configuration import Configuration, Scenario, with_config
 from fog_offload_env.simulator.layouts import LAYOUTS
@@ -61,10 +61,8 @@ class FogOffloadParallelEnv(CopiedWhole, ParallelEnv[str, Observation, Any]):  #
         numpy_info: bool = False,
         **overrides: Any,
     ) -> None:
-        keywords = with_config(scenario, overrides)
-        self.render_mode = keywords.pop("render_mode", render_mode)
-        if self.render_mode is not None:
-            refuse_unknown("render_mode", [self.render_mode], self.metadata["render_modes"])
+        modes = self.metadata["render_modes"]
+        keywords, self.render_mode = with_config(scenario, overrides, render_mode, modes)
         self._numpy_info = keywords.pop("numpy_info", numpy_info)
         self._configuration = Configuration(keywords, "multi-user", KEYWORDS)
         self.settings = self._configuration.settings

@@ -14,7 +14,7 @@ from gymnasium.vector.utils import batch_space
 from pydantic import BaseModel, Field
 
 from fog_offload_env.env import KEYWORDS, FogOffloadEnv, Info
-from fog_offload_env.errors import ActionError, InputError, refuse_unknown, refuse_unknown_keywords
+from fog_offload_env.errors import ActionError, InputError, refuse_unknown_keywords
 from fog_offload_env.feedback import Problem
 from fog_offload_env.lockstep import batched_info
 from fog_offload_env.rendering import Renderer
@@ -63,7 +63,8 @@ class FogOffloadVectorEnv(CopiedWhole, VectorEnv[Any, Any, Any]):
       env, and returns a dict of settings for that episode. It may be text such as `"mine.py:draw"`.
 
     `settings` and `problem` describe the current episodes. While the envs have different settings,
-    they are those that the env was made with, and `get_attr` gives each env's own.
+    they are those that the env was made with, and `get_attr` gives each env's own. With a
+    world function, whose worlds may each pose another problem, use `get_attr("problem")` too.
     """
 
     metadata = FogOffloadEnv.metadata | {
@@ -86,10 +87,8 @@ class FogOffloadVectorEnv(CopiedWhole, VectorEnv[Any, Any, Any]):
         draw_settings: str | Callable[[np.random.Generator], Mapping[str, Any]] | None = None,
         **overrides: Any,
     ) -> None:
-        keywords = with_config(scenario, overrides)
-        render_mode = keywords.pop("render_mode", render_mode)
-        if render_mode is not None:
-            refuse_unknown("render_mode", [render_mode], self.metadata["render_modes"])
+        modes = self.metadata["render_modes"]
+        keywords, render_mode = with_config(scenario, overrides, render_mode, modes)
         known = [*KEYWORDS, *Options.model_fields, "draw_settings"]
         refuse_unknown_keywords(map(setting_of, keywords), known)
         if (draw_settings := keywords.pop("draw_settings", draw_settings)) is not None:
@@ -291,7 +290,7 @@ class FogOffloadVectorEnv(CopiedWhole, VectorEnv[Any, Any, Any]):
     def _seeds(self, seed: Any) -> list[Any]:
         if seed is None or isinstance(seed, int | np.integer):
             return [None if seed is None else int(seed) + env for env in range(self.num_envs)]
-        if np.shape(seed) != (self.num_envs,):
+        if np.array(seed, object).shape != (self.num_envs,) or any(map(np.ndim, seed)):
             raise InputError(
                 f"Bad seed {reprlib.repr(seed)}. Give an integer, or a list of {self.num_envs}."
             )

@@ -8,7 +8,16 @@ from fog_offload_env.generation.stream import Stream
 from fog_offload_env.settings import Settings
 from fog_offload_env.support.validation import LEAST, MOST
 from fog_offload_env.traces.loaded import Series, TaskColumn, Traces, wraps
-from fog_offload_env.world import CHANGE, LINK_CHANGE, Floats, Integers, Records, World, by_slot
+from fog_offload_env.world import (
+    CHANGE,
+    LINK_CHANGE,
+    Floats,
+    Integers,
+    Records,
+    World,
+    by_slot,
+    records_of,
+)
 
 KBIT_PER_KB = 8
 DEAD_LINK = 1e-9  # Mbit/s. It stands for 0, at which a KB would take an infinite time.
@@ -79,12 +88,8 @@ def _follow(
         slots, measured = _window(traces[which], count, places[turn])
         values = convert(node, traces[which], measured)
         moves = 1 + np.flatnonzero(np.diff(values))
-        firsts[node], part = values[0], np.empty(len(moves), record)
-        for name, column in zip(
-            record.names or (), (slots[moves], node, values[moves]), strict=True
-        ):
-            part[name] = column
-        parts.append(part)
+        firsts[node] = values[0]
+        parts.append(records_of(record, slots[moves], node, values[moves]))
     return firsts, by_slot(np.concatenate(parts))
 
 

@@ -84,10 +84,12 @@ def take_snapshot(sim: Simulation) -> Snapshot:
         title += f" | service: {'shared' if episode['shares_cores'] else 'per-user'}"
     if num_nodes > MAX_ROWS:
         title += f" | the {MAX_ROWS} busiest of {num_nodes} nodes"
+    # In a batch, rows of an earlier episode may follow the one that closes the last node's changes.
+    schedule = sim.schedule[: np.flatnonzero(sim.schedule["slot"] == np.inf)[num_nodes - 1]]
     return Snapshot(
         title,
         nodes,
-        float(max(sim.nodes["cpu"].max(), sim.schedule["cpu"].max())),
+        float(schedule["cpu"].max(initial=sim.nodes["cpu"].max())),
         float(max(queues.max(), sim.queue.max(), 10 * episode["mean_size"])),
         get_args(Outcome)[: 4 if episode["sending_waits"] else 3],
     )

@@ -35,9 +35,18 @@ OPTIONS = [*CHOICES, "reset_mask"]
 LIKENESS_OF_A_TYPO = 0.75  # that of "laod" to "load"
 
 
-def with_config(scenario: Scenario, keywords: dict[str, Any]) -> dict[str, Any]:
-    """Return all of an env's keywords. RLlib gives them as one dict, in the scenario's place."""
-    return {**(scenario if isinstance(scenario, Mapping) else {"scenario": scenario}), **keywords}
+def with_config(
+    scenario: Scenario, overrides: dict[str, Any], render_mode: str | None, modes: list[str]
+) -> tuple[dict[str, Any], str | None]:
+    """Return an env's keywords, and its render mode, which must be one of `modes` or None.
+
+    RLlib gives them all as one dict, in the scenario's place.
+    """
+    config = scenario if isinstance(scenario, Mapping) else {"scenario": scenario}
+    keywords = {**config, **overrides}
+    if (render_mode := keywords.pop("render_mode", render_mode)) is not None:
+        refuse_unknown("render_mode", [render_mode], modes)
+    return keywords, render_mode
 
 
 def choices_in(options: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from fog_offload_env.settings import Settings
 from fog_offload_env.support.files import parsed, readings
 from fog_offload_env.support.validation import validated
 from fog_offload_env.traces.loaded import Traces
-from fog_offload_env.user_code.functions import UserFunction
+from fog_offload_env.user_code.functions import UserFunction, path_within
 
 MAX_EXTENSIONS = 50  # of one scenario file by another
 ONE_SETS_THE_OTHER = {"load", "time_scale"}
@@ -155,7 +155,7 @@ def _layers_in(
         raise InputError(f"{path} has no settings. Add some, such as num_nodes = 20.")
     values = {
         name: value.strip().lower()
-        if isinstance(value, str) and name not in KEEP_THEIR_CASE
+        if isinstance(value, str) and setting_of(name) not in KEEP_THEIR_CASE
         else value
         for name, value in in_file.items()
         if name != "scenario"
@@ -170,6 +170,8 @@ def _layers_in(
             values["world"] = load_world(values["world"])
         if "world_function" in values:
             values["world_function"] = UserFunction(values["world_function"], path.parent)
+        for key in filter(lambda key: key.startswith(WORLD_ARGUMENT), values):
+            values[key] = path_within(path.parent, values[key])
         if "traces" in values:
             values["traces"] = load_traces(values["traces"], path.parent)
         # Drop the inherited traces or world, or they would still set num_nodes and num_tasks.

@@ -12,7 +12,7 @@ from fog_offload_env.support.jit import kernel
 from fog_offload_env.world import Records
 
 # A "pace" is the logarithm of the slots that a task of mean size takes.
-HISTORY = np.dtype(
+RECORD = np.dtype(
     [
         ("timed", "f8"),  # the number of reports that have shown a pace
         ("quick_pace", "f8"),
@@ -34,15 +34,16 @@ HISTORY = np.dtype(
         # As of the last observation.
         ("queue", "f8"),
         ("sending", "f8"),
+        # The last row of a history is about all the nodes together. Only it uses these.
+        ("tasks", "i8"),
+        ("now", "f8"),
+        ("quick_gap", "f8"),
+        ("slow_gap", "f8"),
     ]
 )
 # The weight of the newest value in a running mean.
 QUICK, MIDDLE, SLOW = 0.5, 0.2, 0.03
 SURPRISE = 1.7  # a pace this far from the settled one starts a new mean
-
-# The last row of a history is about all the nodes together, and has these fields in addition.
-DEVICE = np.dtype([("tasks", "i8"), ("now", "f8"), ("quick_gap", "f8"), ("slow_gap", "f8")])
-RECORD = np.dtype(HISTORY.descr + DEVICE.descr)
 
 
 def start_history(num_nodes: int) -> Records:

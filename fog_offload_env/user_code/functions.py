@@ -44,8 +44,8 @@ class UserFunction:
             )
         self.source, self.name, self._found = match["source"], match["name"], None
         self.args, self.kwargs = literal_arguments(match["call"], text)
-        self.args = [_within(folder, value) for value in self.args]
-        self.kwargs = {key: _within(folder, value) for key, value in self.kwargs.items()}
+        self.args = [path_within(folder, value) for value in self.args]
+        self.kwargs = {key: path_within(folder, value) for key, value in self.kwargs.items()}
         if self.is_in_a_file:
             self.source = os.path.abspath(folder / os.path.expanduser(self.source))
 
@@ -144,7 +144,7 @@ def _binds(function: Any, args: list[Any], kwargs: dict[str, Any]) -> bool:
     return False
 
 
-def _within(folder: Path, value: Any) -> Any:
+def path_within(folder: Path, value: Any) -> Any:
     """Join the folder to text that looks like a path, if it leads to something there."""
     is_a_path = isinstance(value, str) and (Path(value).suffix or "/" in value)
     if folder != Path() and is_a_path and os.path.exists(folder / value):

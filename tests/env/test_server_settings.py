@@ -226,3 +226,22 @@ def test_classes_and_the_local_cpu_with_a_trace(tmp_path):
     source, out = str(tmp_path / "cpu.csv"), tmp_path / "traced.toml"
     assert main(["trace", "--cpu", source, "--set", f"classes={classes}", "--out", str(out)]) == 0
     assert resolve_settings(out).classes == resolve_settings(classes=json.loads(classes)).classes
+
+
+def test_a_changed_problem_keeps_what_else_it_tells():
+    problem = resolve_settings(cores=2, observation="full", feedback_delay=5, num_users=3).problem
+    changed = problem._replace(breakpoints=3)
+    assert (changed.breakpoints, changed.observation) == (3, "full")
+    assert changed.servers == problem.servers and changed.servers.cores[0] == 2
+    assert changed.traffic.feedback_delay == 5
+    assert changed.traffic._replace(feedback_delay=0).num_users == 3
+    assert len(problem._replace(num_nodes=4).servers.cores) == 4
+
+
+def test_a_report_with_another_reward_is_still_a_redirected_one():
+    env = make(outage_share=0.9, num_tasks=300)
+    env.reset(seed=0)
+    report = next(one for _ in range(300) for one in reports(env.step(0)[-1]) if one.redirected)
+    changed = report._replace(reward=0.0)
+    assert (changed.requested, changed.node, changed.energy) == (0, 9, report.energy)
+    assert not report._replace(node=1).redirected

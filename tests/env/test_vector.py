@@ -241,3 +241,9 @@ print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
     kilobytes = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
     assert int(kilobytes) * 1024 < 500e6
+
+
+@pytest.mark.parametrize("seed", [[1, [2, 3]], [1], "ab"])
+def test_seeds_of_another_shape_are_refused(seed):
+    with pytest.raises(InputError, match="Bad seed"):
+        gym.make_vec(ENV_ID, 2).reset(seed=seed)

@@ -1,5 +1,6 @@
 import copy
 
+import gymnasium as gym
 import numpy as np
 import pygame
 import pytest
@@ -8,6 +9,7 @@ from gymnasium.wrappers import RecordVideo
 from moviepy import VideoFileClip
 from PIL import ImageColor
 
+from fog_offload_env import ENV_ID
 from fog_offload_env.rendering import picture
 
 
@@ -81,3 +83,12 @@ def test_a_view_shows_the_cloud_the_links_and_what_the_device_was_told():
     assert "0 (cloud)" in cloud and cloud.endswith("..+")
     assert helper.split()[2:4] == ["8.00", "10.00"] and helper.endswith("o>.")
     assert frame.render().shape == (192, picture.WIDTH, 3)
+
+
+def test_a_vector_envs_picture_owes_nothing_to_an_earlier_episode():
+    keywords = {"num_tasks": 300, "breakpoint_mode": "fast-first", "render_mode": "rgb_array"}
+    envs, single = gym.make_vec(ENV_ID, breakpoints=30, **keywords), make(breakpoints=0, **keywords)
+    envs.reset(seed=0)
+    envs.reset(seed=1, options={"breakpoints": 0})
+    single.reset(seed=1)
+    assert np.array_equal(envs.render()[0], single.render())

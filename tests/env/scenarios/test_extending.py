@@ -46,3 +46,11 @@ def test_an_error_names_the_file_that_has_it(text, message):
     Path("b.toml").write_text(text)
     with pytest.raises(InputError, match=message):
         resolve_settings("a.toml")
+
+
+def test_a_key_for_a_world_functions_argument_keeps_its_case_and_finds_its_file():
+    Path("Base/Rates.csv").touch()
+    keys = '"world_function.path" = "Rates.csv"\n"world_function.label" = "Peak"'
+    Path("Base/s.toml").write_text(f'world_function = "mine.py:change"\n{keys}')
+    expected = {"path": str(Path("Base/Rates.csv")), "label": "Peak"}
+    assert resolve_settings("Base/s.toml").world_function.kwargs == expected
