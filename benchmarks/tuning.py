@@ -242,7 +242,8 @@ def search(
                 )
             raise InputError(
                 f"Some episodes have no {metric}, which is measured only when several users share "
-                "helpers. Use --scenario multi-user, or choose another metric."
+                "helpers. herding and crowding also need a scenario without outages. Use "
+                "--scenario multi-user, or choose another metric."
             )
     scores, settings = episodes.pivot_table(metric, "seed", "agent"), plan.scenarios.values()
     if len(scores.drop_duplicates()) == 1 and all(one.has_one_world for one in settings):

@@ -10,8 +10,8 @@ from fog_offload_benchmarks.statistics.best import UNMARKED
 from fog_offload_benchmarks.statistics.samples import (
     MISSING,
     changes_in,
-    grouped,
     has_uneven_seeds,
+    sections,
     swept_keys,
 )
 
@@ -74,7 +74,7 @@ def remarks(summary: pd.DataFrame) -> list[str]:
     notes = ["A failed task's latency is counted as its deadline."]
     if summary["privileged"].any():
         notes.append(PRIVILEGED)
-    parts = [rows for _, rows in grouped(summary, ["scenario", *swept_keys(summary)])]
+    parts = [rows for _, rows in sections(summary)]
     marked = [
         rows[f"{metric}_mark"].notna().any()
         for rows in (part[~part["privileged"].astype(bool)] for part in parts)

@@ -1,7 +1,7 @@
 """Summaries as tables of text, for the terminal, the report and the exports."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -26,8 +26,9 @@ from fog_offload_benchmarks.measuring.metrics import (
 from fog_offload_benchmarks.planning.cells import value_text
 from fog_offload_benchmarks.statistics.ranking import Leaderboard, by_point, suite_in
 from fog_offload_benchmarks.statistics.samples import (
-    grouped,
+    first_values,
     has_uneven_seeds,
+    sections,
     swept_keys,
     title_of,
 )
@@ -67,18 +68,13 @@ def shown_as(summary: pd.DataFrame, name: str) -> Metric:
     """Return a metric's heading and digits. One of the user's gets four significant digits."""
     if name not in own_metrics_in(summary):
         return FIGURES[name]._replace(heading=FIGURES[name].heading or name.replace("_", " "))
-    largest = summary[name].abs().max()
+    largest = summary[name].abs().replace(math.inf, math.nan).max()
     digits = 3 - math.floor(math.log10(largest)) if largest > 0 else 0
     return Metric(None, heading=printable(name), digits=min(max(digits, 0), 15))
 
 
-def sections(summary: pd.DataFrame) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
-    """Yield each scenario and swept point, with its rows."""
-    return grouped(summary, ["scenario", *swept_keys(summary)])
-
-
 def section_title(summary: pd.DataFrame) -> str:
-    return printable(title_of(next(sections(summary))[0]))
+    return printable(title_of(first_values(summary, ["scenario", *swept_keys(summary)])))
 
 
 def scenario_tables(summary: pd.DataFrame) -> list[TextTable]:

@@ -20,12 +20,12 @@ from fog_offload_benchmarks.display.tables import (
     TextTable,
     leaderboard_tables,
     scenario_tables,
-    sections,
     sweep_tables,
 )
 from fog_offload_benchmarks.display.user_text import printable
 from fog_offload_benchmarks.statistics.best import BEST, TIED
 from fog_offload_benchmarks.statistics.ranking import across_scenarios
+from fog_offload_benchmarks.statistics.samples import sections
 from fog_offload_benchmarks.statistics.summary import summary_table
 from fog_offload_benchmarks.statistics.sweeps import slices, unswept
 from fog_offload_env.support.jit import on_compiling, remark_on_the_wait

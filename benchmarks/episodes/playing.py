@@ -14,11 +14,9 @@ from fog_offload_env.env import FogOffloadEnv
 from fog_offload_env.support import speedups
 
 
-def run_agent(
-    env: FogOffloadEnv, agent: Agent, seed: int, reached: "StepCounter | None" = None
-) -> None:
+def run_agent(env: FogOffloadEnv, agent: Agent, seed: int) -> None:
     """As `run_agents`, for a single env."""
-    run_agents(OneUser(env), [agent], seed, reached=reached)
+    run_agents(OneUser(env), [agent], seed)
 
 
 def run_agents(

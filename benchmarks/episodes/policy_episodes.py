@@ -19,10 +19,7 @@ def block_size(settings: Settings) -> int:
 
 
 def choose_nodes(
-    agent: Policy,
-    settings: Settings,
-    seeds: Sequence[int],
-    reached: "StepCounter | None" = None,
+    agent: Policy, settings: Settings, seeds: Sequence[int], reached: StepCounter
 ) -> np.ndarray:
     """Return each task's node, in a row for each user in each of these seeds of one block.
 
@@ -40,8 +37,7 @@ def choose_nodes(
     idle = np.empty(choices.shape, bool)
     with one_thread():
         for number in range(worlds.steps_left):
-            if reached is not None:
-                reached[0] = number
+            reached[0] = number
             infos = worlds.infos(step) if agent.needs_infos else []
             idle[number] = step.task_sizes == 0
             choices[number] = nodes = agent.act_on_batch(step.observations, infos, idle[number])

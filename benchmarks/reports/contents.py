@@ -20,7 +20,7 @@ from fog_offload_benchmarks.charts.comparisons import (
 )
 from fog_offload_benchmarks.charts.curves import AXIS_LABELS, BREAKDOWN_LABELS, curve_chart
 from fog_offload_benchmarks.display.plots import Style, agent_styles
-from fog_offload_benchmarks.display.tables import own_metrics_in, sections
+from fog_offload_benchmarks.display.tables import own_metrics_in
 from fog_offload_benchmarks.display.user_text import agent_label, printable
 from fog_offload_benchmarks.episodes.entrant import Entrant
 from fog_offload_benchmarks.planning.cells import Cell
@@ -32,7 +32,7 @@ from fog_offload_benchmarks.statistics.ranking import (
     across_scenarios,
     by_point,
 )
-from fog_offload_benchmarks.statistics.samples import known, swept_keys, title_of
+from fog_offload_benchmarks.statistics.samples import known, sections, swept_keys, title_of
 from fog_offload_benchmarks.statistics.scores import scores_of
 from fog_offload_benchmarks.statistics.summary import summary_table
 from fog_offload_benchmarks.statistics.sweeps import slices
@@ -182,6 +182,11 @@ class Contents:
             Part(where, rows, _filled(*self._charts(where, rows)))
             for where, rows in islice(sections(self.summary), MAX_PARTS)
         ]
+
+    @property
+    def num_left_out(self) -> int:
+        """How many scenarios or swept points get no part of their own."""
+        return sum(1 for _ in sections(self.summary)) - len(self.scenarios)
 
     def _charts(self, where: dict[str, Any], summary: pd.DataFrame) -> Iterator[Chart]:
         yield ranking_chart(summary)

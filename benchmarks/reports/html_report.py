@@ -22,7 +22,6 @@ from fog_offload_benchmarks.display.tables import (
     detail_tables,
     leaderboard_table,
     scenario_tables,
-    sections,
     sweep_tables,
 )
 from fog_offload_benchmarks.display.terminal import with_progress
@@ -61,7 +60,7 @@ def render_report(store: Store, contents: Contents, progress: bool) -> str:
         notes=[printable(note) for note in contents.board.notes],
         cautions=[printable(caution) for caution in store.cautions()],
         scenarios=scenarios,
-        left_out=sum(1 for _ in sections(contents.summary)) - len(parts),
+        left_out=contents.num_left_out,
         agents=agents,
         data=embedded_json({"agents": agents, "charts": page.charts}),
         seeds=(seeds.min(), seeds.max()),

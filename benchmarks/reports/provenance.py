@@ -11,14 +11,7 @@ from fog_offload_benchmarks.episodes.pinned import text_of
 from fog_offload_benchmarks.measuring.metrics import METRICS, WITHOUT_A_CLOUD
 from fog_offload_benchmarks.planning.cells import Cell, value_text
 from fog_offload_benchmarks.planning.roles import namesake_caution
-from fog_offload_benchmarks.statistics.samples import (
-    CHANGED,
-    MISSING,
-    NAMESAKE,
-    grouped,
-    known,
-    swept_keys,
-)
+from fog_offload_benchmarks.statistics.samples import CHANGED, MISSING, NAMESAKE, known, sections
 from fog_offload_benchmarks.storage.store import AgentRecord, Store
 from fog_offload_env.scenarios import NAMED
 from fog_offload_env.scenarios.resolving import departures
@@ -41,7 +34,7 @@ def with_provenance(episodes: pd.DataFrame, store: Store) -> pd.DataFrame:
         by_point[frozenset({"scenario": cell.scenario, **cell.point}.items())].append(cell)
     changes, lacking = pd.Series("", episodes.index), missing_metrics(store)
     episodes[MISSING] = ""
-    for where, rows in grouped(episodes, ["scenario", *swept_keys(episodes)]):
+    for where, rows in sections(episodes):
         here = by_point[frozenset(known(where).items())]
         changes[rows.index] = _changes(here[-1], scenarios[here[-1].stored_scenario], facts)
         by_agent = defaultdict[str, set[str]](set)  # a method has a cell for each of its runs

@@ -95,8 +95,7 @@ def rebuild_report(
             for store in stores:  # an open reader blocks any run that is adding to the folder
                 store.close()
         folder.keep_choices(reference, drawn, plots)
-        folder.finish(progress, figures)
-        return episode_table(folder.store)
+        return folder.finish(progress, figures)
 
 
 def _place(folder: Folder) -> Path:

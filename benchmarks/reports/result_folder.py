@@ -111,8 +111,11 @@ class ResultFolder(StagedFolder):
             choices["plots"] = plots._asdict()
         self.store.note(**{name: choice for name, choice in choices.items() if choice})
 
-    def finish(self, progress: bool = False, figures: bool = False) -> None:
-        """A folder that has figures gets them again, so that none is left out of date."""
+    def finish(self, progress: bool = False, figures: bool = False) -> pd.DataFrame:
+        """Write the files, and return the episodes.
+
+        A folder that has figures gets them again, so that none is left out of date.
+        """
         store = self.store
         contents, facts = Contents.of(episode_table(store), store.reference(), store), store.facts()
         internal = OVERWRITING, FILES_OUTDATED, OVERRIDDEN, HOME
@@ -146,6 +149,7 @@ class ResultFolder(StagedFolder):
             self.store.forget(FILES_OUTDATED)
         if self._begun:  # a report on the way leaves the run unfinished
             self.store.forget(OVERWRITING)
+        return contents.episodes
 
     def _replace_store(self) -> None:
         if self.store.is_open_elsewhere():

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 import pandas as pd
 
-from fog_offload_benchmarks.display.tables import scenario_tables, sections
-from fog_offload_benchmarks.statistics.samples import known
+from fog_offload_benchmarks.display.tables import scenario_tables
+from fog_offload_benchmarks.statistics.samples import known, sections
 from fog_offload_benchmarks.statistics.summary import summary_table
 from fog_offload_benchmarks.storage.opening import open_store
 from fog_offload_benchmarks.storage.reading import episode_table

@@ -39,7 +39,17 @@ def grouped(table: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict[str, An
         yield {}, table
         return
     for _, rows in table.groupby(keys, sort=False, dropna=False, observed=True):
-        yield dict(zip(keys, rows[keys].iloc[:1].astype(object).iloc[0], strict=True)), rows
+        yield first_values(rows, keys), rows
+
+
+def first_values(table: pd.DataFrame, keys: list[str]) -> dict[str, Any]:
+    """Return these columns of the first row, as Python's own values."""
+    return {key: table[key].iloc[:1].tolist()[0] for key in keys}
+
+
+def sections(table: pd.DataFrame) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+    """Yield each scenario and swept point, with its rows."""
+    return grouped(table, ["scenario", *swept_keys(table)])
 
 
 def known(values: Point) -> dict[str, Any]:

@@ -25,6 +25,7 @@ from fog_offload_benchmarks.statistics.samples import (
     refuse_unpairable,
     rows_of_agents,
     samples_of,
+    sections,
     swept_keys,
 )
 from fog_offload_env.errors import refuse_unknown
@@ -73,8 +74,7 @@ def summarise(episodes: pd.DataFrame, reference: str | None = None) -> pd.DataFr
 def summary_table(episodes: pd.DataFrame, reference: str | None) -> pd.DataFrame:
     """Like `summarise`, but a scenario without the reference agent uses the default one."""
     refuse_unpairable(episodes)
-    swept, metrics = swept_keys(episodes), metrics_in(episodes)
-    parts = list(grouped(episodes, ["scenario", *swept]))
+    parts, metrics = list(sections(episodes)), metrics_in(episodes)
     # All the points of a sweep share one reference, even if it has no result at some of them.
     present, whole = defaultdict[Any, list[str]](list), defaultdict[Any, list[str]](list)
     for where, results in parts:

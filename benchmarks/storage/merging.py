@@ -62,16 +62,13 @@ def merge(store: Store, other: Store, label: object) -> None:
                 db.execute("REPLACE INTO episodes VALUES (?, ?, ?, ?, ?, ?, ?)", row)
         for key in other.select("SELECT scenario, agent, seed FROM logs WHERE first_row = 0"):
             db.execute("DELETE FROM logs WHERE (scenario, agent, seed) = (?, ?, ?)", key)
-        for table in (
-            "logs",
-            "pooled_curves",
-            "breakdowns",
-            "worlds",
-            "world_digests",
-            "own_metrics",
-        ):
+        for table in "logs", "pooled_curves", "breakdowns", "worlds", "world_digests":
             for row in other.select(f"SELECT * FROM {table}"):
                 db.execute(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+        for row in other.select("SELECT * FROM own_metrics"):
+            *_, failure, _ = row
+            verb = "INSERT OR IGNORE" if failure else "REPLACE"  # a failure displaces no value
+            db.execute(f"{verb} INTO own_metrics VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
     refuse_clashes(store, own)
 
 

@@ -279,3 +279,22 @@ def test_the_ranked_table_is_the_terminals(quick_folders, capsys):
         "load",
         "agent",
     ]
+
+
+@pytest.mark.parametrize("folders", [["good", "bad"], ["bad", "good"]])
+def test_a_merge_keeps_a_value_that_another_folder_failed_to_measure(quick_folders, folders):
+    Path("fragile.py").write_text("def scale(tasks):\n    return int(open('scale.txt').read())")
+    Path("scale.txt").write_text("7")
+    run("local", out="good", metrics="fragile.py:scale")
+    Path("scale.txt").unlink()
+    run("local", out="bad", metrics="fragile.py:scale")
+    assert read_episodes("bad")["scale"].isna().all()
+    assert rebuild_report(folders, "both", progress=False)["scale"].tolist() == [7] * 5
+
+
+@pytest.mark.filterwarnings("ignore:invalid value:RuntimeWarning")  # it has no variance
+def test_an_infinite_value_in_a_column_that_the_user_added_is_shown():
+    episodes = run()
+    episodes["ratio"] = np.where(episodes["agent"] == "tod", np.inf, 1.5)
+    assert set(ranked_table(episodes)["ratio"]) == {"inf", "1.500 ± 0.000"}
+    draw_figure(episodes, "ranking-ratio").savefig("ratio.png")
