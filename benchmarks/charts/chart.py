@@ -60,9 +60,10 @@ def with_bounds(
 
     Rows with no mean are dropped. With `keep_gaps`, only agents with no mean at all are dropped.
     """
-    bounds = {"low": rows[mean] - rows[margin], "high": rows[mean] + rows[margin]}
-    data = pd.DataFrame({"agent": rows["agent"], **columns, "mean": rows[mean], **bounds})
-    kept = data["mean"].notna()
+    middle, half = rows[mean].to_numpy(float), rows[margin].to_numpy(float)
+    bounds = {"low": middle - half, "high": middle + half}
+    data = pd.DataFrame({"agent": rows["agent"], **columns, "mean": middle, **bounds})
+    kept: Any = ~np.isnan(middle)
     if keep_gaps:
         kept = data["agent"].isin(data["agent"][kept])
-    return data[kept].reset_index(drop=True)
+    return (data if kept.all() else data[kept]).reset_index(drop=True)

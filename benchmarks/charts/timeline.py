@@ -51,6 +51,7 @@ class Timeline:
         self._palette = ListedColormap(blues).with_extremes(bad="#f1dd89")
         colours = ScalarMappable(LogNorm(1, 2), self._palette)
         self._bar = figure.colorbar(colours, ax=self._axes, label="true speed (CPU)", pad=0.01)
+        self._frames: dict[object, Any] = {}  # the pixels of the empty axes, by their limits
 
     def show_world(self, world: World, shown: Records) -> None:
         """Draw the speeds up to the birth of the last task that is shown."""
@@ -87,6 +88,23 @@ class Timeline:
             marks.set_data(_births(shown)[tasks], shown["node"][tasks] + offset)
         return [*self._axes.lines, self._axes.set_title(title, loc="left")]
 
+    def draw_world(self) -> None:
+        """Draw it on the canvas, with no choices. Ticks are slow to draw, so they are reused."""
+        canvas: Any = self.figure.canvas
+        axes, limits = self._axes, self._axes.viewLim.bounds
+        world = [*axes.collections, *axes.spines.values(), self._bar.ax]
+        if limits not in self._frames:
+            changing = [*world, *axes.lines, axes.set_title("", loc="left")]
+            for part in changing:
+                part.set_visible(False)
+            canvas.draw()
+            for part in changing:
+                part.set_visible(True)
+            self._frames[limits] = canvas.copy_from_bbox(self.figure.bbox)
+        canvas.restore_region(self._frames[limits])
+        for part in world:
+            self.figure.draw_artist(part)
+
     def show(self, world: World, shown: Records, title: str) -> Figure:
         self.show_world(world, shown)
         self.show_choices(shown, title)
@@ -114,11 +132,9 @@ def timeline_pictures(
     The world is most of the drawing, so it is drawn once.
     """
     shown = {title: _born_before(TIMELINE_SLOTS, own) for title, own in choices.items()}
-    first = next(iter(shown.values()))
-    timeline.show_world(world, first)
-    timeline.show_choices(first[:0], "")
+    timeline.show_world(world, next(iter(shown.values())))
+    timeline.draw_world()
     canvas: Any = timeline.figure.canvas
-    canvas.draw()
     background = canvas.copy_from_bbox(timeline.figure.bbox)
     for title, own in shown.items():
         canvas.restore_region(background)

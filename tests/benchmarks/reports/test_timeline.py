@@ -19,6 +19,16 @@ def pictures(timeline, scenario, num_tasks, nodes):
 def test_a_picture_shows_nothing_of_those_before_it():
     used = page_timeline()
     pictures(used, "large", 900, [50, 70])
+    pictures(used, "paper", 300, [3])  # whose axes are the same as the next one's
     first, second = pictures(used, "busy-helpers", 300, [1, 2])
     (fresh,) = pictures(page_timeline(), "busy-helpers", 300, [2])
     assert np.array_equal(second, fresh) and not np.array_equal(first, fresh)
+
+
+def test_a_picture_that_is_drawn_in_layers_equals_the_whole_figure():
+    timeline = page_timeline()
+    (layered,) = pictures(timeline, "busy-helpers", 300, [2])
+    timeline.figure.canvas.draw()
+    whole = np.asarray(timeline.figure.canvas.buffer_rgba())
+    # Only a mark that touches the frame is drawn in another order.
+    assert (layered != whole).any(axis=2).mean() < 1e-3
