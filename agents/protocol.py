@@ -35,6 +35,13 @@ def is_privileged(agent: object) -> bool:
     return bool(getattr(agent, "privileged", False))
 
 
+def begin_episode(env: gymnasium.Env[Any, Any], agent: Any, seed: int | None) -> tuple[Any, Any]:
+    """Reset the env and the agent, and return the first observation and info."""
+    first = env.reset(seed=seed)
+    begin_agent(env, agent, seed)
+    return first
+
+
 def begin_agent(env: gymnasium.Env[Any, Any], agent: Any, seed: int | None) -> None:
     if is_privileged(agent):
         agent.attach(env.unwrapped)
@@ -43,8 +50,7 @@ def begin_agent(env: gymnasium.Env[Any, Any], agent: Any, seed: int | None) -> N
 
 def play(env: gymnasium.Env[Any, Any], agent: Agent, seed: int | None = None) -> float:
     """Run one episode and return its total reward."""
-    observation, info = env.reset(seed=seed)
-    begin_agent(env, agent, seed)
+    observation, info = begin_episode(env, agent, seed)
     total, terminated, truncated = 0.0, False, False
     while not (terminated or truncated):
         observation, reward, terminated, truncated, info = env.step(agent.act(observation, info))
