@@ -34,8 +34,10 @@ def draw_lines(figure: Figure, chart: Chart, styles: Mapping[str, Style], **lege
             lines[agent] = _draw_line(axes, panel, styles[agent], points, phase)
         _set_up(tidy(axes), panel)
     if legend:
-        labels = [shortened(styles[agent].label, 48) for agent in lines]
-        figure.legend(list(lines.values()), labels, **{"frameon": False} | legend)
+        # Given the labels themselves, Matplotlib 3.9 leaves out one that starts with an underscore.
+        made = figure.legend(list(lines.values()), [""] * len(lines), **{"frameon": False} | legend)
+        for text, agent in zip(made.get_texts(), lines, strict=True):
+            text.set_text(shortened(styles[agent].label, 48))
     return figure
 
 
