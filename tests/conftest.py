@@ -32,7 +32,7 @@ def skipping_what_is_left_out():
             is_left_out = isinstance(cause, ModuleNotFoundError) and cause.name in LEFT_OUT
             if is_left_out or isinstance(cause, MissingExtra):
                 pytest.skip(f"Not installed on this Python: {cause}", allow_module_level=True)
-            cause = cause.__cause__
+            cause = cause.__cause__ or cause.__context__
         raise
 
 
