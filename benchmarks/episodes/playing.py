@@ -14,9 +14,11 @@ from fog_offload_env.env import FogOffloadEnv
 from fog_offload_env.support import speedups
 
 
-def run_agent(env: FogOffloadEnv, agent: Agent, seed: int) -> None:
+def run_agent(
+    env: FogOffloadEnv, agent: Agent, seed: int, reached: "StepCounter | None" = None
+) -> None:
     """As `run_agents`, for a single env."""
-    run_agents(OneUser(env), [agent], seed)
+    run_agents(OneUser(env), [agent], seed, reached=reached)
 
 
 def run_agents(

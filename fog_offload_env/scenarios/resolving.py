@@ -55,19 +55,19 @@ def departures(scenario: str, stored: dict[str, Any], derived: bool = True) -> d
 
 def adjusted_to(stored: dict[str, Any], base: dict[str, Any]) -> dict[str, Any]:
     """Return `base`, with each setting that follows from others as it would be in `stored`."""
-    both = stored, base
-    rate, base_rate = (Fraction(one["breakpoints"], one["num_tasks"]) for one in both)
-    rounding = sum(Fraction(1, 2 * one["num_tasks"]) for one in both)
-    is_resized = stored["num_tasks"] != base["num_tasks"]
-    follows = {
-        "time_scale": stored["load"] is not None,
-        "failure_penalty": all(one["failure_penalty"] == one["max_latency"] for one in both),
-        "breakpoints": is_resized and abs(rate - base_rate) <= rounding,
-    }
+    adjusted, length, base_length = dict(base), stored["num_tasks"], base["num_tasks"]
+    if stored["load"] is not None:
+        adjusted["time_scale"] = stored["time_scale"]
+    if base["failure_penalty"] == base["max_latency"]:
+        adjusted["failure_penalty"] = stored["max_latency"]
+    if length != base_length:
+        scaled = Fraction(base["breakpoints"] * length, base_length)
+        rounding = (1 + Fraction(length, base_length)) / 2  # of both counts
+        is_scaled = abs(stored["breakpoints"] - scaled) <= rounding
+        adjusted["breakpoints"] = stored["breakpoints"] if is_scaled else round(scaled)
     if stored["world"]:
-        follows |= dict.fromkeys(SET_BY_A_WORLD, True)
-    scaled = {"breakpoints": round(base_rate * stored["num_tasks"])}
-    return base | scaled | {name: stored[name] for name in follows if follows[name]}
+        adjusted |= {name: stored[name] for name in SET_BY_A_WORLD}
+    return adjusted
 
 
 def resolver(scenario: str | PathLike[str]) -> Callable[[dict[str, Any]], Settings]:

@@ -129,6 +129,7 @@ def test_a_changed_setting_follows_every_title_of_a_rebuilt_report(capsys):
         ({"breakpoints": 150}, {"num_tasks": [500, 600]}, "breakpoints=150"),
         ({"breakpoints": 4}, {"num_tasks": [200]}, "breakpoints=4"),  # its own rate gives 3
         ({}, {"num_tasks": [100, 300]}, None),  # whose 1.5 and 4.5 changes are rounded
+        ({"failure_penalty": 20}, {"max_latency": [9]}, "failure_penalty=20"),  # and not 9
         ({"size_range": (1, 2.5), "cloud": True}, None, "size_range=1,2.5, cloud=true"),
     ],
 )
