@@ -35,7 +35,7 @@ from fog_offload_benchmarks.statistics.ranking import (
 from fog_offload_benchmarks.statistics.samples import known, sections, swept_keys, title_of
 from fog_offload_benchmarks.statistics.scores import scores_of
 from fog_offload_benchmarks.statistics.summary import summary_table
-from fog_offload_benchmarks.statistics.sweeps import slices
+from fog_offload_benchmarks.statistics.sweeps import Slice, slices
 from fog_offload_benchmarks.storage.reading import breakdown_table, curve_table, timelines
 from fog_offload_benchmarks.storage.store import Store
 from fog_offload_env.world import Records, World
@@ -159,9 +159,17 @@ class Contents:
         return agents[:FEW_AGENTS]
 
     @cached_property
+    def _slices(self) -> list[Slice]:
+        return list(islice(slices(self.summary, along_every_key=True), MAX_PARTS + 1))
+
+    @property
+    def leaves_out_sweeps(self) -> bool:
+        return len(self._slices) > MAX_PARTS
+
+    @cached_property
     def sweeps(self) -> list[Part]:
         parts = []
-        for one in islice(slices(self.summary, along_every_key=True), MAX_PARTS):
+        for one in self._slices[:MAX_PARTS]:
             charts = map(self.plots.applied_to, sweep_charts(one, self._more_metrics))
             parts.append(Part(one.fixed, one.rows, _filled(*charts), one.key))
         return parts

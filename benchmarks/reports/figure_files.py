@@ -66,7 +66,7 @@ def _say_what_is_missing(contents: Contents, agents: Iterable[str] | None) -> No
             f"The curves in the PDF figures show {drawn}. To choose other agents, run: "
             "fog-offload report FOLDER --draw LABEL"
         )
-    if contents.num_left_out:
+    if contents.num_left_out or contents.leaves_out_sweeps:
         say(f"Only the first {MAX_PARTS} scenarios or swept points get figures of their own.")
     font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
     for label in contents.labels.values():

@@ -94,3 +94,15 @@ def test_what_cannot_be_drawn_is_refused():
 def test_a_heat_map_rounds_its_numbers():
     scores = ["0.07", "-0.00", "-0.45", "1.04", "-1.47", "-10.13", "12.36"]
     assert list(map(_brief, scores)) == [".07", ".00", "-.45", "1.04", "-1.5", "-10", "12.4"]
+
+
+@pytest.mark.parametrize(("most", "is_told"), [(8, True), (12, False)])
+def test_the_user_is_told_only_if_figures_are_left_out(most, is_told, monkeypatch, capsys):
+    """A grid of 2 by 2 by 2 has 8 points, and 12 curves along its keys."""
+    monkeypatch.setattr("fog_offload_benchmarks.reports.contents.MAX_PARTS", most)
+    monkeypatch.setattr(
+        "fog_offload_benchmarks.reports.figure_files.printed_figures", lambda *_: {}
+    )
+    sweep = {"num_nodes": [3, 4], "max_latency": [9, 10], "time_scale": [0.1, 0.2]}
+    bench(agents="local", sweep=sweep, out="o", figures=True, **SMALL)
+    assert ("Only the first" in capsys.readouterr().err) == is_told
