@@ -11,6 +11,8 @@ from fog_offload_benchmarks.statistics.best import FEWEST_SEEDS
 from fog_offload_benchmarks.statistics.ranking import OVERALL, across_scenarios
 from fog_offload_benchmarks.statistics.summary import summary_table
 
+MOST_DIGITS = 6
+
 
 def verdict(contents: Contents) -> str:
     """Compare the agent of most interest with the reference, and with the best of the others."""
@@ -66,6 +68,9 @@ def _standing(paired: pd.DataFrame, metric: str, other: str, seeds: int) -> str:
     gap, margin, digits = gaps.iloc[0], margins.iloc[0], 3 if metric == "score" else 2
     if gap == 0 and not margin > 0:
         return f"level with {other}"
+    # "By 0.00", or "by 0.02 ± 0.02", would not show why a gap is significant or is not.
+    while digits < MOST_DIGITS and round(abs(gap), digits) in (0, round(margin, digits)):
+        digits += 1
     text = f"{'ahead of' if gap > 0 else 'behind'} {other} by {abs(gap):.{digits}f}"
     if not can_test:
         return f"{text}, on too few samples for a test"

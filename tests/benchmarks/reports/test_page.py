@@ -76,6 +76,14 @@ def test_the_page_opens_with_the_verdict_the_changed_settings_and_the_paired_tab
             {"mine": [3, 5], "tod": [2, 4]},
             "mine is ahead of tod (the reference) by 1.00, on too few samples for a test.",
         ),
+        (
+            {"mine": [0, 0, 0, 0.004], "tod": [0] * 4},
+            "mine is ahead of tod (the reference) by 0.001 ± 0.003, which is not significant.",
+        ),
+        (
+            {"mine": [0] * 4, "tod": [0.01, 0.01, 0.01, 0.026]},
+            "mine is behind tod (the reference) by 0.014 ± 0.013, which is significant.",
+        ),
         ({"mine": [1, 2, 3, 4], "tod": [1, 2, 3, 4]}, "mine is level with tod (the reference)."),
         # With no agent of the user's, or none that finished, it speaks of the leader.
         (
