@@ -20,6 +20,8 @@ class _Parts(dict[str, Any]):
         self._settings = settings
 
     def __missing__(self, name: str) -> Any:
+        if name == "breakpoints":  # not stored, or an outdated count would come back with the world
+            return self._settings.problem.breakpoints
         count = len(self["sizes"])
         if name == "births":
             self[name] = list(range(count))
@@ -40,10 +42,9 @@ def changed_world(
     """Return the world that the function makes and its problem, or raise a `ValueError`."""
     assert settings.world_function
     breakpoints = settings.problem.breakpoints
-    given = _Parts(drawn.export(breakpoints), settings)
+    given = _Parts(drawn.export(), settings)
     if drawn.other_users:
         given["other_users"] = [_Parts(one, settings) for one in given["other_users"]]
-    exported_count = given.get("breakpoints")  # which comes back if it returns the whole world
     parts = settings.world_function(given, rng)
     if not isinstance(parts, Mapping):
         raise InputError(
@@ -61,7 +62,7 @@ def changed_world(
                 f"The {part} that it returned mean {name}={count}, but that setting is "
                 f"{getattr(settings, name)}. Keep the length of {part}, or change the setting."
             )
-    if parts.get("breakpoints") not in (None, exported_count):
+    if parts.get("breakpoints") is not None:
         breakpoints = int(float(parts["breakpoints"]))
     elif world.changes.tobytes() != drawn.changes.tobytes():
         breakpoints = world.count_breakpoints()

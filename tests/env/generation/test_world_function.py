@@ -93,7 +93,7 @@ def test_an_episode_equals_that_of_the_explicit_world(scenario):
     results = []
 
     def noting(world, rng):
-        results.append({key: one for key, one in world.items() if key != "breakpoints"})
+        results.append(dict(world))
         results[-1] |= (parts := everything(world, rng))
         return parts
 
@@ -134,6 +134,16 @@ def test_agents_are_told_the_breakpoints_of_the_world_that_they_get(parts, told)
     env = make(world_function=lambda *_: parts, breakpoints=9, **SMALL)
     env.reset(seed=0)
     assert env.unwrapped.problem.breakpoints == told
+
+
+@pytest.mark.parametrize("scenario", ["paper", "drift"])
+def test_the_count_of_breakpoints_can_be_read_and_kept(scenario):
+    def keeping(world, rng):
+        return {"changes": [], "breakpoints": world["breakpoints"]}
+
+    env = make(scenario=scenario, world_function=keeping, breakpoints=9, **SMALL)
+    env.reset(seed=0)
+    assert env.unwrapped.problem.breakpoints == 9
 
 
 def test_a_whole_world_and_a_data_frame_may_be_returned():
