@@ -47,8 +47,8 @@ def report(
         Also write each figure as a PDF file for a paper, and its data as a CSV file, into the
         subfolder figures/.
     draw
-        The label of an agent to show in the PDF figures. Repeat it for several agents. It implies
-        --figures.
+        The label of an agent to show in the PDF figures. Repeat it for several agents. The folder
+        remembers the choice until you give another, or `default`. It implies --figures.
     metric
         A column of episodes.csv to draw too, for each agent and against any swept value. Repeat it
         for several. It implies --figures.

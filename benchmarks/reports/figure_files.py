@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib import font_manager
@@ -22,6 +22,7 @@ MAIN_FIGURES = [
     r"(^|-)(ranking|latency-cdf|(?<!pseudo-)regret)$",
 ]
 MOST_MAIN_FIGURES = 8
+DEFAULT_CHOICE = "default"  # in place of the agents to draw, it undoes an earlier choice
 
 
 def has_figures(folder: Path) -> bool:
@@ -37,7 +38,7 @@ def refuse_if_blocked(folder: Path) -> None:
 
 
 def write_figures(
-    draft: Path, contents: Contents, agents: Iterable[str] | None, progress: bool
+    draft: Path, contents: Contents, agents: Sequence[str] | None, progress: bool
 ) -> None:
     figures, folder = printed_figures(contents, agents), draft / FIGURES
     folder.mkdir()
@@ -59,7 +60,12 @@ def write_figures(
         _say_what_is_missing(contents, agents)
 
 
-def _say_what_is_missing(contents: Contents, agents: Iterable[str] | None) -> None:
+def _say_what_is_missing(contents: Contents, agents: Sequence[str] | None) -> None:
+    if agents and set(contents.by_interest) - set(agents):
+        say(
+            f"The PDF figures show only {printable(', '.join(agents))}, as was chosen for this "
+            f"folder. To undo that choice, run: fog-offload report FOLDER --draw {DEFAULT_CHOICE}"
+        )
     if agents is None and len(contents.leading) < len(contents.by_interest):
         drawn = printable(", ".join(contents.leading))
         say(

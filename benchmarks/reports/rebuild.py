@@ -9,7 +9,7 @@ import pandas as pd
 
 from fog_offload_benchmarks.planning.methods import listed
 from fog_offload_benchmarks.reports.contents import Plots
-from fog_offload_benchmarks.reports.figure_files import refuse_if_blocked
+from fog_offload_benchmarks.reports.figure_files import DEFAULT_CHOICE, refuse_if_blocked
 from fog_offload_benchmarks.reports.result_folder import ResultFolder
 from fog_offload_benchmarks.statistics.summary import metrics_in
 from fog_offload_benchmarks.storage.merging import merge
@@ -45,7 +45,8 @@ def rebuild_report(
     - `progress`: whether to show progress.
     - `reference`: the label of the agent that the others are compared with.
     - `figures`: whether to also write each figure as a PDF file.
-    - `draw`: the labels of the agents to show in the PDF figures. It implies `figures`.
+    - `draw`: the labels of the agents to show in the PDF figures, or `"default"` to undo an earlier
+      choice. It implies `figures`.
     - `metrics`: the names of further metrics to draw, such as `cumulative_regret`.
     - `log_x`, `log_y`: make the axes logarithmic in the sweeps' figures of those metrics, or of all
       metrics if none is named. These three imply `figures` too.
@@ -60,7 +61,8 @@ def rebuild_report(
         labels = {label: 0 for store in stores for label in store.labels()}
         drawn = listed(draw or ())
         refuse_unknown("reference", [reference] if reference else [], labels)
-        refuse_unknown("agent", drawn, labels)
+        if drawn != [DEFAULT_CHOICE]:
+            refuse_unknown("agent", drawn, labels)
         plots = Plots(listed(metrics or ()), log_x, log_y)
         if plots.metrics:
             stored = {name: 0 for store in stores for name in metrics_in(episode_table(store))}

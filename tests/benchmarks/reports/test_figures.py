@@ -79,6 +79,17 @@ def test_the_reader_chooses_which_agents_are_drawn(capsys):
     assert set(pd.read_csv("o/figures/latency-cdf.csv")["agent"]) == {"local"}
 
 
+def test_a_remembered_choice_of_agents_is_pointed_out_and_can_be_undone(capsys):
+    bench(agents=["tod", "iir"], out="o", **SMALL)
+    rebuild_report("o", draw=["tod", "iir"])
+    assert "--draw default" not in capsys.readouterr().err
+    bench(agents="local", out="o", **SMALL | {"progress": True})
+    assert "show only tod, iir" in capsys.readouterr().err
+    assert set(pd.read_csv("o/figures/ranking.csv")["agent"]) == {"tod", "iir"}
+    assert main(["report", "o", "--draw", "default"]) == 0
+    assert set(pd.read_csv("o/figures/ranking.csv")["agent"]) == {"tod", "iir", "local"}
+
+
 def test_what_cannot_be_drawn_is_refused():
     episodes = bench(agents="tod", **SMALL)
     for call, message in (
