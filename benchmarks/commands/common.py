@@ -71,8 +71,8 @@ class RunFlags:
         The number of processes. With 0, even your own agent runs in this one, for a debugger.
         Default: one for your own agents, and up to 8 for the built-in ones in a long run.
     out
-        The result folder. Episodes that it already holds are not run again.
-        Default: a new folder under results/.
+        The result folder. An interrupted run carries on in it, and `bench` does not run again the
+        episodes that it holds. Default: a new folder under results/.
     overwrite
         Replace the results that the folder already holds.
     timeout

@@ -129,7 +129,9 @@ def relabelled(store: Store, cells: Iterable[Cell]) -> Causes:
     has_runs = {cell.agent: cell.run is not None for cell in cells}
     return {
         ("agent", cell.stored_agent): (
-            f"and the label {cell.agent} cannot stand both for one agent and for training runs"
+            f"and the label {cell.agent} cannot stand both for one agent and for training runs. "
+            "A label stands for runs only if it is given a pattern or several agents, so name a "
+            "new run together with an earlier one"
         )
         for cell in store.cells()
         if has_runs.get(cell.agent) == (cell.run is None)
