@@ -1,5 +1,6 @@
 """Which figures a set of results has, in the order in which a report shows them."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +25,7 @@ from fog_offload_benchmarks.display.tables import own_metrics_in
 from fog_offload_benchmarks.display.user_text import agent_label, printable
 from fog_offload_benchmarks.episodes.entrant import Entrant
 from fog_offload_benchmarks.planning.cells import Cell
-from fog_offload_benchmarks.reports.provenance import with_provenance
+from fog_offload_benchmarks.reports.provenance import tuning_winner, which_are_ours, with_provenance
 from fog_offload_benchmarks.statistics.profiles import rewards_of
 from fog_offload_benchmarks.statistics.ranking import (
     OVERALL,
@@ -32,7 +33,14 @@ from fog_offload_benchmarks.statistics.ranking import (
     across_scenarios,
     by_point,
 )
-from fog_offload_benchmarks.statistics.samples import known, sections, swept_keys, title_of
+from fog_offload_benchmarks.statistics.samples import (
+    default_reference,
+    known,
+    namesakes_in,
+    sections,
+    swept_keys,
+    title_of,
+)
 from fog_offload_benchmarks.statistics.scores import scores_of
 from fog_offload_benchmarks.statistics.summary import summary_table
 from fog_offload_benchmarks.statistics.sweeps import Slice, slices
@@ -87,13 +95,17 @@ class Contents:
     summary: pd.DataFrame
     curves: pd.DataFrame
     board: Leaderboard
+    reference: str  # a scenario that lacks this agent has another
 
     @classmethod
     def of(cls, episodes: pd.DataFrame, reference: str | None, store: Store | None = None) -> Self:
         table = with_provenance(episodes, store) if store else episodes
         summary, board = summary_table(table, reference), across_scenarios(table, reference)
         curves = curve_table(store) if store else pd.DataFrame()
-        return cls(store, episodes, summary, curves, board)
+        used = summary["reference"].unique().tolist()
+        if reference is None or reference not in used:
+            reference = default_reference(used, namesakes_in(table))
+        return cls(store, episodes, summary, curves, board, reference)
 
     @cached_property
     def plots(self) -> Plots:
@@ -109,7 +121,7 @@ class Contents:
         return breakdown_table(self.store) if self.store else pd.DataFrame()
 
     @cached_property
-    def _privileged(self) -> set[str]:
+    def privileged(self) -> set[str]:
         return set(self.summary["agent"][self.summary["privileged"]])
 
     @cached_property
@@ -119,35 +131,50 @@ class Contents:
         places = self.summary.groupby(keys, dropna=False)["mean_reward"].rank(pct=True)
         order = places.groupby(self.summary["agent"], sort=False).mean()
         ranked = order.sort_values(ascending=False, kind="stable").index
-        return {agent: agent_label(agent, agent in self._privileged) for agent in ranked}
+        return {agent: agent_label(agent, agent in self.privileged) for agent in ranked}
 
     @cached_property
     def by_interest(self) -> list[str]:
         """The agents that have results: the reference, the user's own, then the built-in ones."""
         whole = set(self.summary["agent"][self.summary["failed"] == 0])
-        reference = self.summary["reference"].iloc[0]
         agents = (agent for agent in self.labels if agent in whole)
         # A privileged agent with a custom label is more often a baseline than the method under
         # test.
-        relabelled = {one for one in self._privileged if not _is_a_baseline(one)}
+        relabelled = {one for one in self.privileged if not _is_a_baseline(one)}
         return sorted(
-            agents, key=lambda one: (one != reference, _is_a_baseline(one), one in relabelled)
+            agents, key=lambda one: (one != self.reference, _is_a_baseline(one), one in relabelled)
         )
 
     @cached_property
+    def scores(self) -> dict[str, float]:
+        """Each agent's overall score, if one leaderboard sums up the whole run."""
+        if len(by_point(self.board.scores)) != 1 or self.sweeps:
+            return {}
+        overall = self.board.scores[self.board.scores["scenario"] == OVERALL]
+        return dict(zip(overall["agent"], overall["score"], strict=True))
+
+    @cached_property
     def subject(self) -> str | None:
-        """The user's own agent: the reference if that is one, or else the best. Or the leader."""
-        eligible = set(self.by_interest) - self._privileged
-        fair = [one for one in self.labels if one in eligible]
-        own = [one for one in self.by_interest if one in eligible and not _is_a_baseline(one)]
-        return next(iter(own or fair), None)
+        """The agent that the reader most likely wants to know about."""
+        eligible = set(self.by_interest) - self.privileged
+        best_first = [one for one in self.labels if one in eligible]
+        best_first.sort(key=lambda one: -self.scores.get(one, -math.inf))
+        if self.store and (winner := tuning_winner(self.store)) in eligible:
+            return winner
+        is_ours = which_are_ours(self.store) if self.store else {}
+        variants = [one for one in best_first if not _is_a_baseline(one)]
+        own = [a for a in variants if not is_ours.get(a, _is_a_baseline(a.partition("(")[0]))]
+        for group in own, variants:
+            if group:
+                return self.reference if self.reference in group else group[0]
+        return next(iter(best_first), None)
 
     @cached_property
     def styles(self) -> dict[str, Style]:
         """Each agent's colour, for the page and for print alike."""
         # The user's agent is first, so that it keeps its colour under another reference.
         order = dict.fromkeys(filter(None, [self.subject, *self.by_interest, *self.labels]))
-        return agent_styles(Entrant(one, one, one in self._privileged, None) for one in order)
+        return agent_styles(Entrant(one, one, one in self.privileged, None) for one in order)
 
     @property
     def leading(self) -> list[str]:
@@ -191,10 +218,15 @@ class Contents:
             for where, rows in islice(sections(self.summary), MAX_PARTS)
         ]
 
+    @cached_property
+    def num_cases(self) -> int:
+        """How many scenarios or swept points there are."""
+        return sum(1 for _ in sections(self.summary))
+
     @property
     def num_left_out(self) -> int:
-        """How many scenarios or swept points get no part of their own."""
-        return sum(1 for _ in sections(self.summary)) - len(self.scenarios)
+        """How many of them get no part of their own."""
+        return self.num_cases - len(self.scenarios)
 
     def _charts(self, where: dict[str, Any], summary: pd.DataFrame) -> Iterator[Chart]:
         yield ranking_chart(summary)

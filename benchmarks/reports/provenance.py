@@ -19,6 +19,8 @@ from fog_offload_env.scenarios.resolving import departures
 # With a stored scenario's name, the fact that lists the settings that were given for it. A file's
 # own values may be gone or edited by the time of a report.
 OVERRIDDEN = "overridden in "
+# With a stored agent's name, the fact that says whether it is one of ours, whatever its label.
+IS_OURS = "is built in: "
 
 
 def with_provenance(episodes: pd.DataFrame, store: Store) -> pd.DataFrame:
@@ -63,6 +65,18 @@ def missing_metrics(store: Store) -> defaultdict[tuple[str, str], set[str]]:
             expected if scenario in shared else of_one_user
         ) - stored.keys()
     return missing
+
+
+def which_are_ours(store: Store) -> dict[str, bool]:
+    """Tell for each label whether it stands for a built-in agent. Older folders do not say."""
+    facts = store.facts()
+    recorded = (cell for cell in store.cells() if IS_OURS + cell.stored_agent in facts)
+    return {cell.agent: facts[IS_OURS + cell.stored_agent] for cell in recorded}
+
+
+def tuning_winner(store: Store) -> str | None:
+    grid = store.facts().get("grid")
+    return str(grid[0]["agent"]) if grid else None
 
 
 def _is_namesake(label: str, record: AgentRecord) -> bool:

@@ -18,7 +18,7 @@ from fog_offload_benchmarks.planning.plan import Plan
 from fog_offload_benchmarks.reports.contents import Contents, Plots
 from fog_offload_benchmarks.reports.figure_files import has_figures, publish_figures, write_figures
 from fog_offload_benchmarks.reports.html_report import render_report
-from fog_offload_benchmarks.reports.provenance import OVERRIDDEN
+from fog_offload_benchmarks.reports.provenance import IS_OURS, OVERRIDDEN
 from fog_offload_benchmarks.statistics.samples import MISSING
 from fog_offload_benchmarks.storage.agreement import keep_only
 from fog_offload_benchmarks.storage.database import remove_database
@@ -94,10 +94,12 @@ class ResultFolder(StagedFolder):
             self.store.note(**{OVERWRITING: True})
 
     def describe(self, plan: Plan) -> None:
-        """Store what the report shows besides episodes: worlds to draw, overrides and versions."""
+        """Store what the report needs besides episodes, such as worlds to draw and versions."""
         for name, settings in plan.scenarios.items():
             self.store.add_world(name, plan.seeds[0], world_of_seed(settings, plan.seeds[0]))
         self.store.note(**{OVERRIDDEN + name: plan.overridden for name in plan.scenarios})
+        ours = {IS_OURS + one.name: one.built_in or one.is_ours for one in plan.entrants}
+        self.store.note(**ours)
         installed = [name for name, module in POLICY_PACKAGES.items() if find_spec(module)]
         learned = installed if any(entrant.batched for entrant in plan.entrants) else []
         self.store.note_versions(package_versions(*learned))
@@ -118,7 +120,7 @@ class ResultFolder(StagedFolder):
         """
         store = self.store
         contents, facts = Contents.of(episode_table(store), store.reference(), store), store.facts()
-        internal = OVERWRITING, FILES_OUTDATED, OVERRIDDEN, HOME
+        internal = OVERWRITING, FILES_OUTDATED, OVERRIDDEN, IS_OURS, HOME
         facts = {name: fact for name, fact in facts.items() if not name.startswith(internal)}
         for name, table in (
             ("episodes", contents.episodes),
