@@ -128,10 +128,22 @@ class Contents:
     def labels(self) -> dict[str, str]:
         """Each agent's label as it is shown, best agent first."""
         keys = ["scenario", *swept_keys(self.summary)]
-        places = self.summary.groupby(keys, dropna=False)["mean_reward"].rank(pct=True)
+        rewards = self.summary.groupby(keys, dropna=False)["mean_reward"]
+        places = rewards.rank(pct=True).where(rewards.transform("count") > 1)  # alone is not first
         order = places.groupby(self.summary["agent"], sort=False).mean()
         ranked = order.sort_values(ascending=False, kind="stable").index
         return {agent: agent_label(agent, agent in self.privileged) for agent in ranked}
+
+    @cached_property
+    def _own(self) -> set[str]:
+        """The agents that are the user's code or model. Where no folder says, the label decides."""
+        recorded = which_are_ours(self.store) if self.store else {}
+        return {a for a in self.labels if not recorded.get(a, _is_our_name(a.partition("(")[0]))}
+
+    @cached_property
+    def _baselines(self) -> set[str]:
+        """The built-in agents that have neither a label nor arguments."""
+        return set(filter(_is_our_name, self.labels)) - self._own
 
     @cached_property
     def by_interest(self) -> list[str]:
@@ -140,9 +152,10 @@ class Contents:
         agents = (agent for agent in self.labels if agent in whole)
         # A privileged agent with a custom label is more often a baseline than the method under
         # test.
-        relabelled = {one for one in self.privileged if not _is_a_baseline(one)}
+        relabelled = self.privileged - self._baselines
         return sorted(
-            agents, key=lambda one: (one != self.reference, _is_a_baseline(one), one in relabelled)
+            agents,
+            key=lambda one: (one != self.reference, one in self._baselines, one in relabelled),
         )
 
     @cached_property
@@ -159,14 +172,12 @@ class Contents:
         eligible = set(self.by_interest) - self.privileged
         best_first = [one for one in self.labels if one in eligible]
         best_first.sort(key=lambda one: -self.scores.get(one, -math.inf))
-        if self.store and (winner := tuning_winner(self.store)) in eligible:
+        own = [one for one in best_first if one in self._own]
+        variants = [one for one in best_first if one not in self._baselines]
+        if self.store and (winner := tuning_winner(self.store)) in (own or best_first):
             return winner
-        is_ours = which_are_ours(self.store) if self.store else {}
-        variants = [one for one in best_first if not _is_a_baseline(one)]
-        own = [a for a in variants if not is_ours.get(a, _is_a_baseline(a.partition("(")[0]))]
-        for group in own, variants:
-            if group:
-                return self.reference if self.reference in group else group[0]
+        if group := own or variants:
+            return self.reference if self.reference in group else group[0]
         return next(iter(best_first), None)
 
     @cached_property
@@ -180,7 +191,7 @@ class Contents:
     def leading(self) -> list[str]:
         """The first agents of `by_interest`, as many as fit in one figure of curves."""
         agents = self.by_interest
-        own = 1 + sum(not _is_a_baseline(agent) for agent in agents[1:])
+        own = 1 + sum(agent not in self._baselines for agent in agents[1:])
         if len(agents) <= MOST_AGENTS or own > FEW_AGENTS:
             return agents[:MOST_AGENTS]
         return agents[:FEW_AGENTS]
@@ -263,7 +274,7 @@ class Contents:
         return Timelines(seed, world, choices)
 
 
-def _is_a_baseline(label: str) -> bool:
+def _is_our_name(label: str) -> bool:
     return label.lower().removesuffix("()") in OUR_NAMES
 
 

@@ -36,10 +36,8 @@ def verdict(contents: Contents) -> str:
     sentences = [f"In {what}, {printable(agent)} is {', and '.join(clauses)}."] if clauses else []
     accounted_for = {agent, *leads["agent"], *contents.privileged}
     if missing := [one for one in contents.labels if one not in accounted_for]:
-        sentences.append(
-            f"{printable(agent)} cannot be compared with {_named(missing)}, because some episodes "
-            "are missing or failed."
-        )
+        cause = _why_unpaired(contents.summary, agent, missing)
+        sentences.append(f"{printable(agent)} cannot be compared with {_named(missing)}, {cause}.")
     return " ".join(sentences)
 
 
@@ -121,6 +119,15 @@ def _counted(gaps: pd.Series, margins: pd.Series | None, other: str) -> str:
         f"{min(ahead, behind) or 'none'}"
     )
     return f"{counts}, {UNTESTED}" if margins is None else f"significantly {counts}"
+
+
+def _why_unpaired(summary: pd.DataFrame, agent: str, others: list[str]) -> str:
+    failed = set(summary["agent"][summary["failed"] > 0])
+    if failed.issuperset(others):
+        return "because some episodes failed"
+    if failed.intersection([agent, *others]):
+        return "because some episodes are missing or failed"
+    return "because their results do not cover the same scenarios, swept points and seeds"
 
 
 def _named(agents: list[str]) -> str:

@@ -94,7 +94,7 @@ def in_cases(**cases):
         (
             {"mine": [9, np.nan], "tod": [1, 2], "c3": [2, 3]},
             "c3 is ahead of tod (the reference) by 1.00, on too few samples for a test. c3 cannot "
-            "be compared with mine, because some episodes are missing or failed.",
+            "be compared with mine, because some episodes failed.",
         ),
         # Each comparison is tested on its own seeds.
         (
@@ -187,7 +187,17 @@ def test_a_leaderboards_verdict_is_on_the_best_score_and_names_an_agent_that_has
     close, far = scale | {"A": 7, "B": 6}, scale | {"A": 0, "B": 8}
     assert verdict_on(in_cases(a=close, b=close, c=far | {"c3": 9})) == (
         "In score, B is ahead of tod (the reference and its best rival) by 0.167 ± 0.000, which is "
-        "significant. B cannot be compared with c3, because some episodes are missing or failed."
+        "significant. B cannot be compared with c3, because their results do not cover the same "
+        "scenarios, swept points and seeds."
+    )
+
+
+def test_an_agent_that_played_alone_is_not_the_best_and_both_causes_of_a_gap_are_named():
+    episodes = in_cases(a={"Alone": 0}, b={"Mine": 1, "tod": 2, "c3": np.nan})
+    assert verdict_on(episodes) == (
+        "In mean reward, Mine is behind tod (the reference, compared only in b) by 1.00 ± 0.00, "
+        "which is significant. Mine cannot be compared with Alone or c3, because some episodes are "
+        "missing or failed."
     )
 
 
@@ -197,6 +207,18 @@ def test_the_verdict_is_on_the_users_code_and_not_on_a_better_built_in_agent_wit
     rebuild_report(["a", "b"], "both", progress=False)
     assert verdict_in("both").startswith("In mean reward, Ours is behind Paper (the reference)")
     assert "built in" not in Path("both/manifest.json").read_text("utf-8")
+
+
+def test_the_users_agent_may_have_the_name_of_a_built_in_one():
+    bench(agents={"PPO": Fixed, "tod": "tod", "bayes": "bayes"}, out="o", **SMALL)
+    assert verdict_in("o").startswith("In mean reward, PPO is behind tod (the reference)")
+
+
+def test_a_tuned_baseline_does_not_take_the_place_of_the_users_agent():
+    found = tune("c3", {"step": [0.1, 0.3]}, tuning_seeds=2, out="o", **SMALL)
+    assert verdict_in("o").startswith(f"In mean reward, {found.best} is")
+    bench(agents={"Ours": Fixed}, out="o", **SMALL)
+    assert verdict_in("o").startswith("In mean reward, Ours is")
 
 
 def test_after_tuning_the_verdict_is_on_the_winner_even_if_the_reference_is_the_users_too():
