@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import gymnasium as gym
+import numpy as np
 import pandas as pd
 import pytest
 from episodes import make
@@ -15,6 +16,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from samples import play_on
 
 from fog_offload_agents import TOD, Greedy
+from fog_offload_agents.bandits.arms import ARM, highest_bound
 from fog_offload_benchmarks import bench, read_episodes, rebuild_report
 from fog_offload_env import ENV_ID, InputError
 from fog_offload_env.compat.forwarding import HOMES
@@ -62,6 +64,11 @@ assert fog_offload_agents.greedy.Greedy is fog_offload_agents.Greedy
         "<string>:7: DeprecationWarning: fog_offload_agents.greedy has moved to "
         "fog_offload_agents.privileged.greedy",
     ]
+
+
+def test_a_bandit_built_on_our_arms_need_not_give_an_offer():
+    arms = np.array([(4, 2, 0), (1, 0.3, 0)], ARM)  # the bounds are 0.5 + 0.5 and 0.3 + 1
+    assert highest_bound(arms, 1.0) == 1
 
 
 def test_pickled_envs_and_agents_go_on():

@@ -24,7 +24,7 @@ def unit_reward(reward: float, deadline: float) -> float:
 
 
 @kernel
-def highest_bound(arms: Records, spread: float, offer: Offer) -> int:
+def highest_bound(arms: Records, spread: float, offer: Offer | None = None) -> int:
     """Return the arm with the highest mean + sqrt(spread / pulls), and count it as pending.
 
     Pulls include the pending ones, or an arm would be pulled again and again until its first
@@ -40,7 +40,7 @@ def highest_bound(arms: Records, spread: float, offer: Offer) -> int:
             )
         else:
             bound = -arm["pending"] if arm["pending"] > 0 else np.inf
-        if bound > highest and offer.reachable[node]:
+        if bound > highest and (offer is None or offer.reachable[node]):
             best, highest = node, bound
     arms[best]["pending"] += 1
     return best

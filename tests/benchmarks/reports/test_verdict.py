@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fog_offload_agents import TOD, ShortestQueue
+from fog_offload_agents import TOD, Agent, ShortestQueue
 from fog_offload_benchmarks import bench, leaderboard, rebuild_report, tune
 from fog_offload_benchmarks.reports.contents import Contents
 from fog_offload_benchmarks.reports.verdict import verdict
@@ -15,18 +15,12 @@ SMALL = {"settings": {"num_tasks": 200}, "seeds": 5, "progress": False}
 AGENTS = {"Mine": ShortestQueue} | {one: one for one in ("tod", "bayes", "random", "greedy")}
 
 
-class Fixed:
+class Fixed(Agent):
     def __init__(self, node=0):
         self.node = node
 
-    def reset(self, problem, seed):
-        pass
-
     def act(self, observation, info):
         return self.node
-
-    def learn(self, report):
-        pass
 
 
 @pytest.fixture(autouse=True)
