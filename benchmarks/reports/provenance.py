@@ -68,10 +68,14 @@ def missing_metrics(store: Store) -> defaultdict[tuple[str, str], set[str]]:
 
 
 def which_are_ours(store: Store) -> dict[str, bool]:
-    """Tell for each label whether it stands for a built-in agent. Older folders do not say."""
-    facts = store.facts()
-    recorded = (cell for cell in store.cells() if IS_OURS + cell.stored_agent in facts)
-    return {cell.agent: facts[IS_OURS + cell.stored_agent] for cell in recorded}
+    """Tell for each label whether it stands for a built-in agent. An old folder may not know."""
+    facts, records, found = store.facts(), store.agents(), {}
+    for label, name in {(cell.agent, cell.stored_agent): 0 for cell in store.cells()}:
+        if (is_ours := facts.get(IS_OURS + name)) is None:
+            is_ours = _namesakes().is_ours(label, records[name])
+        if is_ours is not None:
+            found[label] = is_ours
+    return found
 
 
 def tuning_winner(store: Store) -> str | None:
@@ -79,9 +83,12 @@ def tuning_winner(store: Store) -> str | None:
     return str(grid[0]["agent"]) if grid else None
 
 
+def _namesakes() -> Any:
+    return import_module("fog_offload_benchmarks.compat.namesakes")
+
+
 def _is_namesake(label: str, record: AgentRecord) -> bool:
-    uncautioned = import_module("fog_offload_benchmarks.compat.namesakes")
-    return namesake_caution(label) in record.cautions or uncautioned.is_false_anchor(label, record)
+    return namesake_caution(label) in record.cautions or _namesakes().is_false_anchor(label, record)
 
 
 def _changes(cell: Cell, settings: dict[str, Any], facts: dict[str, Any]) -> str:

@@ -1,5 +1,7 @@
 import html
 import re
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ from fog_offload_benchmarks.reports.contents import Contents
 from fog_offload_benchmarks.reports.verdict import verdict
 
 SMALL = {"settings": {"num_tasks": 200}, "seeds": 5, "progress": False}
+MODEL = str(Path(__file__).parents[2] / "stored" / "training-1" / "best.safetensors")
 AGENTS = {"Mine": ShortestQueue} | {one: one for one in ("tod", "bayes", "random", "greedy")}
 
 
@@ -206,6 +209,16 @@ def test_the_verdict_is_on_the_users_code_and_not_on_a_better_built_in_agent_wit
 def test_the_users_agent_may_have_the_name_of_a_built_in_one():
     bench(agents={"PPO": Fixed, "tod": "tod", "bayes": "bayes"}, out="o", **SMALL)
     assert verdict_in("o").startswith("In mean reward, PPO is behind tod (the reference)")
+
+
+@pytest.mark.parametrize(("label", "source"), [("Ours", Fixed), ("PPO", MODEL)])
+def test_a_folder_of_an_earlier_release_tells_the_users_agent_by_its_records(label, source):
+    agents = {label: source, "Bayesian": "bayes", "Learned": "ppo", "tod": "tod"}
+    bench(agents=agents, out="o", **SMALL | {"settings": {"num_tasks": 200, "num_nodes": 3}})
+    with closing(sqlite3.connect("o/results.sqlite")) as db, db:
+        assert db.execute("DELETE FROM facts WHERE name LIKE 'is built in%'").rowcount == 4
+    rebuild_report("o", "again", progress=False)
+    assert verdict_in("again").startswith(f"In mean reward, {label} is")
 
 
 def test_a_tuned_baseline_does_not_take_the_place_of_the_users_agent():
