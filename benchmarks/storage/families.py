@@ -3,6 +3,7 @@
 import reprlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from operator import itemgetter
 from typing import Any
 
 from fog_offload_benchmarks.episodes.pinned import text_of
@@ -48,18 +49,22 @@ def conflicting_scenarios(
     store: Store, cells: Iterable[Cell], scenarios: Mapping[str, dict[str, Any]]
 ) -> Iterator[tuple[str, str]]:
     """Yield each stored scenario that would share a curve with another, and how they differ."""
-    curves, meanings = {}, {}
+    curves, meanings = defaultdict[object, list[dict[str, Any]]](list), {}
     for cell in cells:
-        curves[cell.scenario, frozenset(cell.point)] = settings = scenarios[cell.stored_scenario]
+        settings = scenarios[cell.stored_scenario]
+        curves[cell.scenario, frozenset(cell.point)].append(settings)
         for key, label in cell.point.items():
             meanings[cell.scenario, frozenset(cell.point), key, label] = settings.get(key)
+    # At one point, a fixed penalty or count may look as if it followed from the swept setting.
+    order = itemgetter("max_latency", "num_tasks")
+    ends = {curve: (min(own, key=order), max(own, key=order)) for curve, own in curves.items()}
     stored = store.scenarios()
     for cell in (cell for cell in store.cells() if cell.point):
         keys, own = frozenset(cell.point), stored[cell.stored_scenario]
-        other = curves.get((cell.scenario, keys), own)
-        if name := next((name for name in other if _differs(name, own, other, keys)), None):
-            cause = how_settings_differ(name, own[name], other[name], in_a_sweep=True)
-            yield cell.stored_scenario, cause
+        for other in ends.get((cell.scenario, keys), ()):
+            if name := next((name for name in other if _differs(name, own, other, keys)), None):
+                cause = how_settings_differ(name, own[name], other[name], in_a_sweep=True)
+                yield cell.stored_scenario, cause
         for key in keys & {*FROM_FILES}:  # whose labels are paths
             meant = meanings.get((cell.scenario, keys, key, cell.point[key]), own[key])
             if not same_setting(_fixed_part(meant, keys), _fixed_part(own[key], keys)):
@@ -99,4 +104,13 @@ def _differs(name: str, one: dict[str, Any], other: dict[str, Any], swept: froze
         return False
     if name in SET_BY_A_WORLD and swept & {"world", "traces"}:
         return False
+    if name == "breakpoints" and _have_one_rate(one, other):
+        return False
     return bool(one[name] != adjusted_to(one, other)[name])
+
+
+def _have_one_rate(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    """Tell whether two lengths have the same rate of breakpoints, but for rounding both counts."""
+    length, other_length = one["num_tasks"], other["num_tasks"]
+    gap = abs(one["breakpoints"] * other_length - other["breakpoints"] * length)
+    return bool(length != other_length and 2 * gap <= length + other_length)

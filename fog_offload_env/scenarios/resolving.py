@@ -3,7 +3,6 @@
 import os
 import tomllib
 from collections.abc import Callable
-from fractions import Fraction
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -55,16 +54,12 @@ def departures(scenario: str, stored: dict[str, Any], derived: bool = True) -> d
 
 def adjusted_to(stored: dict[str, Any], base: dict[str, Any]) -> dict[str, Any]:
     """Return `base`, with each setting that follows from others as it would be in `stored`."""
-    adjusted, length, base_length = dict(base), stored["num_tasks"], base["num_tasks"]
+    rate = base["breakpoints"] / base["num_tasks"]
+    adjusted = base | {"breakpoints": round(rate * stored["num_tasks"])}
     if stored["load"] is not None:
         adjusted["time_scale"] = stored["time_scale"]
     if base["failure_penalty"] == base["max_latency"]:
         adjusted["failure_penalty"] = stored["max_latency"]
-    if length != base_length:
-        scaled = Fraction(base["breakpoints"] * length, base_length)
-        rounding = (1 + Fraction(length, base_length)) / 2  # of both counts
-        is_scaled = abs(stored["breakpoints"] - scaled) <= rounding
-        adjusted["breakpoints"] = stored["breakpoints"] if is_scaled else round(scaled)
     if stored["world"]:
         adjusted |= {name: stored[name] for name in SET_BY_A_WORLD}
     return adjusted

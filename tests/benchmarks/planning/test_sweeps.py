@@ -213,6 +213,26 @@ def test_settings_that_follow_a_swept_one_may_differ(key, values, settings):
     assert read_episodes("o")[key].unique().tolist() == values
 
 
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("key", "stored", "new", "fixed"),
+    [
+        ("max_latency", [10, 30], [5, 15, 20], {"failure_penalty": 20}),
+        ("num_tasks", [100, 250], [50, 1000], {"breakpoints": 15}),
+    ],
+)
+def test_a_fixed_value_is_noticed_though_one_point_derives_it(key, stored, new, fixed, order):
+    settings = {} if key in SMALL else SMALL
+    run("local", sweep={key: stored}, settings=settings, out="a")
+    second = {"sweep": {key: new[::order]}, "settings": settings | fixed}
+    with pytest.raises(InputError, match=f"{next(iter(fixed))}=.*the new points"):
+        run("local", **second, out="a")
+    run("local", **second, out="b")
+    for folders in ["a", "b"], ["b", "a"]:
+        with pytest.raises(InputError, match="Cannot merge"):
+            rebuild_report(folders, "c")
+
+
 def test_a_failure_leaves_a_gap_and_the_reference_stays():
     Path("mine.py").write_text(STEPPED)
     with pytest.raises(AgentsFailed) as failed:

@@ -128,6 +128,7 @@ def test_a_changed_setting_follows_every_title_of_a_rebuilt_report(capsys):
         ({}, {"num_tasks": [50, 500], "load": [0.2], "max_latency": [9]}, None),
         ({"breakpoints": 150}, {"num_tasks": [500, 600]}, "breakpoints=150"),
         ({"breakpoints": 4}, {"num_tasks": [200]}, "breakpoints=4"),  # its own rate gives 3
+        ({"breakpoints": 5}, {"num_tasks": [300]}, "breakpoints=5"),  # its 4.5 is rounded to 4
         ({}, {"num_tasks": [100, 300]}, None),  # whose 1.5 and 4.5 changes are rounded
         ({"failure_penalty": 20}, {"max_latency": [9]}, "failure_penalty=20"),  # and not 9
         ({"size_range": (1, 2.5), "cloud": True}, None, "size_range=1,2.5, cloud=true"),
