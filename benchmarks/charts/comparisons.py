@@ -114,7 +114,8 @@ def sweep_charts(part: Slice, more_metrics: Iterable[str] = ()) -> Iterator[Char
     if rows["agent"].nunique() > 1:
         label = f"reward difference from {reference}"
         paired = f"paired difference in reward from {reference}"
-        measures.append(("difference", "mean_reward_diff", label, paired))
+        # It comes before the user's metrics, so that none of those takes its file's name.
+        measures.insert(len(usual), ("difference", "mean_reward_diff", label, paired))
     for name, column, label, words in measures:
         if column in rows:
             data = with_bounds(rows, column, f"{column}_ci", keep_gaps=True, **columns)

@@ -56,8 +56,8 @@ WORDS = {
     "share": ("Each node's share", f"The share of the tasks that each node gets. {BY_RANK}"),
     "utilisation": (
         "Each node's utilisation",
-        "The share of the time that each node is busy, not counting a helper's own background "
-        f"tasks. A cloud runs many tasks at once, so its value can exceed 1. {BY_RANK}",
+        "The mean number of tasks that each node is processing, not counting a helper's own "
+        f"background tasks. It exceeds 1 only if a node runs several tasks at once. {BY_RANK}",
     ),
 }
 MOST_NUMBERED_HELPERS = 10

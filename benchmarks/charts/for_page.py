@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fog_offload_benchmarks.charts.chart import Chart
+from fog_offload_benchmarks.display.plots import shortened_apart
 from fog_offload_env.world import Floats
 
 MOST_POINTS = 250  # per line; a screen cannot show more detail
@@ -31,7 +32,9 @@ def page_data(chart: Chart, numbers: Mapping[str, int]) -> dict[str, Any]:
     for name in "name", "caption", "data", "metric", "short_x", "axes", "panels", "is_rough":
         del options[name]
     parts = list(data["part"].unique()) if "part" in data else []
-    return options | {"ticks": list(chart.ticks.items()), "parts": parts, "packed": series}
+    names = list(chart.ticks.values())
+    ticks = list(zip(chart.ticks, names, shortened_apart(names, 14), strict=True))
+    return options | {"ticks": ticks, "parts": parts, "packed": series}
 
 
 def _packed(rows: Floats, digits: int) -> list[Any]:

@@ -16,7 +16,7 @@ from matplotlib.typing import LineStyleType
 
 from fog_offload_benchmarks.charts.chart import Chart
 from fog_offload_benchmarks.charts.lines import draw_lines
-from fog_offload_benchmarks.display.plots import Style, plain_text, shortened, tidy
+from fog_offload_benchmarks.display.plots import Style, plain_text, shortened_apart, tidy
 
 COLUMN_INCHES = 3.5
 SETTINGS: Any = {
@@ -105,7 +105,7 @@ def draw(chart: Chart, labels: Mapping[str, str], styles: Mapping[str, Style]) -
 
 def _rows(figure: Figure, labels: list[str]) -> Axes:
     axes = tidy(figure.add_subplot(ylim=(len(labels) - 0.4, -0.6)))
-    axes.set_yticks(range(len(labels)), [shortened(label, 26) for label in labels])
+    axes.set_yticks(range(len(labels)), shortened_apart(labels, 26))
     axes.tick_params(axis="y", length=0)
     return axes
 

@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize, to_hex
 from matplotlib.figure import Figure
 
 from fog_offload_benchmarks.charts.for_print import PrintFigure, print_settings
-from fog_offload_benchmarks.display.plots import shortened
+from fog_offload_benchmarks.display.plots import shortened_apart
 from fog_offload_benchmarks.display.remarks import changed_settings
 from fog_offload_benchmarks.display.user_text import agent_label, printable
 
@@ -59,9 +59,9 @@ def heat_map(scores: pd.DataFrame) -> Figure:
             for column, cell in enumerate(cells):
                 label = axes.text(column, row, _brief(cell["text"]), size=points, color=cell["ink"])
                 label.set(ha="center", va="center", in_layout=False)
-        names = [shortened(name, 16) for name in names]
+        names = shortened_apart(names, 16)
         axes.set_xticks(range(len(names)), names, rotation=90, size=6.5)
-        axes.set_yticks(range(len(rows)), [shortened(label, 20) for label in rows], size=6.5)
+        axes.set_yticks(range(len(rows)), shortened_apart(list(rows), 20), size=6.5)
         axes.xaxis.tick_top()
         axes.tick_params(length=0, pad=2)
         axes.spines[:].set_visible(False)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FixedLocator, LogLocator, MaxNLocator, NullFormatter
 
 from fog_offload_benchmarks.charts.chart import Chart
-from fog_offload_benchmarks.display.plots import Style, shortened, tidy
+from fog_offload_benchmarks.display.plots import Style, shortened_apart, tidy
 
 ROOT_TICKS = [0, 0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 1]
 MARKERS_ON_A_CURVE = 6
@@ -36,8 +36,9 @@ def draw_lines(figure: Figure, chart: Chart, styles: Mapping[str, Style], **lege
     if legend:
         # Given the labels themselves, Matplotlib 3.9 leaves out one that starts with an underscore.
         made = figure.legend(list(lines.values()), [""] * len(lines), **{"frameon": False} | legend)
-        for text, agent in zip(made.get_texts(), lines, strict=True):
-            text.set_text(shortened(styles[agent].label, 48))
+        labels = shortened_apart([styles[agent].label for agent in lines], 48)
+        for text, label in zip(made.get_texts(), labels, strict=True):
+            text.set_text(label)
     return figure
 
 
@@ -83,7 +84,7 @@ def _set_up(axes: Axes, chart: Chart) -> None:
     if chart.ticks:
         crowded = sum(map(len, chart.ticks.values())) > 40
         slant: Any = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-        names = [shortened(name, 20) for name in chart.ticks.values()]
+        names = shortened_apart(list(chart.ticks.values()), 20)
         axes.set_xticks(list(chart.ticks), names, **slant)
         axes.minorticks_off()
     for line, value in (axes.axhline, chart.level), (axes.axvline, chart.event):

@@ -41,6 +41,7 @@ MARKDOWN_MARKS = {BEST: "**%s**", TIED: "<ins>%s</ins>"}
 LATEX_MARKS = {BEST: r"{\boldmath\bfseries %s}", TIED: r"\underline{%s}"}
 CHARACTERS_IN_A_COLUMN = 64  # a wider table spans both columns of a paper
 MOST_WAITING_FLOATS = 16
+LONG_WORD = r"\S{30,}"
 CLEAR_PAGE = r"\clearpage % LaTeX can hold back only so many floats."
 
 
@@ -77,7 +78,7 @@ def as_latex(tables: list[TextTable]) -> str:
             "",
             rf"\begin{{{kind}}}",
             r"\centering",
-            rf"\caption{{{_latex(' '.join([table.title + '.', *table.notes]))}}}",
+            rf"\caption{{{_caption(' '.join([table.title + '.', *table.notes]))}}}",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{l{'r' * (len(table.headings) - 1)}}}",
             *(r"\toprule", head, r"\midrule", *rows, r"\bottomrule"),
@@ -98,7 +99,7 @@ def as_latex_figures(captions: Mapping[str, str]) -> str:
             r"\begin{figure}",
             r"\centering",
             rf"\includegraphics[width=\columnwidth]{{figures/{name}.pdf}}",
-            rf"\caption{{{_latex(caption)}}}",
+            rf"\caption{{{_caption(caption)}}}",
             rf"\label{{fig:{name}}}",
             r"\end{figure}",
         ]
@@ -120,6 +121,15 @@ def _cells(
 
 def _markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&~$#!@]|^[-+](?= )|:(?=\w+:|//))", r"\\\1", text)
+
+
+def _caption(text: str) -> str:
+    """Let a line break inside a long word, such as a function with its arguments."""
+
+    def breakable(word: re.Match[str]) -> str:
+        return re.sub(r"[=:,/(](?=.)", r"\g<0>\\allowbreak{}", word[0])
+
+    return re.sub(LONG_WORD, breakable, _latex(text))
 
 
 def _latex(text: str) -> str:

@@ -1,9 +1,10 @@
 """The colours and small habits that all our plots share."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import count
+from itertools import count, zip_longest
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -74,3 +75,27 @@ def shortened(label: str, limit: int = 40) -> str:
     """Keep the end, where long names differ most, and a little of the start."""
     start = limit // 4
     return label if len(label) <= limit else f"{label[:start]}…{label[start + 1 - limit :]}"
+
+
+def shortened_apart(labels: Sequence[str], limit: int) -> list[str]:
+    """Shorten labels. Those that would then look alike show where they begin to differ."""
+    names = [shortened(label, limit) for label in labels]
+    places = defaultdict[str, list[int]](list)
+    for place, name in enumerate(names):
+        places[name].append(place)
+    for alike in places.values():
+        if len(distinct := {labels[place] for place in alike}) > 1:
+            parts = _where_they_differ(distinct, limit)
+            is_enough = len(set(parts.values())) == len(distinct)
+            for place in alike:
+                part = parts[labels[place]]
+                names[place] = part if is_enough else f"{place + 1}: {part}"
+    return names
+
+
+def _where_they_differ(labels: set[str], limit: int) -> dict[str, str]:
+    """The last two characters stay too, since they may be a privileged agent's mark."""
+    first = next(at for at, letters in enumerate(zip_longest(*labels)) if len(set(letters)) > 1)
+    room = limit - 4
+    start = max(first + 3 - room, 0)
+    return {label: f"…{label[start : start + room]}…{label[-2:]}" for label in labels}

@@ -51,8 +51,8 @@ function drawXAxis(svg, chart, range, x, box) {
   const round = chart.log_x ? logTicks(range) : roundTicks(range, (box.right - box.left) / 55);
   const ticks = chart.ticks.length ? chart.ticks : round.map((tick) => [tick, short(tick, 8)]);
   let free = -Infinity;
-  for (const [tick, name] of ticks) {
-    const label = shortened(name, 14), at = x(tick), half = (label.length * LETTER) / 2;
+  for (const [tick, name, label = name] of ticks) {
+    const at = x(tick), half = (label.length * LETTER) / 2;
     if (at < box.left - 1 || at > box.right + 1) continue;
     add(svg, "path", { class: "grid", d: `M${at} ${box.top}V${box.bottom}` });
     if (at - half < free) continue;

@@ -68,7 +68,8 @@ class Part(NamedTuple):
 class Timelines(NamedTuple):
     seed: int
     world: World
-    choices: dict[str, Records]  # by label, of a method's first run
+    choices: dict[str, Records]  # by label, of a method's first run and the first user
+    num_users: int
 
 
 class Plots(NamedTuple):
@@ -254,6 +255,11 @@ class Contents:
         return [cell for cell in self._cells if {"scenario": cell.scenario, **cell.point} == wanted]
 
     @cached_property
+    def settings(self) -> dict[str, dict[str, Any]]:
+        """Each stored scenario's settings."""
+        return self.store.scenarios() if self.store else {}
+
+    @cached_property
     def _cells(self) -> list[Cell]:
         return self.store.cells() if self.store else []
 
@@ -266,12 +272,14 @@ class Contents:
 
     def timelines_at(self, where: dict[str, Any]) -> Timelines | None:
         cells = self.cells_at(where)
-        found = timelines(self.store, cells[0].stored_scenario) if self.store and cells else None
-        if not found:
+        if not (self.store and cells):
+            return None
+        name = cells[0].stored_scenario
+        if not (found := timelines(self.store, name)):
             return None
         seed, world, stored = found
         choices = {c.agent: stored[c.stored_agent] for c in cells[::-1] if c.stored_agent in stored}
-        return Timelines(seed, world, choices)
+        return Timelines(seed, world, choices, self.settings[name]["num_users"])
 
 
 def _is_our_name(label: str) -> bool:

@@ -151,14 +151,15 @@ def printed_figures(contents: Contents, agents: Iterable[str] | None = None) -> 
         for chart in part.charts:
             add_chart(chart, part)
         found = contents.timelines_at(part.where)
-        # With many scenarios, one timeline for each is enough.
-        with_timeline = list(styles) if len(contents.scenarios) == 1 else list(styles)[:1]
-        for agent in with_timeline:
-            if found and agent in found.choices:
+        for place, agent in enumerate(styles):
+            # With many scenarios, the first agent's timeline and that of the user's are enough.
+            is_wanted = len(contents.scenarios) == 1 or place == 0 or agent == contents.subject
+            if is_wanted and found and agent in found.choices:
                 episode, label = (found.world, found.choices[agent]), contents.labels[agent]
+                whose = " of the first user" if found.num_users > 1 else ""
                 caption = (
                     f"The nodes' true speeds at the start of the episode with seed {found.seed}. "
-                    f"Each mark is a task, drawn at the node that {label} sent it to."
+                    f"Each mark is a task{whose}, drawn at the node that {label} sent it to."
                 )
                 drawing = partial(timeline.printed_timeline, *episode, label)
                 data = timeline.timeline_data(*episode)

@@ -72,7 +72,7 @@ class _Page:
     """Turns each part into what the template needs, and gathers the data for the page's script."""
 
     def __init__(self, store: Store, contents: Contents) -> None:
-        self._contents, self._settings = contents, store.scenarios()
+        self._contents = contents
         self._reference = store.reference()
         self._styles = contents.styles
         leading = contents.leading
@@ -114,7 +114,7 @@ class _Page:
 
     def scenario(self, part: Part) -> dict[str, Any]:
         contents = self._contents
-        settings = self._settings[contents.cells_at(part.where)[0].stored_scenario]
+        settings = contents.settings[contents.cells_at(part.where)[0].stored_scenario]
         shown = {"world": "explicit" if settings["world"] else "drawn"}
         if settings["world_function"]:
             shown["world_function"] = printable(text_of(settings["world_function"]))
@@ -122,7 +122,6 @@ class _Page:
         return {
             "title": part.title + changed_settings(part.rows),
             "description": _description(part.where["scenario"], settings),
-            "users": settings["num_users"],
             "charts": self._placed(part.charts),
             "tables": _paired_first([*map(_without_constants, tables)]),
             "num_open": 2 if any(table.is_paired for table in tables) else 1,
@@ -161,7 +160,7 @@ class _Page:
         ]
         reference = self._contents.labels.get(part.rows["reference"].iloc[0])
         facts = {"seed": found.seed, "outages": len(found.world.outages), "reference": reference}
-        return facts | {"pictures": pictures}
+        return facts | {"users": found.num_users, "pictures": pictures}
 
 
 def _paired_first(tables: list[TextTable]) -> list[TextTable]:

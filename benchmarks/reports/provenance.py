@@ -12,6 +12,7 @@ from fog_offload_benchmarks.measuring.metrics import METRICS, WITHOUT_A_CLOUD
 from fog_offload_benchmarks.planning.cells import Cell, value_text
 from fog_offload_benchmarks.planning.roles import namesake_caution
 from fog_offload_benchmarks.statistics.samples import CHANGED, MISSING, NAMESAKE, known, sections
+from fog_offload_benchmarks.storage.families import fixed_part
 from fog_offload_benchmarks.storage.store import AgentRecord, Store
 from fog_offload_env.scenarios import NAMED
 from fog_offload_env.scenarios.resolving import departures
@@ -96,7 +97,9 @@ def _changes(cell: Cell, settings: dict[str, Any], facts: dict[str, Any]) -> str
         keys = list(departures(cell.scenario, settings, derived=False))
     else:
         keys = facts.get(OVERRIDDEN + cell.stored_scenario, [])
-    return ", ".join(_assignment(key, settings[key]) for key in keys if key not in cell.point)
+    swept = frozenset(cell.point)
+    fixed = {key: fixed_part(settings[key], swept) for key in keys if key not in swept}
+    return ", ".join(_assignment(key, value) for key, value in fixed.items())
 
 
 def _assignment(key: str, value: Any) -> str:

@@ -67,7 +67,7 @@ def conflicting_scenarios(
                 yield cell.stored_scenario, cause
         for key in keys & {*FROM_FILES}:  # whose labels are paths
             meant = meanings.get((cell.scenario, keys, key, cell.point[key]), own[key])
-            if not same_setting(_fixed_part(meant, keys), _fixed_part(own[key], keys)):
+            if not same_setting(fixed_part(meant, keys), fixed_part(own[key], keys)):
                 yield cell.stored_scenario, f"with other {key} than the new points of that sweep"
 
 
@@ -85,7 +85,7 @@ def how_settings_differ(key: str, stored: Any, given: Any, in_a_sweep: bool = Fa
     return f"with {key}={old}, {but} {new}"
 
 
-def _fixed_part(value: Any, swept: frozenset[str]) -> Any:
+def fixed_part(value: Any, swept: frozenset[str]) -> Any:
     """Return a setting's value, and if it is a function, without the swept arguments."""
     if not (isinstance(value, dict) and "arguments" in value):
         return value
@@ -100,7 +100,7 @@ def same_setting(one: Any, other: Any) -> bool:
 
 def _differs(name: str, one: dict[str, Any], other: dict[str, Any], swept: frozenset[str]) -> bool:
     """Return whether a setting differs, other than as a consequence of a swept setting."""
-    if name in swept or same_setting(*(_fixed_part(each[name], swept) for each in (one, other))):
+    if name in swept or same_setting(*(fixed_part(each[name], swept) for each in (one, other))):
         return False
     if name in SET_BY_A_WORLD and swept & {"world", "traces"}:
         return False

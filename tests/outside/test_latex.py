@@ -1,7 +1,10 @@
+import shutil
 import subprocess
+from pathlib import Path
 
 from fog_offload_benchmarks import bench
 
+EXAMPLE = "markov_speeds.py"
 DOCUMENT = r"""
 \documentclass[twocolumn]{article}
 \usepackage{booktabs,graphicx}
@@ -13,14 +16,16 @@ Results.
 """
 
 
-def test_the_tables_and_figures_compile_in_two_columns(tmp_path):
+def test_the_tables_and_figures_compile_in_two_columns(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(Path(__file__).parents[2] / "examples" / EXAMPLE, tmp_path)
     agents = {r"50% & $x_1^2 \b{#} ελΛ": ["iir", "tod-tuned"]}
     agents |= {"random": "random", "greedy": "greedy"}
     bench(
         ["paper", "multi-user"],
         agents,
         sweep={"time_scale": [0.1, 0.25]},
-        settings={"num_tasks": 300},
+        settings={"num_tasks": 300, "world_function": f"{EXAMPLE}:markov(stay=0.9, slowdown=2)"},
         seeds=3,
         out=tmp_path,
         figures=True,

@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 from fog_offload_benchmarks import bench, draw_figure, draw_figures, rebuild_report, summarise
+from fog_offload_benchmarks.charts.for_print import PrintFigure
 from fog_offload_benchmarks.charts.heat_map import _brief
 from fog_offload_benchmarks.cli import main
+from fog_offload_benchmarks.display.plots import shortened_apart
 from fog_offload_env import InputError
 
 SMALL = {"settings": {"num_tasks": 60}, "seeds": 3}
@@ -117,3 +119,53 @@ def test_the_user_is_told_only_if_figures_are_left_out(most, is_told, monkeypatc
     sweep = {"num_nodes": [3, 4], "max_latency": [9, 10], "time_scale": [0.1, 0.2]}
     bench(agents="local", sweep=sweep, out="o", figures=True, **SMALL)
     assert ("Only the first" in capsys.readouterr().err) == is_told
+
+
+def test_long_values_and_labels_can_be_told_apart():
+    classes = [
+        [{"share": 0.7}, {"share": 0.3, "deadline": one, "size_range": (1, 4)}] for one in (3, 8)
+    ]
+    agents = {f"{'long ' * 9}variant {one} {'name ' * 9}": "tod" for one in "AB"}
+    figures = draw_figures(bench(agents=agents, sweep={"classes": classes}, **SMALL))
+    sweep = figures["sweep-classes-reward"]
+    ranking = next(figure for name, figure in figures.items() if name.endswith("ranking"))
+    for texts, words in (
+        (sweep.axes[0].get_xticklabels(), ['"deadline": 3', '"deadline": 8']),
+        (sweep.legends[0].get_texts(), ["variant A", "variant B"]),
+        (ranking.axes[0].get_yticklabels(), ["variant A", "variant B"]),
+    ):
+        assert all(word in text.get_text() for word, text in zip(words, texts, strict=True))
+
+
+def test_labels_that_differ_in_two_distant_places_are_numbered():
+    labels = [f"{'-' * 20}{a}{'-' * 20}{b}{'-' * 20} *" for a in "AB" for b in "12"]
+    assert shortened_apart([*labels, "tod"], 10) == [
+        *(f"{place}: …---{a}--… *" for place, a in enumerate("AABB", 1)),
+        "tod",
+    ]
+
+
+def test_a_sweep_with_several_users_gives_true_captions_and_the_users_timeline(monkeypatch):
+    def unchanged(world, rng, stay=0, slowdown=0):
+        return {}
+
+    def least_reward(tasks):
+        return tasks["reward"].min()
+
+    monkeypatch.setattr(PrintFigure, "savefig", lambda _, path, **__: path.touch())
+    settings = {"num_tasks": 60, "num_users": 2, "world_function": unchanged}
+    bench(
+        agents={"tod": "tod", "iir": "iir", "Ours": "ucb1"},
+        settings=settings | {"world_function.slowdown": 2},
+        sweep={"world_function.stay": [1, 2]},
+        metrics={"difference": least_reward},
+        seeds=2,
+        out="o",
+        figures=True,
+    )
+    timelines = Path("o/figures").glob("*stay-1-timeline-*.pdf")
+    assert {path.stem.rpartition("-")[2] for path in timelines} == {"tod", "Ours"}
+    index = Path("o/figures/figures.tex").read_text().replace("\\allowbreak{}", "")
+    assert index.count("Each mark is a task of the first user,") == 4
+    paired = re.search(r"stay-difference\.pdf\}\n(.*)", index)[1]
+    assert "paired difference" in paired and "unchanged(slowdown=2)" in paired
