@@ -6,6 +6,7 @@ Needs `pip install "tianshou>=2"`.
 import argparse
 
 import gymnasium as gym
+import numpy as np
 import torch
 from gymnasium.wrappers import TransformReward
 from tianshou.algorithm import DQN
@@ -54,6 +55,7 @@ def make_env():
     return TransformReward(gym.make("fog_offload_env:FogOffload-v0"), lambda r: (r - 10) / 100)
 
 
+np.random.seed(SEED)  # noqa: NPY002 (Tianshou explores with the global generator)
 torch.manual_seed(SEED)
 torch.set_num_threads(1)
 envs, env = DummyVectorEnv([make_env] * ENVS), make_env()
