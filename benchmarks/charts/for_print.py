@@ -113,7 +113,7 @@ def _rows(figure: Figure, labels: list[str]) -> Axes:
 def _ranking(chart: Chart, labels: list[str]) -> Figure:
     figure, data = PrintFigure(0.65 + 0.15 * len(labels)), chart.data
     axes, rows = _rows(figure, labels), np.arange(len(data))
-    errors = [data["mean"] - data["low"], data["high"] - data["mean"]]
+    errors = np.array([data["mean"] - data["low"], data["high"] - data["mean"]])
     axes.errorbar(data["mean"], rows, xerr=errors, fmt="o", color="k", ms=2.5, lw=0.8, capsize=2)
     if chart.metric:  # whose numbers may be long
         axes.locator_params(axis="x", nbins=4)
