@@ -18,12 +18,12 @@ def is_false_anchor(label: str, record: AgentRecord) -> bool:
     return label == RANDOM and bool(record.version) and record.version not in _versions_of(RANDOM)
 
 
-def is_ours(label: str, record: AgentRecord) -> bool | None:
-    """Tell whether an agent is built in, or return None if its record does not show it."""
-    has_our_name = label.partition("(")[0] in OUR_NAMES
-    if has_our_name or any(record.version in _versions_of(name) for name in OUR_NAMES):
-        return True
-    return False if record.model_digest else None
+def is_ours(label: str, record: AgentRecord) -> bool:
+    """Tell whether an agent is built in, by its label or else by its fingerprint."""
+    name = label.partition("(")[0]
+    if not record.model_digest:  # users often label a model of their own PPO or DQN
+        name = name.lower()
+    return name in OUR_NAMES or any(record.version in _versions_of(one) for one in OUR_NAMES)
 
 
 @cache

@@ -137,9 +137,10 @@ class Contents:
 
     @cached_property
     def _own(self) -> set[str]:
-        """The agents that are the user's code or model. Where no folder says, the label decides."""
-        recorded = which_are_ours(self.store) if self.store else {}
-        return {a for a in self.labels if not recorded.get(a, _is_our_name(a.partition("(")[0]))}
+        """The agents that are the user's code or model. Without a folder, the label decides."""
+        if self.store:
+            return {label for label, is_ours in which_are_ours(self.store).items() if not is_ours}
+        return {label for label in self.labels if not _is_our_name(label.partition("(")[0])}
 
     @cached_property
     def _baselines(self) -> set[str]:

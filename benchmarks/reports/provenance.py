@@ -69,13 +69,12 @@ def missing_metrics(store: Store) -> defaultdict[tuple[str, str], set[str]]:
 
 
 def which_are_ours(store: Store) -> dict[str, bool]:
-    """Tell for each label whether it stands for a built-in agent. An old folder may not know."""
+    """Tell for each label whether it stands for a built-in agent."""
     facts, records, found = store.facts(), store.agents(), {}
     for cell in store.cells():
         if (is_ours := facts.get(IS_OURS + cell.stored_agent)) is None:
             is_ours = _namesakes().is_ours(cell.agent, records[cell.stored_agent])
-        if is_ours is not None:
-            found[cell.agent] = is_ours
+        found[cell.agent] = is_ours
     return found
 
 
