@@ -160,10 +160,12 @@ function drawRows(svg, chart, width) {
     add(svg, "rect", { x: left, y: 3, width: 12, height: 12, fill: PART_COLOURS[place] });
     add(svg, "text", { x: left + 16, y: 13 }, part);
   });
+  const names = rows.map((row) => shortened(agents[row.agent].label, letters));
   rows.forEach((row, place) => {
-    const { label, colour, on } = agents[row.agent], y = box.top + ROW * (place + 0.5);
+    const { label, brief, colour, on } = agents[row.agent], y = box.top + ROW * (place + 0.5);
+    const isAmbiguous = names.filter((name) => name === names[place]).length > 1;
     const group = add(svg, "g", { class: "series" + (on ? "" : " off"), "data-agent": row.agent });
-    add(group, "text", { x: box.left - 6, y: y + 4, "text-anchor": "end" }, shortened(label, letters));
+    add(group, "text", { x: box.left - 6, y: y + 4, "text-anchor": "end" }, isAmbiguous ? brief : names[place]);
     if (stacked) {
       row.mean.reduce((start, length, part) => {
         add(group, "rect", { x: x(start), y: y - 7, width: x(start + length) - x(start), height: 14, fill: PART_COLOURS[part] });

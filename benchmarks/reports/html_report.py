@@ -15,7 +15,7 @@ from fog_offload_benchmarks.charts.for_page import page_data
 from fog_offload_benchmarks.charts.lines import draw_lines
 from fog_offload_benchmarks.charts.timeline import page_timeline, timeline_pictures
 from fog_offload_benchmarks.display.pages import embedded_json, embedded_png, render_page
-from fog_offload_benchmarks.display.plots import Style, plain_text
+from fog_offload_benchmarks.display.plots import Style, plain_text, shortened_apart
 from fog_offload_benchmarks.display.remarks import changed_settings, footnotes, remarks
 from fog_offload_benchmarks.display.tables import (
     TextTable,
@@ -76,14 +76,16 @@ class _Page:
         self._reference = store.reference()
         self._styles = contents.styles
         leading = contents.leading
+        briefs = shortened_apart(list(contents.labels.values()), 16)  # to fit on a phone
         self.agents = {
             agent: {
                 "label": label,
+                "brief": brief,
                 "colour": self._styles[agent].colour,
                 "dashes": SVG_DASHES.get(str(self._styles[agent].dashes), "none"),
                 "on": agent in leading,
             }
-            for agent, label in contents.labels.items()
+            for (agent, label), brief in zip(contents.labels.items(), briefs, strict=True)
         }
         self.charts: list[dict[str, Any]] = []
         self._timeline = page_timeline(dpi=130)

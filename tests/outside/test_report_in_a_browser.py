@@ -82,6 +82,17 @@ def test_the_default_report_is_small_and_its_first_figure_is_the_ranking(visit, 
     )
 
 
+def test_long_labels_can_be_told_apart_in_a_phones_ranking(visit, folders):
+    agents = {f"{'long ' * 9}variant {one} {'name ' * 9}end": "tod" for one in "AB"}
+    bench(agents=agents, settings={"num_tasks": 60}, seeds=2, out=folders / "long")
+    page = visit("long", viewport={"width": 360, "height": 640}, is_mobile=True)
+    page.locator("[data-name=ranking]").scroll_into_view_if_needed()
+    names = page.locator("[data-name=ranking] .series > text:first-child")
+    names.first.wait_for()
+    first, second = names.all_text_contents()
+    assert "variant A" in first and "variant B" in second
+
+
 def test_every_agent_can_be_switched_on_and_off(visit):
     page = visit("default")
     page.click("#switches summary")
